@@ -1,0 +1,188 @@
+//! What a solved case reports. These types serialise to the program's JSON.
+
+use serde::{Serialize, Serializer};
+
+/// Numbers by name, in a fixed order; a JSON object.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Named(pub(crate) Vec<(String, f64)>);
+
+impl Named {
+    /// The number with this name.
+    pub fn get(&self, name: &str) -> Option<f64> {
+        self.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+    }
+
+    /// All names and numbers.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), *value))
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl Serialize for Named {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.iter())
+    }
+}
+
+/// The result of a solve.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// Whether the stopping rule holds for the recomputed residual of the returned solution.
+    pub converged: bool,
+    /// How the solve ended, with advice if it failed.
+    pub reason: String,
+    /// The number of unknowns, Dirichlet nodes included.
+    pub unknowns: usize,
+    /// Picard or Newton steps on the requested mesh.
+    pub outer_iterations: usize,
+    /// Krylov iterations on the requested mesh.
+    pub inner_iterations: usize,
+    /// Wall time from reading the mesh to the last iteration.
+    pub seconds: f64,
+    /// The residual, recomputed from the returned solution.
+    pub residual: Residual,
+    /// Absolute errors against the case's exact solution.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub errors: Named,
+    /// Estimated errors, where the rule needs them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimate: Option<Estimate>,
+    /// Physical quantities of the solution.
+    pub quantities: Quantities,
+    /// The work done on coarser meshes, coarsest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub coarser_meshes: Vec<CoarseWork>,
+    /// What the solver chose by itself, and why.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    /// The start and every outer step on the requested mesh.
+    pub history: Vec<HistoryRow>,
+}
+
+/// The norms of one residual.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Residual {
+    /// The dual norm.
+    pub dual: f64,
+    /// The Euclidean norm.
+    pub euclidean: f64,
+    /// The dual norm of each block.
+    pub blocks: Named,
+}
+
+/// Estimated errors in the norm H, relative to the solution.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The distance from the exact discrete solution to the PDE's solution.
+    pub discretisation: f64,
+    /// The distance from the returned solution to the exact discrete one.
+    pub algebraic: f64,
+}
+
+/// Physical quantities; each is present where it applies.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Quantities {
+    /// Half the integral of the squared velocity.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kinetic_energy: Option<f64>,
+    /// The force on the facets marked with `report_force`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub force: Option<Vec<f64>>,
+    /// The fields at each probe.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub probes: Vec<Probe>,
+}
+
+/// The solution at one point.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Probe {
+    /// The point.
+    pub point: Vec<f64>,
+    /// Each field's name and components.
+    pub fields: Vec<(String, Vec<f64>)>,
+}
+
+impl Serialize for Probe {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeMap;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("point", &self.point)?;
+        for (name, components) in &self.fields {
+            match components.as_slice() {
+                [scalar] => map.serialize_entry(name, scalar)?,
+                vector => map.serialize_entry(name, vector)?,
+            }
+        }
+        map.end()
+    }
+}
+
+/// The work on one coarser mesh.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct CoarseWork {
+    /// The number of unknowns.
+    pub unknowns: usize,
+    /// Picard or Newton steps.
+    pub outer_iterations: usize,
+    /// Krylov iterations.
+    pub inner_iterations: usize,
+}
+
+/// The state after one outer step.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct HistoryRow {
+    /// The step's number; zero is the start.
+    pub step: usize,
+    /// `start`, `picard` or `newton`.
+    pub method: String,
+    /// The Krylov iterations of this step.
+    pub inner_iterations: usize,
+    /// The reduction that the inner solve was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub forcing: Option<f64>,
+    /// The fraction of the correction that was taken.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step_length: Option<f64>,
+    /// The residual after the step.
+    pub residual: Residual,
+    /// Wall time since the solve began.
+    pub seconds: f64,
+}
+
+/// What a running solve tells its caller.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Progress<'a> {
+    /// Work on a mesh begins.
+    #[non_exhaustive]
+    Mesh {
+        /// Its number of unknowns.
+        unknowns: usize,
+        /// Whether it is the requested mesh rather than a coarser one.
+        requested: bool,
+    },
+    /// A Krylov iteration has ended.
+    #[non_exhaustive]
+    Inner {
+        /// Its number within the current outer step.
+        iteration: usize,
+        /// The dual norm of the linear residual.
+        dual: f64,
+    },
+    /// An outer step has ended on the current mesh.
+    Step(&'a HistoryRow),
+    /// The solver chose something by itself.
+    Note(&'a str),
+}
