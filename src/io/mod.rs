@@ -1,1 +1,5 @@
 //! File formats.
+
+pub(crate) mod expression;
+pub(crate) mod suggest;
+pub(crate) mod text;

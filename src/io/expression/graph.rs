@@ -1,0 +1,89 @@
+//! A formula as a list of distinct operations, with constants folded as it is built.
+
+use std::collections::HashMap;
+
+use super::functions::{Binary, Unary};
+
+/// Whole powers up to this one become products.
+const MAX_EXPANDED_POWER: f64 = 32.0;
+
+/// A number, kept as its bits so that it can be hashed, or the result of the node with this index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Value {
+    Constant(u64),
+    Node(usize),
+}
+
+impl Value {
+    pub fn constant(value: f64) -> Self {
+        Self::Constant(value.to_bits())
+    }
+
+    pub fn as_constant(self) -> Option<f64> {
+        match self {
+            Self::Constant(bits) => Some(f64::from_bits(bits)),
+            Self::Node(_) => None,
+        }
+    }
+}
+
+/// One operation, on constants and earlier nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Node {
+    Coordinate(usize),
+    Unary(Unary, Value),
+    Binary(Binary, Value, Value),
+}
+
+#[derive(Default)]
+pub(super) struct Graph {
+    nodes: Vec<Node>,
+    index: HashMap<Node, usize>,
+}
+
+impl Graph {
+    pub fn into_nodes(self) -> Vec<Node> {
+        self.nodes
+    }
+
+    pub fn coordinate(&mut self, axis: usize) -> Value {
+        self.insert(Node::Coordinate(axis))
+    }
+
+    pub fn unary(&mut self, operation: Unary, a: Value) -> Value {
+        match a.as_constant() {
+            Some(a) => Value::constant(operation.function()(a)),
+            None => self.insert(Node::Unary(operation, a)),
+        }
+    }
+
+    pub fn binary(&mut self, operation: Binary, a: Value, b: Value) -> Value {
+        match (operation, a.as_constant(), b.as_constant()) {
+            (_, Some(a), Some(b)) => Value::constant(operation.apply(a, b)),
+            (Binary::Multiply, Some(1.0), _) => b,
+            (Binary::Multiply | Binary::Divide, _, Some(1.0)) => a,
+            (Binary::Power, _, Some(n)) if n.fract() == 0.0 && (1.0..=MAX_EXPANDED_POWER).contains(&n.abs()) => {
+                let product = self.whole_power(a, n.abs() as u32);
+                if n > 0.0 { product } else { self.binary(Binary::Divide, Value::constant(1.0), product) }
+            }
+            (Binary::Add | Binary::Multiply, ..) => self.insert(Node::Binary(operation, a.min(b), a.max(b))),
+            _ => self.insert(Node::Binary(operation, a, b)),
+        }
+    }
+
+    fn whole_power(&mut self, base: Value, exponent: u32) -> Value {
+        if exponent == 1 {
+            return base;
+        }
+        let root = self.whole_power(base, exponent / 2);
+        let square = self.binary(Binary::Multiply, root, root);
+        if exponent % 2 == 1 { self.binary(Binary::Multiply, square, base) } else { square }
+    }
+
+    fn insert(&mut self, node: Node) -> Value {
+        Value::Node(*self.index.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        }))
+    }
+}

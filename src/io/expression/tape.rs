@@ -1,0 +1,131 @@
+//! Evaluates a formula one operation at a time over a block of points, so that each step is a tight loop.
+
+use std::cell::RefCell;
+
+use super::functions::Binary;
+use super::graph::{Node, Value};
+
+/// The number of points evaluated together.
+const BLOCK: usize = 64;
+
+type Register = [f64; BLOCK];
+
+thread_local! {
+    static REGISTERS: RefCell<Vec<Register>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Operations with the register that each writes. Here a [`Value::Node`] names a register.
+#[derive(Clone, Debug)]
+pub(super) struct Tape {
+    pub steps: Vec<(usize, Node)>,
+    pub registers: usize,
+    result: Value,
+}
+
+impl Tape {
+    /// Assigns registers from the last node backwards: a register is taken from a value's last use to its definition.
+    pub fn new(nodes: &[Node], result: Value) -> Self {
+        let mut assignment = Assignment { register_of: vec![None; nodes.len()], free: Vec::new(), count: 0 };
+        let result = assignment.place(result);
+        let mut steps = Vec::new();
+        for (index, &node) in nodes.iter().enumerate().rev() {
+            let Some(target) = assignment.register_of[index] else { continue };
+            let step = match node {
+                Node::Coordinate(_) => node,
+                Node::Unary(operation, a) => Node::Unary(operation, assignment.place(a)),
+                Node::Binary(operation, a, b) => Node::Binary(operation, assignment.place(a), assignment.place(b)),
+            };
+            // Released only now, so that no step writes a register that it reads.
+            assignment.free.push(target);
+            steps.push((target, step));
+        }
+        steps.reverse();
+        Self { steps, registers: assignment.count, result }
+    }
+
+    pub fn as_constant(&self) -> Option<f64> {
+        self.result.as_constant()
+    }
+
+    pub fn run(&self, points: &[[f64; 3]], out: &mut [f64]) {
+        let result = match self.result {
+            Value::Constant(bits) => return out.fill(f64::from_bits(bits)),
+            Value::Node(register) => register,
+        };
+        REGISTERS.with_borrow_mut(|registers| {
+            if registers.len() < self.registers {
+                registers.resize(self.registers, [0.0; BLOCK]);
+            }
+            for (points, out) in points.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
+                for &(target, step) in &self.steps {
+                    execute(step, target, points, registers);
+                }
+                out.copy_from_slice(&registers[result][..out.len()]);
+            }
+        });
+    }
+}
+
+struct Assignment {
+    register_of: Vec<Option<usize>>,
+    free: Vec<usize>,
+    count: usize,
+}
+
+impl Assignment {
+    fn place(&mut self, value: Value) -> Value {
+        let Value::Node(node) = value else { return value };
+        Value::Node(*self.register_of[node].get_or_insert_with(|| {
+            self.free.pop().unwrap_or_else(|| {
+                self.count += 1;
+                self.count - 1
+            })
+        }))
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Operand<'a> {
+    Same(f64),
+    Each(&'a Register),
+}
+
+fn execute(step: Node, target: usize, points: &[[f64; 3]], registers: &mut [Register]) {
+    let (below, rest) = registers.split_at_mut(target);
+    let (out, above) = rest.split_at_mut(1);
+    let out = &mut out[0][..points.len()];
+    let operand = |value| match value {
+        Value::Constant(bits) => Operand::Same(f64::from_bits(bits)),
+        Value::Node(register) if register < target => Operand::Each(&below[register]),
+        Value::Node(register) => Operand::Each(&above[register - target - 1]),
+    };
+    match step {
+        Node::Coordinate(axis) => out.iter_mut().zip(points).for_each(|(out, point)| *out = point[axis]),
+        Node::Unary(operation, a) => {
+            let function = operation.function();
+            combine(out, operand(a), Operand::Same(0.0), |a, _| function(a));
+        }
+        Node::Binary(operation, a, b) => {
+            let (a, b) = (operand(a), operand(b));
+            // Arithmetic gets loops of its own, which the compiler vectorises.
+            match operation {
+                Binary::Add => combine(out, a, b, |a, b| a + b),
+                Binary::Subtract => combine(out, a, b, |a, b| a - b),
+                Binary::Multiply => combine(out, a, b, |a, b| a * b),
+                Binary::Divide => combine(out, a, b, |a, b| a / b),
+                _ => combine(out, a, b, |a, b| operation.apply(a, b)),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn combine(out: &mut [f64], a: Operand, b: Operand, f: impl Fn(f64, f64) -> f64) {
+    use Operand::{Each, Same};
+    match (a, b) {
+        (Each(a), Each(b)) => out.iter_mut().zip(a).zip(b).for_each(|((out, &a), &b)| *out = f(a, b)),
+        (Each(a), Same(b)) => out.iter_mut().zip(a).for_each(|(out, &a)| *out = f(a, b)),
+        (Same(a), Each(b)) => out.iter_mut().zip(b).for_each(|(out, &b)| *out = f(a, b)),
+        (Same(a), Same(b)) => out.fill(f(a, b)),
+    }
+}
