@@ -2,4 +2,5 @@
 
 mod report;
 
+pub use crate::io::output::OutputDir;
 pub use report::{CoarseWork, Estimate, HistoryRow, Named, Probe, Progress, Quantities, Report, Residual};

@@ -1,5 +1,8 @@
 //! File formats.
 
 pub(crate) mod expression;
+pub(crate) mod gmsh;
+pub(crate) mod output;
 pub(crate) mod suggest;
 pub(crate) mod text;
+pub(crate) mod vtu;

@@ -1,0 +1,125 @@
+//! A folder whose files appear whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::{Error, Result};
+
+/// A folder for results. Create it before a solve, so that a bad path is found before the work is done.
+///
+/// ```no_run
+/// let out = dualstop::case::OutputDir::create("results")?;
+/// out.write("notes.txt", |file| writeln!(file, "viscosity 0.01"))?;
+/// # Ok::<(), dualstop::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct OutputDir {
+    path: PathBuf,
+}
+
+impl OutputDir {
+    /// Makes the folder and its parents, if they are missing.
+    ///
+    /// # Errors
+    /// If the folder cannot be made, or no file can be written in it.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        if path.as_os_str().is_empty() {
+            return Err(Error::input("the name of the output folder is empty"));
+        }
+        let refuse = |message: String| Error::file(path, None, message);
+        if path.exists() && !path.is_dir() {
+            return Err(refuse("this is a file; give a folder for the output".into()));
+        }
+        fs::create_dir_all(path).map_err(|error| refuse(format!("cannot make the output folder: {error}")))?;
+        Draft::write(path, |file| writeln!(file))
+            .map_err(|error| refuse(format!("cannot write in the output folder: {error}")))?;
+        Ok(Self { path: path.into() })
+    }
+
+    /// The folder, as it was given.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Writes the file `name` through a buffer. It replaces an earlier file only once it is complete.
+    ///
+    /// # Errors
+    /// If `name` is not a plain file name, or if `contents` or the writing fails. The folder is then as it was.
+    pub fn write(&self, name: &str, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        if Path::new(name).file_name() != Some(name.as_ref()) {
+            return Err(Error::input(format!("`{name}` is not a plain file name")));
+        }
+        let target = self.path.join(name);
+        Draft::write(&self.path, contents)
+            .and_then(|draft| fs::rename(&draft.path, &target))
+            .map_err(|error| Error::file(&target, None, format!("cannot write the file: {error}")))
+    }
+}
+
+/// A temporary file. Dropping it removes it, unless it has been renamed.
+struct Draft {
+    path: PathBuf,
+}
+
+impl Draft {
+    fn write(folder: &Path, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<Self> {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        let (draft, file) = loop {
+            let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
+            let path = folder.join(format!(".dualstop-{}-{serial}.tmp", std::process::id()));
+            match File::create_new(&path) {
+                Ok(file) => break (Self { path }, file),
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                Err(error) => return Err(error),
+            }
+        };
+        let mut writer = BufWriter::with_capacity(1 << 16, file);
+        contents(&mut writer)?;
+        // Some file systems report a full disk only here.
+        writer.into_inner()?.sync_data()?;
+        Ok(draft)
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        // After a rename there is nothing left to remove.
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_leaves_the_folder_as_it_was() {
+        let root = tempfile::tempdir().unwrap();
+        let out = OutputDir::create(root.path().join("new/my results")).unwrap();
+        assert_eq!(out.path().read_dir().unwrap().count(), 0);
+        out.write("a.txt", |file| write!(file, "first")).unwrap();
+        out.write("a.txt", |file| write!(file, "second")).unwrap();
+        let error =
+            out.write("a.txt", |file| write!(file, "half").and(Err(io::Error::other("disk full")))).unwrap_err();
+        assert!(error.to_string().ends_with("a.txt: cannot write the file: disk full"));
+        assert_eq!(fs::read_to_string(out.path().join("a.txt")).unwrap(), "second");
+        assert_eq!(out.path().read_dir().unwrap().count(), 1);
+    }
+
+    #[test]
+    fn bad_paths_are_refused() {
+        let root = tempfile::tempdir().unwrap();
+        let file = root.path().join("file");
+        fs::write(&file, "").unwrap();
+        assert!(OutputDir::create(&file).unwrap_err().to_string().contains("this is a file"));
+        assert!(OutputDir::create(file.join("below")).unwrap_err().to_string().contains("cannot make"));
+        assert!(OutputDir::create("").is_err());
+        let out = OutputDir::create(root.path().join("out")).unwrap();
+        for name in ["", "..", "../a", "a/b"] {
+            assert!(out.write(name, |_| Ok(())).unwrap_err().to_string().contains("plain file name"));
+        }
+    }
+}
