@@ -1,5 +1,6 @@
 //! File formats.
 
+pub(crate) mod case_file;
 pub(crate) mod expression;
 pub(crate) mod gmsh;
 pub(crate) mod output;

@@ -1,0 +1,66 @@
+//! Finding, loading and changing a case.
+
+use std::path::Path;
+
+use super::builtin::{BuiltIn, CASES, MESHES};
+use crate::io::case_file::{CaseFile, Document};
+use crate::io::text::read_text;
+use crate::{Error, Result};
+
+/// A problem, its mesh and the solver's settings, as a case file states them.
+///
+/// Loading checks only the TOML syntax. Keys and values are checked when the case is solved, so that several
+/// calls of [`Case::set`] may pass through a state that is not valid.
+///
+/// ```
+/// let mut case = dualstop::case::Case::load("cavity")?;
+/// case.set("mesh.cells", "16")?;
+/// case.set("problem.viscosity", "1/400")?;
+/// # Ok::<(), dualstop::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Case {
+    document: Document,
+}
+
+impl Case {
+    /// Loads the built-in case of this name, or else the file at this path.
+    pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
+        let path = name_or_path.as_ref();
+        let is_bare_word = path.extension().is_none() && path.components().count() <= 1;
+        match BuiltIn::named(&path.to_string_lossy()) {
+            Ok(case) => Self::parse(case.text, path),
+            Err(unknown) if is_bare_word && !path.exists() => {
+                Err(Error::file(path, None, format!("no such file, and {unknown}")))
+            }
+            Err(_) => Self::parse(&read_text(path)?, path),
+        }
+    }
+
+    /// Takes a case from the text of a case file. Its mesh path starts from the working directory.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Self::parse(text, Path::new("<case>"))
+    }
+
+    /// The cases that ship with the library.
+    pub fn built_in() -> &'static [BuiltIn] {
+        CASES
+    }
+
+    /// Replaces or adds one key, as the program's `--set key=value` does.
+    ///
+    /// The key is a dotted path such as `mesh.cells` or `boundary.0.velocity`. The value is TOML, in which words and
+    /// expressions need no quotes. A mesh path starts from the working directory.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        self.document.set(key, value)
+    }
+
+    /// Checks every key and gives the typed case.
+    pub(crate) fn file(&self) -> Result<CaseFile> {
+        CaseFile::read(&self.document, MESHES)
+    }
+
+    fn parse(text: &str, path: &Path) -> Result<Self> {
+        Ok(Self { document: Document::parse(text, path)? })
+    }
+}

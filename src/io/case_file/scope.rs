@@ -1,0 +1,197 @@
+//! The names that a case's expressions may use, and the getters for values that may be expressions.
+
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
+use std::ops::RangeInclusive;
+
+use super::node::{Entry, Node, Value};
+use super::place::Placed;
+use crate::io::expression::{Expression, is_reserved};
+use crate::{Error, Result};
+
+const MAX_CONSTANTS: usize = 1000;
+/// The longest expression in bytes, once the formulas that it names are written out.
+const MAX_EXPANDED: usize = 50_000;
+
+#[derive(Default)]
+pub(super) struct Scope {
+    numbers: Vec<(String, f64)>,
+    /// Names that depend on x, y or z, each with its text written out in full.
+    formulas: Vec<(String, String)>,
+    /// Every name that some expression has mentioned.
+    used: RefCell<HashSet<String>>,
+}
+
+impl Scope {
+    /// Evaluates the constants and the problem's parameters, each after those that it mentions.
+    pub fn new(automatic: &[(&str, f64)], parameters: &[&Entry], constants: &[Entry]) -> Result<Self> {
+        if let Some(extra) = constants.get(MAX_CONSTANTS) {
+            return Err(extra.place.error(format!("a case may have at most {MAX_CONSTANTS} constants")));
+        }
+        for Entry { name, place, .. } in constants {
+            if !is_name(name) {
+                return Err(place.error("a name has letters, digits and _, and does not begin with a digit"));
+            }
+            if is_reserved(name) || automatic.iter().any(|entry| entry.0 == name) {
+                return Err(place.error(format!("`{name}` already has a meaning in expressions; choose another name")));
+            }
+            if parameters.iter().any(|entry| entry.name == *name) {
+                return Err(place.error(format!("`{name}` is already set under [problem]; choose another name")));
+            }
+        }
+        let numbers = automatic.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
+        let mut scope = Self { numbers, ..Self::default() };
+        let definitions: Vec<&Entry> = parameters.iter().copied().chain(constants).collect();
+        for Entry { name, node, .. } in in_order_of_need(&definitions)? {
+            let expression = scope.parse(node)?;
+            match expression.as_constant() {
+                Some(value) if !expression.is_condition() => scope.numbers.push((name.clone(), value)),
+                _ => scope.formulas.push((name.clone(), expression.text().to_owned())),
+            }
+        }
+        Ok(scope)
+    }
+
+    /// Refuses a constant that an override added and nothing has used, since its name is most likely misspelt.
+    pub fn check_added_constants(&self, constants: &[Entry]) -> Result<()> {
+        let (added, stated): (Vec<_>, Vec<_>) = constants.iter().partition(|entry| entry.place.is_override());
+        let Some(Entry { name, place, .. }) = added.iter().find(|entry| !self.used.borrow().contains(&entry.name))
+        else {
+            return Ok(());
+        };
+        let names: Vec<&str> = stated.iter().map(|entry| entry.name.as_str()).collect();
+        let known = if names.is_empty() { "none".to_owned() } else { names.join(", ") };
+        Err(place.error(format!("no expression uses `{name}`; the case's constants are: {known}")))
+    }
+
+    /// A number, or an expression of x, y and z that gives one.
+    pub fn expression(&self, node: &Node) -> Result<Expression> {
+        let expression = self.parse(node)?;
+        if expression.is_condition() {
+            return Err(node.expected("a value rather than a condition"));
+        }
+        Ok(expression)
+    }
+
+    pub fn condition(&self, node: &Node) -> Result<Expression> {
+        const WHAT: &str = "a condition such as \"x < 1e-9\"";
+        node.text(WHAT)?;
+        Some(self.parse(node)?).filter(Expression::is_condition).ok_or_else(|| node.expected(WHAT))
+    }
+
+    pub fn scalar_field(&self, node: &Node) -> Result<Placed<Vec<Expression>>> {
+        Ok(node.placed(vec![self.expression(node)?]))
+    }
+
+    pub fn vector_field(&self, node: &Node) -> Result<Placed<Vec<Expression>>> {
+        Ok(node.placed(node.per_axis("a list of 2 or 3 components", |item| self.expression(item))?))
+    }
+
+    /// A finite number, or an expression of constants alone.
+    pub fn number(&self, node: &Node) -> Result<f64> {
+        self.expression(node)?.as_constant().ok_or_else(|| node.expected("a number that does not depend on x, y or z"))
+    }
+
+    /// A number that passes a test, which `what` puts in words.
+    pub fn number_where(&self, node: &Node, what: &str, test: impl Fn(f64) -> bool) -> Result<f64> {
+        Some(self.number(node)?).filter(|&value| test(value)).ok_or_else(|| node.expected(what))
+    }
+
+    pub fn positive(&self, node: &Node) -> Result<f64> {
+        self.number_where(node, "a positive number", |value| value > 0.0)
+    }
+
+    pub fn count(&self, node: &Node, range: RangeInclusive<u32>) -> Result<usize> {
+        let (least, most) = range.into_inner();
+        let fits = |value: f64| value.fract() == 0.0 && (f64::from(least)..=f64::from(most)).contains(&value);
+        Ok(self.number_where(node, &format!("a whole number from {least} to {most}"), fits)? as usize)
+    }
+
+    fn parse(&self, node: &Node) -> Result<Expression> {
+        let expression = match &node.value {
+            Value::Integer(value) => Expression::constant(*value as f64),
+            Value::Float(value) => Expression::constant(*value),
+            Value::Text(text) => self.parse_text(text).map_err(|message| node.place.error(message))?,
+            _ => return Err(node.expected("a number or an expression in quotes")),
+        };
+        match expression.as_constant() {
+            Some(value) if !value.is_finite() => Err(node.expected("a finite number")),
+            _ => Ok(expression),
+        }
+    }
+
+    fn parse_text(&self, text: &str) -> Result<Expression, String> {
+        let mut expanded = String::new();
+        for piece in pieces(text) {
+            if is_name(piece) {
+                self.used.borrow_mut().insert(piece.to_owned());
+            }
+            match self.formulas.iter().find(|formula| formula.0 == piece) {
+                Some((_, formula)) => expanded.extend(["(", formula, ")"]),
+                None => expanded.push_str(piece),
+            }
+            if expanded.len() > MAX_EXPANDED {
+                return Err(format!("with its constants written out, this is longer than {MAX_EXPANDED} characters"));
+            }
+        }
+        Expression::parse(&expanded, &self.numbers).map_err(|message| {
+            // Explain the fault in the text as it was written, with the formulas among the known names.
+            let formulas = self.formulas.iter().map(|(name, _)| (name.clone(), 1.0));
+            let names: Vec<_> = self.numbers.iter().cloned().chain(formulas).collect();
+            Expression::parse(text, &names).err().unwrap_or(message)
+        })
+    }
+}
+
+/// Sorts definitions so that each follows those that it mentions.
+fn in_order_of_need<'a>(definitions: &[&'a Entry]) -> Result<Vec<&'a Entry>> {
+    let index: HashMap<&str, usize> = definitions.iter().map(|entry| entry.name.as_str()).zip(0..).collect();
+    let needs = |entry: &Entry| match &entry.node.value {
+        Value::Text(text) => pieces(text).filter_map(|piece| index.get(piece).copied()).collect(),
+        _ => Vec::new(),
+    };
+    let mut open: Vec<Vec<usize>> = definitions.iter().map(|entry| needs(entry)).collect();
+    let mut done = vec![false; definitions.len()];
+    let mut order = Vec::new();
+    for first in 0..definitions.len() {
+        let mut chain = vec![first];
+        while let Some(&last) = chain.last() {
+            if let Some(next) = open[last].pop() {
+                if let Some(start) = chain.iter().position(|&link| link == next) {
+                    return Err(cycle(definitions, &chain[start..]));
+                }
+                chain.push(next);
+            } else {
+                chain.pop();
+                if !std::mem::replace(&mut done[last], true) {
+                    order.push(definitions[last]);
+                }
+            }
+        }
+    }
+    Ok(order)
+}
+
+fn cycle(definitions: &[&Entry], links: &[usize]) -> Error {
+    let names: Vec<&str> = links.iter().chain(&links[..1]).map(|&link| definitions[link].name.as_str()).collect();
+    definitions[links[0]].node.place.error(format!("defined in terms of itself: {}", names.join(" -> ")))
+}
+
+fn in_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+fn is_name(text: &str) -> bool {
+    text.starts_with(|c: char| !c.is_numeric()) && text.chars().all(in_word)
+}
+
+/// Cuts a text into words and single other characters. Points count as part of a word, so the `e` of `1.e-3` is no name.
+fn pieces(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let first = text.chars().next()?;
+        let word = text.find(|c| !in_word(c) && c != '.').unwrap_or(text.len());
+        let (piece, rest) = text.split_at(word.max(first.len_utf8()));
+        text = rest;
+        Some(piece)
+    })
+}
