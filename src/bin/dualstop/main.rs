@@ -1,1 +1,86 @@
-fn main() {}
+//! The `dualstop` program.
+
+mod arguments;
+mod catalogue;
+mod console;
+mod files;
+mod format;
+mod live;
+mod solve;
+mod summary;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use dualstop::{Error, Result};
+
+use arguments::{Arguments, Command};
+use console::Console;
+
+/// The exit status.
+#[derive(Clone, Copy, Debug)]
+enum Status {
+    Success = 0,
+    NotConverged = 1,
+    BadInput = 2,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::try_parse();
+    let console = Console::new(arguments.as_ref().is_ok_and(|arguments| arguments.shared.quiet));
+    let mut status = match arguments {
+        Ok(arguments) => {
+            run(&arguments, &console).unwrap_or_else(|error| fail(&error, arguments.shared.json, &console))
+        }
+        Err(usage) => explain_usage(&usage, &console),
+    };
+    if let Some(error) = console.failure() {
+        console.complain(&format!("error: cannot write to standard output: {error}"));
+        status = Status::BadInput;
+    }
+    ExitCode::from(status as u8)
+}
+
+fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<Status> {
+    match command {
+        Command::Solve(case) => {
+            start_threads(shared.threads)?;
+            return solve::run(case, shared, console);
+        }
+        Command::List => catalogue::list(shared.json, console),
+        Command::Show { case } => catalogue::show(case, shared.json, console)?,
+    }
+    Ok(Status::Success)
+}
+
+/// The main thread joins the pool, so that a parallel loop begins without a hand-over to another thread.
+fn start_threads(count: Option<u16>) -> Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count.map_or(0, usize::from)).use_current_thread();
+    pool.build_global().map_err(|error| Error::Input(format!("cannot start the threads ({error}); lower --threads")))
+}
+
+fn fail(error: &Error, json: bool, console: &Console) -> Status {
+    console.complain(&format!("error: {error}"));
+    if json {
+        print_refusal(&error.to_string(), console);
+    }
+    if matches!(error, Error::Input(_) | Error::File { .. }) { Status::BadInput } else { Status::NotConverged }
+}
+
+/// Prints the help, the version, or what is wrong with the command line.
+fn explain_usage(usage: &clap::Error, console: &Console) -> Status {
+    _ = usage.print();
+    if !usage.use_stderr() {
+        return Status::Success;
+    }
+    if std::env::args_os().any(|argument| argument == "--json") {
+        let text = usage.to_string();
+        let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+        print_refusal(&cause.split_whitespace().collect::<Vec<_>>().join(" "), console);
+    }
+    Status::BadInput
+}
+
+fn print_refusal(reason: &str, console: &Console) {
+    console.print_json(&serde_json::json!({ "converged": false, "reason": reason }));
+}

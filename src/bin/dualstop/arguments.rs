@@ -1,0 +1,78 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use dualstop::case::Case;
+
+const AFTER_HELP: &str = "\
+Examples:
+  dualstop solve cylinder --out result
+  dualstop solve cavity --set mesh.cells=128 --set problem.viscosity=1/400
+  dualstop show cylinder > my-flow.toml
+
+Exit status: 0 converged, 1 not converged, 2 bad input. RUST_LOG=debug logs the solvers' work.";
+
+/// Solves saddle-point PDEs with Newton-Krylov methods that stop in the dual norm of the residual.
+#[derive(Debug, Parser)]
+#[command(version, after_help = AFTER_HELP)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Solve a built-in case or a TOML case file
+    Solve(CaseArguments),
+    /// List the built-in cases
+    List,
+    /// Print a built-in case file, to copy and edit
+    Show {
+        /// The name of a built-in case
+        case: String,
+    },
+}
+
+#[derive(Debug, Args)]
+pub struct Shared {
+    /// Print one JSON object on standard output, and nothing else
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Show no progress and no summary
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+    /// The number of threads [default: one a core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Debug, Args)]
+pub struct CaseArguments {
+    /// The name of a built-in case, or the path of a case file
+    pub case: PathBuf,
+    /// Replace a key of the case, as in mesh.cells=128; repeatable
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
+    overrides: Vec<(String, String)>,
+    /// Write solution.vtu, report.json and history.csv into this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+impl CaseArguments {
+    /// The case with its overrides.
+    pub fn load(&self) -> dualstop::Result<Case> {
+        let mut case = Case::load(&self.case)?;
+        for (key, value) in &self.overrides {
+            case.set(key, value)?;
+        }
+        Ok(case)
+    }
+}
+
+fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
+    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE, as in mesh.cells=128")?;
+    Ok((key.to_owned(), value.to_owned()))
+}

@@ -1,0 +1,111 @@
+//! The table of steps and the spinner that show a running solve.
+
+use std::time::Duration;
+
+use dualstop::case::{HistoryRow, Progress};
+use indicatif::{ProgressBar, ProgressState, ProgressStyle};
+
+use crate::console::Console;
+use crate::format;
+
+/// A shorter run shows no spinner.
+const SPINNER_DELAY: Duration = Duration::from_millis(500);
+const SPINNER_TICK: Duration = Duration::from_millis(100);
+
+pub struct LiveTable<'a> {
+    console: &'a Console,
+    /// Whether to print the table; the spinner runs either way.
+    print: bool,
+    spinner: ProgressBar,
+    /// Coarser meshes get a line each, and only the requested one gets rows.
+    on_requested_mesh: bool,
+    needs_heading: bool,
+    /// The number of the step that is under way.
+    step: usize,
+}
+
+impl<'a> LiveTable<'a> {
+    pub fn new(console: &'a Console, print: bool) -> Self {
+        let spinner = console.spinner();
+        if !spinner.is_hidden() {
+            spinner.set_style(spinner_style());
+            spinner.enable_steady_tick(SPINNER_TICK);
+        }
+        Self { console, print, spinner, on_requested_mesh: true, needs_heading: true, step: 1 }
+    }
+
+    pub fn show(&mut self, progress: Progress<'_>) {
+        match progress {
+            Progress::Mesh { unknowns, requested, .. } => {
+                (self.on_requested_mesh, self.needs_heading, self.step) = (requested, true, 1);
+                let size = format::count(unknowns, "unknown");
+                self.line(&format!("{} {size}", if requested { "Solving for" } else { "Coarser mesh first:" }));
+                self.status(|| size);
+            }
+            Progress::Inner { iteration, dual, .. } => {
+                self.status(|| format!("step {}, iteration {iteration}, dual norm {}", self.step, format::norm(dual)));
+            }
+            Progress::Step(row) => {
+                self.step = row.step + 1;
+                if self.on_requested_mesh {
+                    if std::mem::take(&mut self.needs_heading) {
+                        self.line(&heading(row));
+                    }
+                    self.line(&cells(row));
+                }
+            }
+            Progress::Note(note) => self.line(&format!("Note: {note}")),
+            _ => {}
+        }
+    }
+
+    fn line(&self, text: &str) {
+        if self.print {
+            self.console.print(text);
+        }
+    }
+
+    fn status(&self, text: impl FnOnce() -> String) {
+        if !self.spinner.is_hidden() && self.spinner.elapsed() >= SPINNER_DELAY {
+            self.spinner.set_message(text());
+        }
+    }
+}
+
+impl Drop for LiveTable<'_> {
+    fn drop(&mut self) {
+        self.spinner.finish_and_clear();
+    }
+}
+
+fn spinner_style() -> ProgressStyle {
+    let clock = |state: &ProgressState, out: &mut dyn std::fmt::Write| {
+        let elapsed = state.elapsed();
+        if elapsed >= SPINNER_DELAY {
+            let frame = ['|', '/', '-', '\\'][(elapsed.as_millis() / SPINNER_TICK.as_millis() % 4) as usize];
+            _ = write!(out, "{frame} {} s", elapsed.as_secs());
+        }
+    };
+    let style = ProgressStyle::with_template("{clock}  {wide_msg}");
+    style.unwrap_or_else(|_| ProgressStyle::default_spinner()).with_key("clock", clock)
+}
+
+fn heading(row: &HistoryRow) -> String {
+    let blocks = row.residual.blocks.iter().map(|block| block.0);
+    let names = ["forcing", "length", "dual norm"].into_iter().chain(blocks).chain(["Euclidean"]);
+    format!("\n{}", aligned("step", "method", "inner", names.map(str::to_owned)))
+}
+
+fn cells(row: &HistoryRow) -> String {
+    let residual = &row.residual;
+    let choices = [row.forcing.map(format::norm), row.step_length.map(|length| format!("{length:.3}"))];
+    let norms =
+        [residual.dual].into_iter().chain(residual.blocks.iter().map(|block| block.1)).chain([residual.euclidean]);
+    let numbers = choices.into_iter().map(Option::unwrap_or_default).chain(norms.map(format::norm));
+    let inner = if row.step == 0 { String::new() } else { row.inner_iterations.to_string() };
+    aligned(&row.step.to_string(), &row.method, &inner, numbers)
+}
+
+fn aligned(step: &str, method: &str, inner: &str, numbers: impl Iterator<Item = String>) -> String {
+    numbers.fold(format!("{step:>4}  {method:<6} {inner:>5}"), |line, number| format!("{line} {number:>9}"))
+}

@@ -1,0 +1,53 @@
+//! A report for people to read.
+
+use dualstop::case::Report;
+
+use crate::format::{self, components, count, norm, quantity};
+
+pub fn of(report: &Report) -> String {
+    let mut rows = Vec::new();
+    let mut add = |label: &str, text: String| rows.push((format!("  {label}"), text));
+
+    let own = work(report.outer_iterations, report.inner_iterations);
+    add("work", format!("{own}, {:.2} s", report.seconds));
+    if !report.coarser_meshes.is_empty() {
+        let meshes = report.coarser_meshes.iter();
+        let (outer, inner) =
+            meshes.fold((0, 0), |sum, mesh| (sum.0 + mesh.outer_iterations, sum.1 + mesh.inner_iterations));
+        add("on coarser meshes", work(outer, inner));
+    }
+
+    let residual = &report.residual;
+    let blocks: Vec<String> = residual.blocks.iter().map(|(name, value)| format!("{name} {}", norm(value))).collect();
+    add("dual residual", format!("{} ({})", norm(residual.dual), blocks.join(", ")));
+    add("Euclidean residual", norm(residual.euclidean));
+    for (name, error) in report.errors.iter() {
+        add(&format!("error {name}"), quantity(error));
+    }
+    if let Some(estimate) = &report.estimate {
+        add(
+            "estimated errors",
+            format!("discretisation {}, algebraic {}", norm(estimate.discretisation), norm(estimate.algebraic)),
+        );
+    }
+
+    let quantities = &report.quantities;
+    if let Some(energy) = quantities.kinetic_energy {
+        add("kinetic energy", quantity(energy));
+    }
+    if let Some(force) = &quantities.force {
+        add("force", components(force));
+    }
+    for probe in &quantities.probes {
+        let fields: Vec<_> =
+            probe.fields.iter().map(|(name, values)| format!("{name} {}", components(values))).collect();
+        add(&format!("at {}", components(&probe.point)), fields.join(", "));
+    }
+
+    let verdict = if report.converged { "Converged" } else { "Not converged" };
+    format!("{verdict}: {}\n{}", report.reason, format::labelled(&rows))
+}
+
+fn work(outer: usize, inner: usize) -> String {
+    format!("{}, {}", count(outer, "step"), count(inner, "inner iteration"))
+}

@@ -1,0 +1,6 @@
+//! Tests that run the `dualstop` program as a user does.
+
+mod bad_input;
+mod catalogue;
+mod output;
+mod support;

@@ -1,0 +1,93 @@
+//! What `solve` prints and writes.
+
+use serde_json::Value;
+
+use crate::support::{Folder, Run, number};
+
+const FILES: [&str; 3] = ["history.csv", "report.json", "solution.vtu"];
+
+fn small_cavity<'a>(options: &[&'a str]) -> Vec<&'a str> {
+    [&["solve", "cavity", "--set", "mesh.cells=4"], options].concat()
+}
+
+#[test]
+fn json_is_all_that_is_printed_and_nothing_is_written() {
+    let folder = Folder::new();
+    let run = folder.run(&small_cavity(&["--json", "--threads", "1"]));
+    assert_eq!(run.stderr, "");
+    let report = run.converged();
+    assert_eq!(report["unknowns"], 2 * 9 * 9 + 5 * 5);
+    let block = |name| number(&report, &format!("/residual/blocks/{name}"));
+    let dual = number(&report, "/residual/dual");
+    approx::assert_relative_eq!(block("velocity").hypot(block("pressure")), dual, epsilon = 0.0, max_relative = 1e-6);
+    assert_eq!(folder.names("."), [""; 0]);
+}
+
+#[test]
+fn the_table_has_a_row_a_step_and_a_column_a_block() {
+    let folder = Folder::new();
+    let text = folder.run(&small_cavity(&["--out", "result"])).with_status(0).stdout;
+    let report: Value = serde_json::from_str(&folder.read("result/report.json")).unwrap();
+    let mut table = text.lines().skip_while(|line| !line.starts_with("step"));
+    let heading = table.next().unwrap();
+    assert!(heading.contains("velocity") && heading.contains("pressure"), "{text}");
+    let rows = table.filter(|line| line.split_whitespace().next().is_some_and(|word| word.parse::<usize>().is_ok()));
+    assert_eq!(rows.count(), report["history"].as_array().unwrap().len(), "{text}");
+    assert!(text.contains("Converged") && text.contains("kinetic energy"), "{text}");
+}
+
+#[test]
+fn out_holds_the_solution_the_report_and_the_history() {
+    let folder = Folder::new();
+    let report = folder.run(&small_cavity(&["--json", "--out", "new/my result"])).converged();
+    assert_eq!(folder.names("new/my result"), FILES);
+    assert_eq!(serde_json::from_str::<Value>(&folder.read("new/my result/report.json")).unwrap(), report);
+
+    let solution = std::fs::read(folder.path("new/my result/solution.vtu")).unwrap();
+    let solution = String::from_utf8_lossy(&solution);
+    assert!(["UnstructuredGrid", "velocity", "pressure", "</VTKFile>"].iter().all(|word| solution.contains(word)));
+
+    let history = folder.read("new/my result/history.csv");
+    let rows: Vec<Vec<&str>> = history.lines().map(|line| line.split(',').collect()).collect();
+    let column = rows[0].iter().position(|&name| name == "dual_pressure").unwrap();
+    let written: Vec<f64> = rows[1..].iter().map(|row| row[column].parse().unwrap()).collect();
+    let steps = report["history"].as_array().unwrap();
+    assert_eq!(written, steps.iter().map(|step| number(step, "/residual/blocks/pressure")).collect::<Vec<_>>());
+}
+
+#[test]
+fn an_unusable_out_fails_before_the_solve() {
+    let folder = Folder::new();
+    folder.write("taken", "a file");
+    let run = folder.run(&small_cavity(&["--out", "taken"]));
+    assert_eq!(run.stdout, "");
+    run.assert_refused(&["taken"]);
+    assert_eq!(folder.read("taken"), "a file");
+}
+
+#[test]
+fn quiet_prints_nothing_on_success() {
+    let run = Folder::new().run(&small_cavity(&["--quiet"])).with_status(0);
+    assert_eq!((run.stdout.as_str(), run.stderr.as_str()), ("", ""));
+}
+
+#[test]
+fn a_solve_that_does_not_converge_has_status_1_and_keeps_its_files() {
+    let folder = Folder::new();
+    let limit = ["--set", "nonlinear.method=picard", "--set", "nonlinear.max_iterations=1"];
+    let run = folder.run(&[small_cavity(&limit), vec!["--json", "--out", "result"]].concat()).with_status(1);
+    assert_eq!(run.json()["converged"], false);
+    assert!(run.stderr.contains(run.json()["reason"].as_str().unwrap()));
+    assert_eq!(folder.names("result"), FILES);
+}
+
+#[test]
+fn a_closed_pipe_loses_only_the_text() {
+    let folder = Folder::new();
+    for arguments in [vec!["list"], small_cavity(&["--json"]), small_cavity(&["--out", "result"])] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        assert_eq!(Run::of(folder.command(&arguments).stdout(writer)).with_status(0).stderr, "");
+    }
+    assert_eq!(folder.names("result"), FILES);
+}
