@@ -1,0 +1,236 @@
+"""The lid-driven cavity on Taylor-Hood elements with DOLFINx 0.5 and PETSc's SNES: the peer for speed.
+
+    apt-get install python3-dolfinx python3-petsc4py libopenblas0-pthread openmpi-bin
+    OMP_NUM_THREADS=1 mpirun -n 2 /usr/bin/python3 petsc_flow.py DIM CELLS VISCOSITY {mumps,pcd,mass} [RTOL]
+
+Prints one line of JSON. `seconds` covers the mesh, assembly and the solve. It leaves out start-up, and also the
+compilation of forms once they are cached, so run a small case first. `peak_mib` is the sum over the ranks.
+"""
+
+import argparse
+import json
+import resource
+import time
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem, mesh
+from mpi4py import MPI
+from petsc4py import PETSc
+from ufl import div, dx, grad, inner
+
+COMM = MPI.COMM_WORLD
+
+
+def compiled(form: Any) -> Any:
+    return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
+
+
+def assembled(form: Any, matrix: Any = None) -> Any:
+    if matrix is None:
+        matrix = fem.petsc.create_matrix(form)
+    matrix.zeroEntries()
+    fem.petsc.assemble_matrix(matrix, form)
+    matrix.assemble()
+    return matrix
+
+
+def solver_from_options(prefix: str, operator: Any) -> Any:
+    ksp = PETSc.KSP().create(COMM)
+    ksp.setOptionsPrefix(prefix)
+    ksp.setOperators(operator)
+    ksp.setFromOptions()
+    return ksp
+
+
+class Cavity:
+    """The discrete equations. A rank's unknowns are its velocities and then its pressures."""
+
+    def __init__(self, dim: int, cells: int, viscosity: float, pressure_shift: float) -> None:
+        self.dim, self.viscosity = dim, viscosity
+        grid = (mesh.create_unit_square if dim == 2 else mesh.create_unit_cube)(COMM, *[cells] * dim)
+        velocities = fem.VectorFunctionSpace(grid, ("Lagrange", 2))
+        self.pressures = fem.FunctionSpace(grid, ("Lagrange", 1))
+        self.velocity_count = velocities.dofmap.index_map.size_local * dim
+        self.pressure_count = self.pressures.dofmap.index_map.size_local
+
+        lid = fem.Function(velocities)
+        lid.interpolate(self.lid_velocity)
+        walls = mesh.locate_entities_boundary(grid, dim - 1, lambda x: np.full(x.shape[1], True))
+        self.conditions = [fem.dirichletbc(lid, fem.locate_dofs_topological(velocities, dim - 1, walls))]
+
+        self.u, self.p = u, p = fem.Function(velocities), fem.Function(self.pressures)
+        v, q = ufl.TestFunction(velocities), ufl.TestFunction(self.pressures)
+        du, dp = ufl.TrialFunction(velocities), ufl.TrialFunction(self.pressures)
+        nu, shift = (fem.Constant(grid, PETSc.ScalarType(value)) for value in (viscosity, pressure_shift))
+        momentum = (nu * inner(grad(u), grad(v)) + inner(grad(u) * u, v) - p * div(v)) * dx
+        self.residual_forms = compiled([momentum, -q * div(u) * dx])
+        self.jacobian_forms = compiled(
+            [[ufl.derivative(momentum, u, du), -dp * div(v) * dx], [-q * div(du) * dx, shift * dp * q * dx]]
+        )
+
+        self.matrix = fem.petsc.create_matrix_block(self.jacobian_forms)
+        self.x = fem.petsc.create_vector_block(self.residual_forms)
+        self.x.array[: self.velocity_count] = lid.x.array[: self.velocity_count]
+
+    def lid_velocity(self, x: Any) -> Any:
+        """Unit speed along x on the top face, and zero on its rim."""
+        across, height = x[: self.dim - 1], x[self.dim - 1]
+        values = np.zeros((self.dim, x.shape[1]))
+        values[0] = np.all((across > 1e-12) & (across < 1 - 1e-12), axis=0) & np.isclose(height, 1)
+        return values
+
+    def load(self, x: Any) -> None:
+        """Copies the unknowns into the functions u and p."""
+        self.u.x.array[: self.velocity_count] = x.array_r[: self.velocity_count]
+        self.p.x.array[: self.pressure_count] = x.array_r[self.velocity_count :]
+        self.u.x.scatter_forward()
+        self.p.x.scatter_forward()
+
+    def residual(self, _snes: Any, x: Any, out: Any) -> None:
+        self.load(x)
+        rows = (slice(self.velocity_count), slice(self.velocity_count, None))
+        for form, block, conditions in zip(self.residual_forms, rows, (self.conditions, []), strict=True):
+            part = fem.petsc.assemble_vector(form)
+            part.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+            fem.petsc.set_bc(part, conditions, scale=0.0)
+            out.array[block] = part.array_r
+
+    def jacobian(self, _snes: Any, x: Any, out: Any, _preconditioner: Any) -> None:
+        self.load(x)
+        out.zeroEntries()
+        fem.petsc.assemble_matrix_block(out, self.jacobian_forms, self.conditions)
+        out.assemble()
+
+    def kinetic_energy(self) -> float:
+        return float(COMM.allreduce(fem.assemble_scalar(fem.form(0.5 * inner(self.u, self.u) * dx))))
+
+
+class MassSchur:
+    """The inverse Schur complement from the pressure mass matrix."""
+
+    def __init__(self, cavity: Cavity) -> None:
+        self.viscosity = cavity.viscosity
+        self.dp, self.q = ufl.TrialFunction(cavity.pressures), ufl.TestFunction(cavity.pressures)
+        self.mass = solver_from_options("mass_", assembled(compiled(self.dp * self.q * dx)))
+
+    def apply(self, _pc: Any, r: Any, z: Any) -> None:
+        self.mass.solve(r, z)
+        z.scale(-self.viscosity)
+
+
+class PcdSchur(MassSchur):
+    """The inverse Schur complement by pressure convection-diffusion."""
+
+    def __init__(self, cavity: Cavity) -> None:
+        super().__init__(cavity)
+        dp, q = self.dp, self.q
+        laplacian = compiled((inner(grad(dp), grad(q)) + 1e-6 * dp * q) * dx)
+        self.laplacian = solver_from_options("laplacian_", assembled(laplacian))
+        self.form = compiled(inner(cavity.u, grad(dp)) * q * dx)
+        self.convection = assembled(self.form)
+        self.potential, self.convected = self.convection.createVecs()
+
+    def setUp(self, _pc: Any) -> None:
+        assembled(self.form, self.convection)
+
+    def apply(self, _pc: Any, r: Any, z: Any) -> None:
+        self.laplacian.solve(r, self.potential)
+        self.convection.mult(self.potential, self.convected)
+        self.convected.axpy(self.viscosity, r)
+        self.mass.solve(self.convected, z)
+        z.scale(-1)
+
+
+def petsc_options(method: str, dim: int, rtol: float) -> dict[str, object]:
+    options: dict[str, object] = {"snes_rtol": rtol, "snes_stol": 0, "snes_max_it": 30}
+    if method == "mumps":
+        return options | {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    options |= {
+        "snes_ksp_ew": True,
+        "ksp_type": "fgmres",
+        "ksp_gmres_restart": 100,
+        "ksp_max_it": 400,
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "schur",
+        "pc_fieldsplit_schur_fact_type": "upper",
+        "fieldsplit_p_ksp_type": "preonly",
+        "fieldsplit_p_pc_type": "none",
+        "mass_ksp_type": "chebyshev",
+        "mass_ksp_max_it": 3,
+        "mass_ksp_norm_type": "none",
+        "mass_pc_type": "jacobi",
+        "mass_ksp_chebyshev_eigenvalues": f"0.5,{1 + dim / 2}",
+    }
+    multigrid = {
+        "coarsen_type": "HMIS",
+        "interp_type": "ext+i",
+        "P_max": 4,
+        "strong_threshold": 0.25 * (dim - 1),
+        "agg_nl": 1,
+        "no_CF": True,
+        "relax_type_down": "SOR/Jacobi",
+        "relax_type_up": "backward-SOR/Jacobi",
+    }
+    for prefix in ("fieldsplit_u_", "laplacian_"):
+        options |= {f"{prefix}ksp_type": "preonly", f"{prefix}pc_type": "hypre"}
+        options |= {f"{prefix}pc_hypre_boomeramg_{key}": value for key, value in multigrid.items()}
+    return options
+
+
+def split_fields(pc: Any, cavity: Cavity, schur: type[MassSchur]) -> None:
+    first = cavity.matrix.getOwnershipRange()[0]
+    velocity = PETSc.IS().createStride(cavity.velocity_count, first, 1, comm=COMM)
+    pressure = PETSc.IS().createStride(cavity.pressure_count, first + cavity.velocity_count, 1, comm=COMM)
+    velocity.setBlockSize(cavity.dim)
+    pc.setFieldSplitIS(("u", velocity), ("p", pressure))
+    cavity.jacobian(None, cavity.x, cavity.matrix, None)
+    pc.setOperators(cavity.matrix)
+    pc.setUp()
+    pressure_pc = pc.getFieldSplitSubKSP()[1].getPC()
+    pressure_pc.setType("python")
+    pressure_pc.setPythonContext(schur(cavity))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("dim", type=int, choices=[2, 3])
+    parser.add_argument("cells", type=int)
+    parser.add_argument("viscosity", type=float)
+    parser.add_argument("method", choices=["mumps", "pcd", "mass"])
+    parser.add_argument("rtol", type=float, nargs="?", default=1e-8)
+    arguments = parser.parse_args()
+    method = arguments.method
+
+    start = time.perf_counter()
+    # The shift removes the constant pressure's null space, which a factorisation cannot have.
+    cavity = Cavity(arguments.dim, arguments.cells, arguments.viscosity, -1e-10 if method == "mumps" else 0)
+    for key, value in petsc_options(method, arguments.dim, arguments.rtol).items():
+        PETSc.Options()[key] = value
+    snes = PETSc.SNES().create(COMM)
+    snes.setFunction(cavity.residual, fem.petsc.create_vector_block(cavity.residual_forms))
+    snes.setJacobian(cavity.jacobian, cavity.matrix)
+    snes.setFromOptions()
+    if method != "mumps":
+        split_fields(snes.getKSP().getPC(), cavity, PcdSchur if method == "pcd" else MassSchur)
+    snes.solve(None, cavity.x)
+    cavity.load(cavity.x)
+    seconds = time.perf_counter() - start
+
+    report = {
+        "peer": f"petsc-{method}",
+        "converged": snes.getConvergedReason() > 0,
+        "unknowns": cavity.x.getSize(),
+        "outer_iterations": snes.getIterationNumber(),
+        "inner_iterations": snes.getLinearSolveIterations(),
+        "kinetic_energy": cavity.kinetic_energy(),
+        "seconds": seconds,
+        "peak_mib": COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
+    }
+    if COMM.rank == 0:
+        print(json.dumps(report))
+
+
+if __name__ == "__main__":
+    main()
