@@ -25,6 +25,9 @@ pub enum Error {
     /// A matrix is singular, or not positive definite where it has to be.
     #[error("{0}")]
     Factorization(String),
+    /// A matrix holds NaN or infinity.
+    #[error("the matrix holds NaN or infinity")]
+    NotFinite,
     /// An error of the caller's own, passed through unchanged from a callback.
     #[error(transparent)]
     User(Box<dyn std::error::Error + Send + Sync>),

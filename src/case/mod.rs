@@ -2,9 +2,17 @@
 
 mod builtin;
 mod load;
+mod meshes;
+mod model;
+mod recorder;
 mod report;
+mod solve;
+mod solved;
+mod strategy;
 
 pub use crate::io::output::OutputDir;
+pub use crate::models::{Probe, Quantities};
 pub use builtin::BuiltIn;
 pub use load::Case;
-pub use report::{CoarseWork, Estimate, HistoryRow, Named, Probe, Progress, Quantities, Report, Residual};
+pub use report::{CoarseWork, Estimate, HistoryRow, Named, Progress, Report, Residual};
+pub use solved::Solved;

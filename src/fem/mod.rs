@@ -1,5 +1,27 @@
 //! Simplex meshes, Lagrange elements and assembly.
 
+pub(crate) mod assemble;
+mod boundary;
+mod boxes;
+mod cell;
 mod description;
+mod field;
+mod locate;
+mod mesh;
+mod numbering;
+pub(crate) mod quadrature;
+mod refine;
 
+pub(crate) use boundary::Facet;
+pub(crate) use boxes::box_mesh;
+pub(crate) use cell::{At, Batch, Order, dot};
 pub(crate) use description::{EDGES, MeshDescription, Point, TaggedFacet};
+pub(crate) use field::{Field, Function, Scalar};
+pub(crate) use locate::{Location, Locator};
+pub(crate) use mesh::Mesh;
+
+/// A point as users write it.
+pub(crate) fn show_point(point: &Point, dim: usize) -> String {
+    let rounded = |x: &f64| format!("{x:.5e}").parse().unwrap_or(*x).to_string();
+    format!("({})", point[..dim].iter().map(rounded).collect::<Vec<_>>().join(", "))
+}

@@ -37,6 +37,8 @@ pub(crate) struct CaseFile {
     pub exact: Vec<ExactField>,
     pub probes: Vec<Placed<Vec<f64>>>,
     pub settings: Settings,
+    /// The case as a whole.
+    pub place: Place,
 }
 
 impl CaseFile {
@@ -53,6 +55,7 @@ impl CaseFile {
             exact: read_exact(&root, &scope, kind)?,
             probes: read_probes(&root, &scope)?,
             settings: Settings::read(&root, &scope, &kind.field_names())?,
+            place: root.place.clone(),
         };
         scope.check_added_constants(constants)?;
         Ok(file)

@@ -1,0 +1,16 @@
+//! Block layouts, operators, sparse matrices, and the threaded kernels under them.
+
+mod layout;
+mod operator;
+pub(crate) mod parallel;
+mod product;
+pub(crate) mod schedule;
+pub(crate) mod simd;
+pub(crate) mod sparse;
+pub(crate) mod vector;
+
+pub(crate) use layout::PerBlock;
+pub use layout::{Communicator, Layout};
+pub(crate) use operator::check_size;
+pub use operator::{Identity, Operator, Preconditioner, operator_fn, preconditioner_fn};
+pub use sparse::SparseMatrix;

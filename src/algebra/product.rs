@@ -1,0 +1,48 @@
+//! New sparse matrices from old ones.
+
+use super::sparse::{Csr, RowSum};
+use super::vector::Stored;
+
+impl Csr {
+    /// The product R A P, formed row by row without storing R A.
+    pub fn triple_product<T: Stored>(left: &Csr<T>, middle: &Self, right: &Csr<T>) -> Self {
+        let scratch = || RowSum::new(middle.width());
+        Self::from_rows_with(left.height(), right.width(), scratch, |partial, row, sum| {
+            for (i, r) in left.row(row) {
+                middle.row(i).for_each(|(j, a)| partial.add(j, r * a));
+            }
+            partial.drain(|j, ra| right.row(j as usize).for_each(|(column, p)| sum.add(column, ra * p)));
+        })
+    }
+
+    /// The matrix with the `fixed` rows and columns replaced by those of the identity.
+    pub fn constrained(&self, fixed: &[bool]) -> Self {
+        Self::from_rows(self.height(), self.width(), |row, sum| {
+            if fixed[row] {
+                sum.add(row, 1.0);
+            } else {
+                self.row(row).filter(|entry| !fixed[entry.0]).for_each(|(column, value)| sum.add(column, value));
+            }
+        })
+    }
+
+    /// The matrix with `shift(row)` added to each diagonal entry.
+    pub fn shifted(&self, shift: impl Fn(usize) -> f64 + Sync) -> Self {
+        Self::from_rows(self.height(), self.width(), |row, sum| {
+            self.row(row).for_each(|(column, value)| sum.add(column, value));
+            sum.add(row, shift(row));
+        })
+    }
+
+    /// Whether each entry equals its mirror image, up to `tolerance` times the largest entries of their rows.
+    pub fn is_symmetric(&self, tolerance: f64) -> bool {
+        let largest: Vec<f64> =
+            (0..self.height()).map(|row| self.row(row).fold(0.0, |max, entry| entry.1.abs().max(max))).collect();
+        self.height() == self.width()
+            && (0..self.height()).all(|row| {
+                self.row(row).all(|(column, value)| {
+                    (value - self.get(column, row)).abs() <= tolerance * largest[row].sqrt() * largest[column].sqrt()
+                })
+            })
+    }
+}

@@ -1,0 +1,80 @@
+//! Run-time choice of the instruction set, and a pack of numbers for kernels written once for all of them.
+//!
+//! No kernel fuses a multiplication with an addition, so every instruction set gives the same bits.
+
+/// Runs `kernel` compiled for the widest vectors that this processor has.
+///
+/// Mark the closure and all that it calls `#[inline(always)]`; only inlined code gains the wider instructions.
+#[inline(always)]
+pub(crate) fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx512f,avx512vl,avx512dq")]
+        fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        #[target_feature(enable = "avx2")]
+        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        use std::arch::is_x86_feature_detected as has;
+        if has!("avx512f") && has!("avx512vl") && has!("avx512dq") {
+            // SAFETY: the processor has just reported these features.
+            return unsafe { with_avx512(kernel) };
+        }
+        if has!("avx2") {
+            // SAFETY: the processor has just reported this feature.
+            return unsafe { with_avx2(kernel) };
+        }
+    }
+    kernel()
+}
+
+/// The width of a [`Lanes`].
+pub(crate) const LANES: usize = 8;
+
+/// Numbers that go through the same arithmetic side by side, such as one value for each of eight cells.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub(crate) struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn from_fn(mut lane: impl FnMut(usize) -> f64) -> Self {
+        Self([lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)])
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let [a, b, c, d, e, f, g, h] = self.0;
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
+    }
+}
+
+macro_rules! arithmetic {
+    ($($Op:ident $op:ident $OpAssign:ident $op_assign:ident),*) => {$(
+        impl std::ops::$Op for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $op(self, other: Self) -> Self {
+                Self::from_fn(#[inline(always)] |lane| self.0[lane].$op(other.0[lane]))
+            }
+        }
+        impl std::ops::$Op<f64> for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $op(self, other: f64) -> Self {
+                self.$op(Self([other; LANES]))
+            }
+        }
+        impl std::ops::$OpAssign for Lanes {
+            #[inline(always)]
+            fn $op_assign(&mut self, other: Self) {
+                *self = std::ops::$Op::$op(*self, other);
+            }
+        }
+    )*};
+}
+arithmetic!(Add add AddAssign add_assign, Sub sub SubAssign sub_assign, Mul mul MulAssign mul_assign, Div div DivAssign div_assign);

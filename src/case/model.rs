@@ -1,0 +1,153 @@
+//! From a case's equation and boundary entries to a model on one mesh.
+
+use std::sync::Arc;
+
+use crate::fem::{Function, Mesh, Point, show_point};
+use crate::io::case_file::settings::{LinearMethod, PreconditionerKind};
+use crate::io::case_file::{BoundaryKind, BoundarySpec, CaseFile, Group, Placed, ProblemSpec, Selection};
+use crate::io::expression::Expression;
+use crate::io::{suggest, text};
+use crate::models::{Choices, Condition, Conditions, Flow, FlowData, Model, Preconditioning};
+use crate::{Error, Result};
+
+pub(super) fn build(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
+    let model = match &case.problem {
+        ProblemSpec::Flow { convection, viscosity, force } => {
+            let force = force.as_ref().map(|force| functions(force, mesh.dim, mesh.dim)).transpose()?;
+            let data = FlowData { viscosity: *viscosity, convection: *convection, force };
+            Flow::new(mesh.clone(), conditions(case, mesh, mesh.dim)?, &data, choices(case)).map(Box::new)
+        }
+    };
+    match model {
+        Ok(model) => Ok(model),
+        Err(Error::Input(message)) if !message.starts_with("--set") => Err(case.place.error(message)),
+        Err(Error::NotFinite) => {
+            Err(case.place.error("the mesh or the data are too large or too small for floating point"))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+fn choices(case: &CaseFile) -> Choices {
+    let (linear, norm) = (&case.settings.linear, &case.settings.norm);
+    let preconditioning = match (linear.method, linear.preconditioner.unwrap_or(PreconditionerKind::Auto)) {
+        (Some(LinearMethod::Direct), _) => Preconditioning::Direct,
+        (Some(LinearMethod::Minres), PreconditionerKind::Auto | PreconditionerKind::Mass)
+        | (_, PreconditionerKind::Norm) => Preconditioning::Norm,
+        (_, PreconditionerKind::Auto) => Preconditioning::Auto,
+        (_, PreconditionerKind::None) => Preconditioning::None,
+        (_, PreconditionerKind::Mass) => Preconditioning::Mass,
+        (_, PreconditionerKind::Pcd) => Preconditioning::Pcd,
+    };
+    Choices { preconditioning, weights: norm.weights.clone(), exact_norm: norm.exact.unwrap_or(false) }
+}
+
+/// The components of given data, which refuse to give NaN or infinity.
+pub(super) fn functions(given: &Placed<Vec<Expression>>, components: usize, dim: usize) -> Result<Vec<Function>> {
+    if given.value.len() != components {
+        let found = given.value.len();
+        return Err(given
+            .place
+            .error(format!("there are {found} components, but the mesh is {dim}D; give {components}")));
+    }
+    let function = |expression: &Expression| -> Function {
+        let (expression, place) = (expression.clone(), given.place.clone());
+        Arc::new(move |points: &[Point], values: &mut [f64]| {
+            expression.eval_many(points, values);
+            match values.iter().position(|value| !value.is_finite()) {
+                Some(index) => Err(place.error(not_finite(&expression, values[index], &points[index], dim))),
+                None => Ok(()),
+            }
+        })
+    };
+    Ok(given.value.iter().map(function).collect())
+}
+
+fn not_finite(expression: &Expression, value: f64, point: &Point, dim: usize) -> String {
+    format!(
+        "`{}` gives {} at {}; guard roots, logarithms and divisions there, for instance with max(..., 0)",
+        text::excerpt(expression.text()),
+        if value.is_nan() { "NaN" } else { "infinity" },
+        show_point(point, dim)
+    )
+}
+
+/// Gives each boundary facet the last entry that selects it.
+fn conditions(case: &CaseFile, mesh: &Mesh, components: usize) -> Result<Conditions> {
+    let midpoints: Vec<Point> = mesh.boundary.iter().map(|facet| facet.midpoint(mesh)).collect();
+    let (mut entries, mut of_facet) = (Vec::new(), vec![usize::MAX; midpoints.len()]);
+    for (index, entry) in case.boundaries.iter().enumerate() {
+        select(entry, mesh, &midpoints)?.into_iter().for_each(|facet| of_facet[facet] = index);
+        let values = match &entry.kind {
+            BoundaryKind::Dirichlet(values) => Some(functions(values, components, mesh.dim)?),
+            BoundaryKind::Natural => None,
+        };
+        entries.push(Condition { values, report_force: entry.report_force });
+    }
+    if let Some(first) = of_facet.iter().position(|&entry| entry == usize::MAX) {
+        let count = of_facet.iter().filter(|&&entry| entry == usize::MAX).count();
+        let name = |tag: &i64| {
+            mesh.groups
+                .iter()
+                .find(|group| group.0 == *tag)
+                .and_then(|group| group.1.clone())
+                .unwrap_or(tag.to_string())
+        };
+        let group =
+            mesh.boundary[first].groups.first().map_or("in no group".into(), |tag| format!("in group `{}`", name(tag)));
+        return Err(case.place.error(format!(
+            "no [[boundary]] entry selects {count} of the boundary facets, such as the facet at {} ({group}); add an entry, \
+             or begin with one that has on = \"all\"",
+            show_point(&midpoints[first], mesh.dim)
+        )));
+    }
+    Ok(Conditions { entries, of_facet })
+}
+
+/// The facets that an entry selects, of which there must be some.
+fn select(entry: &BoundarySpec, mesh: &Mesh, midpoints: &[Point]) -> Result<Vec<usize>> {
+    let mut facets: Vec<usize> = (0..midpoints.len()).collect();
+    if let Some(Selection::Groups(groups)) = &entry.on {
+        let tags = groups.iter().map(|group| tags(group, mesh).map_err(|fault| entry.place.error(fault)));
+        let tags = tags.collect::<Result<Vec<_>>>()?.concat();
+        facets.retain(|&facet| mesh.boundary[facet].groups.iter().any(|tag| tags.contains(tag)));
+    }
+    if let Some(condition) = &entry.condition {
+        let mut holds = vec![0.0; midpoints.len()];
+        condition.eval_many(midpoints, &mut holds);
+        if let Some(&facet) = facets.iter().find(|&&facet| holds[facet].is_nan()) {
+            return Err(entry.place.error(not_finite(condition, f64::NAN, &midpoints[facet], mesh.dim)));
+        }
+        facets.retain(|&facet| holds[facet] != 0.0);
+    }
+    if facets.is_empty() {
+        return Err(entry.place.error("this selects no boundary facet; `where` is tested at the facets' midpoints"));
+    }
+    Ok(facets)
+}
+
+/// The tags of a group that has boundary facets.
+fn tags(group: &Group, mesh: &Mesh) -> Result<Vec<i64>, String> {
+    let given = match group {
+        Group::Name(name) => name.clone(),
+        Group::Number(number) => number.to_string(),
+    };
+    let by_name = |known: &&(i64, Option<String>)| matches!(group, Group::Name(_)) && known.1.as_ref() == Some(&given);
+    let mut tags: Vec<i64> = mesh.groups.iter().filter(by_name).map(|known| known.0).collect();
+    if tags.is_empty() {
+        tags.extend(mesh.groups.iter().map(|known| known.0).filter(|tag| tag.to_string() == given));
+    }
+    if mesh.groups.is_empty() {
+        Err(format!(
+            "unknown group `{given}`: the mesh has no boundary groups; select facets with on = \"all\" or `where`"
+        ))
+    } else if tags.is_empty() {
+        let names = mesh.groups.iter().filter_map(|known| known.1.clone());
+        let known: Vec<String> = names.chain(mesh.groups.iter().map(|known| known.0.to_string())).collect();
+        Err(suggest::unknown("group", &given, &known))
+    } else if !mesh.boundary.iter().any(|facet| facet.groups.iter().any(|tag| tags.contains(tag))) {
+        Err(format!("group `{given}` has no facet on the boundary; it is empty, or lies inside the domain"))
+    } else {
+        Ok(tags)
+    }
+}

@@ -1,0 +1,95 @@
+//! Turns a solver's events into the report's rows and the caller's progress.
+
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use super::{HistoryRow, Named, Progress, Residual};
+use crate::{Event, Linearization, Observer, ResidualNorms, Step};
+
+pub(super) type Listener<'a> = &'a mut dyn FnMut(Progress<'_>) -> ControlFlow<()>;
+
+pub(super) struct Recorder<'a> {
+    listener: Listener<'a>,
+    started: Instant,
+    blocks: Vec<String>,
+    /// The steps on the current mesh.
+    pub history: Vec<HistoryRow>,
+    pub notes: Vec<String>,
+    /// Once the listener has asked to stop, every later solve stops at its start.
+    pub interrupted: bool,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(listener: Listener<'a>) -> Self {
+        Self {
+            listener,
+            started: Instant::now(),
+            blocks: Vec::new(),
+            history: Vec::new(),
+            notes: Vec::new(),
+            interrupted: false,
+        }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    pub fn begin_mesh(&mut self, layout: &crate::Layout, requested: bool) {
+        self.blocks = layout.names().map(str::to_owned).collect();
+        self.history.clear();
+        self.tell(Progress::Mesh { unknowns: layout.unknowns(), requested });
+    }
+
+    pub fn note(&mut self, note: &str) {
+        self.notes.push(note.to_owned());
+        self.tell(Progress::Note(note));
+    }
+
+    pub fn residual(&self, norms: &ResidualNorms) -> Residual {
+        let blocks = Named(self.blocks.iter().cloned().zip(norms.blocks().iter().copied()).collect());
+        Residual { dual: norms.dual, euclidean: norms.euclidean, blocks }
+    }
+
+    /// The outer steps and the inner iterations on the current mesh.
+    pub fn work(&self) -> (usize, usize) {
+        (self.history.last().map_or(0, |row| row.step), self.history.iter().map(|row| row.inner_iterations).sum())
+    }
+
+    fn tell(&mut self, progress: Progress<'_>) {
+        self.interrupted |= (self.listener)(progress).is_break();
+    }
+
+    fn step(&mut self, step: &Step) {
+        let method = match step.linearization {
+            None => "start",
+            Some(Linearization::Picard) => "picard",
+            Some(Linearization::Newton) => "newton",
+        };
+        let taken = step.linearization.is_some();
+        let row = HistoryRow {
+            step: self.work().0 + usize::from(taken),
+            method: method.to_owned(),
+            inner_iterations: step.inner_iterations,
+            forcing: taken.then_some(step.forcing),
+            step_length: taken.then_some(step.length),
+            residual: self.residual(&step.residual),
+            seconds: self.seconds(),
+        };
+        self.tell(Progress::Step(&row));
+        self.history.push(row);
+    }
+}
+
+impl Observer for Recorder<'_> {
+    fn observe(&mut self, event: Event<'_>) -> ControlFlow<()> {
+        match event {
+            Event::Iteration(inner) => {
+                self.tell(Progress::Inner { iteration: inner.number, dual: inner.residual.dual })
+            }
+            Event::Step(step, _) => self.step(step),
+            Event::Choice(note) => self.note(note),
+        }
+        if self.interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}

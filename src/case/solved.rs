@@ -1,0 +1,101 @@
+//! A solved case, and the outputs that are computed from its solution.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use super::{Probe, Report, model};
+use crate::Result;
+use crate::fem::{Field, Function, Location, Locator, Mesh, Order, Point, show_point};
+use crate::io::case_file::CaseFile;
+use crate::io::vtu::{self, PointField};
+use crate::models::Model;
+
+/// The last iterate of a case, with its report.
+pub struct Solved {
+    report: Report,
+    mesh: Arc<Mesh>,
+    fields: Vec<Field>,
+    x: Vec<f64>,
+}
+
+impl Solved {
+    /// How the solve went, and the quantities of the solution.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// Writes the mesh and the fields in VTK's XML format, for ParaView or meshio.
+    pub fn write_vtu(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        let mesh = &*self.mesh;
+        let values: Vec<Vec<f64>> = self.fields.iter().map(|field| field.at_all_nodes(mesh, &self.x)).collect();
+        let fields = self.fields.iter().zip(&values);
+        let fields: Vec<_> = fields
+            .map(|(field, values)| PointField { name: field.name, components: field.components, values })
+            .collect();
+        vtu::write(out, mesh.dim, &mesh.points, Order::Quadratic.local_nodes(mesh.dim), &mesh.oriented_cells(), &fields)
+    }
+}
+
+impl std::fmt::Debug for Solved {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solved").field("report", &self.report).finish_non_exhaustive()
+    }
+}
+
+/// The probes and exact solutions of a case, checked against its mesh before the solve.
+pub(super) struct Outputs {
+    probes: Vec<(Vec<f64>, Location)>,
+    exact: Vec<(Field, Vec<Function>)>,
+}
+
+impl Outputs {
+    pub fn new(case: &CaseFile, model: &dyn Model) -> Result<Self> {
+        let (mesh, dim) = (model.mesh(), model.mesh().dim);
+        let locator = std::cell::LazyCell::new(|| Locator::new(mesh));
+        let probes = case.probes.iter().map(|probe| {
+            if probe.value.len() != dim {
+                return Err(probe
+                    .place
+                    .error(format!("there are {} coordinates, but the mesh is {dim}D", probe.value.len())));
+            }
+            let point: Point = std::array::from_fn(|d| probe.value.get(d).copied().unwrap_or(0.0));
+            let outside = || {
+                probe
+                    .place
+                    .error(format!("the probe {} is outside the mesh; move or remove it", show_point(&point, dim)))
+            };
+            Ok((probe.value.clone(), locator.find(&point).ok_or_else(outside)?))
+        });
+        let exact = model.fields().iter().filter_map(|field| {
+            let given = &case.exact.iter().find(|exact| exact.0 == field.name)?.1;
+            Some(model::functions(given, field.components, dim).and_then(|functions| {
+                // Trying it at some cells' centres finds most faults now rather than after the solve.
+                let centre = std::array::from_fn(|k| if k <= dim { 1.0 / (dim + 1) as f64 } else { 0.0 });
+                let cells = (0..mesh.cell_count()).step_by(1 + mesh.cell_count() / 2000);
+                let points: Vec<Point> = cells.map(|cell| mesh.position(cell, &centre)).collect();
+                functions.iter().try_for_each(|function| function(&points, &mut vec![0.0; points.len()]))?;
+                Ok((field.clone(), functions))
+            }))
+        });
+        Ok(Self { probes: probes.collect::<Result<_>>()?, exact: exact.collect::<Result<_>>()? })
+    }
+
+    /// Completes `report` with what follows from the solution `x`.
+    pub fn finish(&self, model: &dyn Model, x: Vec<f64>, mut report: Report) -> Result<Solved> {
+        let (mesh, fields) = (model.mesh().clone(), model.fields().to_vec());
+        for (field, exact) in &self.exact {
+            match model.error(&x, field, exact) {
+                Ok(error) => report.errors.0.push(error),
+                Err(fault) => report.notes.push(format!("no error is given for {}: {fault}", field.name)),
+            }
+        }
+        report.quantities = model.quantities(&x);
+        for (point, location) in &self.probes {
+            let values =
+                |field: &Field| (0..field.components).map(|c| field.component(&x, c).at(&mesh, location)).collect();
+            let fields = fields.iter().map(|field| (field.name.to_owned(), values(field))).collect();
+            report.quantities.probes.push(Probe { point: point.clone(), fields });
+        }
+        Ok(Solved { report, mesh, fields, x })
+    }
+}

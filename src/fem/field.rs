@@ -1,0 +1,181 @@
+//! Finite element functions within a vector of unknowns.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::assemble::{FirstError, integrate, sample};
+use super::{Batch, Location, Mesh, Order, Point, quadrature};
+use crate::Result;
+use crate::algebra::simd::{LANES, Lanes};
+
+/// Given data, such as a force or a boundary value: it writes its value at each of many points.
+pub(crate) type Function = Arc<dyn Fn(&[Point], &mut [f64]) -> Result<()> + Send + Sync>;
+
+/// One named unknown function, whose components are stored side by side at each node.
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    pub name: &'static str,
+    pub order: Order,
+    pub components: usize,
+    /// Where it lies in the vector of unknowns.
+    pub range: Range<usize>,
+}
+
+/// One component of a field.
+#[derive(Clone, Copy)]
+pub(crate) struct Scalar<'a> {
+    pub order: Order,
+    values: &'a [f64],
+    stride: usize,
+    /// As a coefficient of a form, it stands for its derivative in this direction.
+    direction: Option<usize>,
+}
+
+impl Scalar<'_> {
+    pub fn derivative(self, direction: usize) -> Self {
+        Self { direction: Some(direction), ..self }
+    }
+
+    #[inline(always)]
+    pub(super) fn at_point(&self, at: &super::At, nodal: &[Lanes; 10]) -> Lanes {
+        match self.direction {
+            None => at.value(self.order, nodal),
+            Some(direction) => at.gradient(self.order, nodal)[direction],
+        }
+    }
+
+    #[inline(always)]
+    pub fn at_node(&self, node: usize) -> f64 {
+        self.values[node * self.stride]
+    }
+
+    #[inline(always)]
+    pub fn gather(&self, batch: &Batch<'_>) -> [Lanes; 10] {
+        batch.gather(
+            self.order,
+            #[inline(always)]
+            |node| self.at_node(node),
+        )
+    }
+
+    pub fn at(&self, mesh: &Mesh, location: &Location) -> f64 {
+        mesh.interpolate(self.order, location.cell, &location.coordinates, |node| self.at_node(node))
+    }
+}
+
+impl Field {
+    /// Fields that follow one another, each given by its name, order and number of components.
+    pub fn stack<const N: usize>(mesh: &Mesh, fields: [(&'static str, Order, usize); N]) -> [Self; N] {
+        let mut end = 0;
+        fields.map(|(name, order, components)| {
+            let start = end;
+            end += mesh.nodes(order) * components;
+            Self { name, order, components, range: start..end }
+        })
+    }
+
+    /// A component within `x`. Components beyond the last are zero, so 2D vectors pass for 3D ones.
+    pub fn component<'a>(&self, x: &'a [f64], component: usize) -> Scalar<'a> {
+        if component >= self.components {
+            return Scalar { order: Order::Linear, values: &[0.0], stride: 0, direction: None };
+        }
+        Scalar {
+            order: self.order,
+            values: &x[self.range.start + component..self.range.end],
+            stride: self.components,
+            direction: None,
+        }
+    }
+
+    /// The integral of the squared field.
+    pub fn square_integral(&self, mesh: &Mesh, x: &[f64]) -> f64 {
+        let rule = quadrature::rule(mesh.dim, 5);
+        let [sum] = integrate(
+            mesh,
+            #[inline(always)]
+            |batch| {
+                let mut sum = Lanes::ZERO;
+                for c in 0..self.components {
+                    let nodal = self.component(x, c).gather(batch);
+                    for at in rule.iter().map(
+                        #[inline(always)]
+                        |node| batch.at(node),
+                    ) {
+                        let value = at.value(self.order, &nodal);
+                        sum += value * value * at.weight;
+                    }
+                }
+                [sum]
+            },
+        );
+        sum
+    }
+
+    /// The L2 norm of the difference from `exact`; with `up_to_constant`, less its mean.
+    pub fn l2_error(&self, mesh: &Mesh, x: &[f64], exact: &[Function], up_to_constant: bool) -> Result<f64> {
+        let (rule, failure) = (quadrature::rule(mesh.dim, 6), FirstError::default());
+        let moments = |c: usize, shift: f64| {
+            integrate(mesh, |batch| {
+                let (mut positions, mut values, mut sums) = (Vec::new(), Vec::new(), [Lanes::ZERO; 3]);
+                batch.positions(&rule, &mut positions);
+                failure.passes(batch, sample(&exact[c], &positions, &mut values));
+                let nodal = self.component(x, c).gather(batch);
+                for (at, value) in rule.iter().map(|node| batch.at(node)).zip(values) {
+                    let error = at.value(self.order, &nodal) - Lanes(value) - shift;
+                    sums = [sums[0] + at.weight, sums[1] + at.weight * error, sums[2] + at.weight * error * error];
+                }
+                sums
+            })
+        };
+        let square = |c: usize| {
+            let [volume, integral, square] = moments(c, 0.0);
+            if up_to_constant { moments(c, integral / volume)[2] } else { square }
+        };
+        let sum: f64 = (0..self.components).map(square).sum();
+        failure.into_result().map(|()| sum.sqrt())
+    }
+
+    /// The H1 seminorm of the difference from `exact`, whose gradient is taken by central differences.
+    pub fn h1_error(&self, mesh: &Mesh, x: &[f64], exact: &[Function]) -> Result<f64> {
+        let (rule, failure) = (quadrature::rule(mesh.dim, if mesh.dim == 2 { 8 } else { 6 }), FirstError::default());
+        let [sum] = integrate(mesh, |batch| {
+            let (mut positions, mut values, mut sum) = (Vec::new(), Vec::new(), Lanes::ZERO);
+            batch.positions(&rule, &mut positions);
+            let points: Vec<_> = rule.iter().map(|node| batch.at(node)).collect();
+            // A small part of the cell's least height, which keeps the differences inside the cell.
+            let steepest = points[0].gradients.iter().fold(Lanes::ZERO, |sum, slope| sum + super::dot(slope, slope));
+            let step = Lanes::from_fn(|lane| 1e-4 / steepest.0[lane].sqrt());
+            let mut shifted = Vec::new();
+            for (d, side) in (0..mesh.dim).flat_map(|d| [(d, 1.0), (d, -1.0)]) {
+                shifted.extend(positions.iter().enumerate().map(|(index, point)| {
+                    std::array::from_fn(|k| if k == d { point[k] + side * step.0[index % LANES] } else { point[k] })
+                }));
+            }
+            for (c, exact) in exact.iter().enumerate() {
+                failure.passes(batch, sample(exact, &shifted, &mut values));
+                let nodal = self.component(x, c).gather(batch);
+                for (q, at) in points.iter().enumerate() {
+                    for (d, slope) in at.gradient(self.order, &nodal)[..mesh.dim].iter().enumerate() {
+                        let [ahead, behind] = [2 * d, 2 * d + 1].map(|side| Lanes(values[side * rule.len() + q]));
+                        let error = *slope - (ahead - behind) / (step * 2.0);
+                        sum += error * error * at.weight;
+                    }
+                }
+            }
+            [sum]
+        });
+        failure.into_result().map(|()| sum.sqrt())
+    }
+
+    /// The field's values at all nodes of the mesh, whatever its order.
+    pub fn at_all_nodes(&self, mesh: &Mesh, x: &[f64]) -> Vec<f64> {
+        let mut values = x[self.range.clone()].to_vec();
+        if self.order == Order::Linear {
+            for ends in &mesh.edges {
+                let mean = |c| ends.iter().map(|&end| 0.5 * self.component(x, c).at_node(end as usize)).sum::<f64>();
+                values.extend((0..self.components).map(mean));
+            }
+        }
+        values
+    }
+}

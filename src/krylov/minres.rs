@@ -1,0 +1,108 @@
+//! Preconditioned MINRES (Paige and Saunders), for a symmetric operator and a symmetric positive definite
+//! preconditioner P. It minimises the residual in the norm of P⁻¹, with constant storage.
+//!
+//! The notation follows Herzog and Soodhalter: Lanczos vectors v and z = P⁻¹ v, search directions w, and the
+//! residual norm η. The stored v and z are β times the normalised ones, which saves two passes over memory.
+
+use super::fractions::Fractions;
+use super::rotation::Rotation;
+use super::session::{Session, Tracked};
+use crate::Result;
+use crate::algebra::parallel::{self, GRAIN};
+use crate::algebra::vector;
+use crate::stop::Outcome;
+
+/// A coefficient this far below the largest so far is a rounding error.
+const BREAKDOWN: f64 = 1e-14;
+/// The relative asymmetry that counts as real. It lies above the noise of a difference quotient.
+const ASYMMETRY: f64 = 1e-5;
+
+#[derive(Default)]
+pub(super) struct Minres {
+    vectors: [Vec<f64>; 7],
+    /// The first z and A z, normalised, against which later pairs show whether A is symmetric.
+    witness: [Vec<f64>; 2],
+    fractions: Fractions,
+}
+
+impl Minres {
+    pub fn cycle(&mut self, session: &mut Session<'_>) -> Result<()> {
+        let (layout, preconditioner) = (session.norm.layout(), session.preconditioner());
+        self.vectors.iter_mut().chain(&mut self.witness).for_each(|work| vector::fit(work, layout.unknowns()));
+        let [v_old, v, z, z_new, product, w_old, w] = &mut self.vectors;
+        let [first_z, first_product] = &mut self.witness;
+        let mut fractions = session.preconditioned_by_norm().then_some(&mut self.fractions);
+        if let Some(fractions) = &mut fractions {
+            fractions.start(&session.vectors.residual, &session.report.residual);
+        }
+        let Some(mut eta) = session.unit_residual(v, z)? else { return Ok(()) };
+        [&mut *v_old, w_old, w].into_iter().for_each(|work| vector::clear(work));
+        session.begin(eta, BREAKDOWN);
+
+        let (mut beta_old, mut beta, mut largest) = (1.0, 1.0, 0.0f64);
+        let (mut rotation_old, mut rotation) = (Rotation::NONE, Rotation::NONE);
+        for step in 0usize.. {
+            session.system.operator.apply(z, product)?;
+            let probe = step > 0 && (step < 4 || step.is_power_of_two());
+            let gap = if probe { vector::dot(first_z, product) - vector::dot(z, first_product) } else { 0.0 };
+            let [square, gap] = layout.total([vector::dot(z, product), gap])?;
+            let alpha = square / (beta * beta);
+            if step == 0 {
+                vector::copy(first_z, z);
+                vector::copy(first_product, product);
+            }
+
+            // β_new v_new = A z − α v − β v_old
+            let coupling = if step == 0 { 0.0 } else { beta };
+            let factors = [1.0 / beta, -alpha / beta, -coupling / beta_old];
+            parallel::update(v_old, GRAIN, |piece, v_new| {
+                for ((v_new, product), v) in v_new.iter_mut().zip(&product[piece.clone()]).zip(&v[piece]) {
+                    *v_new = factors[0] * product + factors[1] * v + factors[2] * *v_new;
+                }
+            });
+            std::mem::swap(v_old, v);
+            preconditioner.solve(v, z_new)?;
+            let square = match &mut fractions {
+                Some(fractions) => fractions.square(layout, v, z_new)?,
+                None => layout.dot(v, z_new)?,
+            };
+            let beta_new = square.max(0.0).sqrt();
+            largest = largest.max(alpha.abs()).max(beta_new);
+            if !(alpha + square).is_finite() {
+                return session.end(Outcome::OperatorNotFinite, &mut |_| ());
+            } else if square < -BREAKDOWN * largest * largest {
+                return session.end(Outcome::PreconditionerNotPositiveDefinite, &mut |_| ());
+            } else if (gap / beta).abs() > ASYMMETRY * largest {
+                return session.end(Outcome::NotSymmetric, &mut |_| ());
+            }
+
+            // The new column (β, α, β_new) of the tridiagonal matrix becomes (far, near, pivot) of its QR factor.
+            let (far, carried) = rotation_old.apply(0.0, coupling);
+            let (near, carried) = rotation.apply(carried, alpha);
+            let (next, pivot) = Rotation::zeroing(carried, beta_new);
+            if pivot <= BREAKDOWN * largest {
+                return session.advance(Tracked { size: eta.abs(), norms: None, last: true }, &mut |_| ()).map(drop);
+            }
+
+            // w_new = (z − near w − far w_old) / pivot,  x += c η w_new,  η ← −s η
+            let factors = [1.0 / (beta * pivot), -near / pivot, -far / pivot, next.c * eta];
+            parallel::fork(0..z.len(), GRAIN, [&mut **w_old, session.x], &|piece, [w_new, x]| {
+                for (((w_new, x), z), w) in w_new.iter_mut().zip(x).zip(&z[piece.clone()]).zip(&w[piece]) {
+                    *w_new = factors[0] * z + factors[1] * w + factors[2] * *w_new;
+                    *x += factors[3] * *w_new;
+                }
+                []
+            });
+            eta *= -next.s;
+            let norms = fractions.as_mut().map(|fractions| fractions.advance(next, beta_new, v, eta));
+            let last = beta_new <= BREAKDOWN * largest;
+            if !session.advance(Tracked { size: eta.abs(), norms, last }, &mut |_| ())? {
+                break;
+            }
+            std::mem::swap(w_old, w);
+            std::mem::swap(z, z_new);
+            (beta_old, beta, rotation_old, rotation) = (beta, beta_new, rotation, next);
+        }
+        Ok(())
+    }
+}

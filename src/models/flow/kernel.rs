@@ -1,0 +1,310 @@
+//! The flow operator without a matrix: eight cells at a time, straight from the nodal values.
+//!
+//! A stored Jacobian would be read from memory in every product; this reads a twentieth as much. `matrix.rs` holds
+//! the plain form that it is tested against.
+
+use crate::algebra::parallel::Shared;
+use crate::algebra::simd::{self, Lanes};
+use crate::algebra::vector;
+use crate::fem::{Batch, EDGES, Mesh, Order, quadrature};
+
+/// The terms of the operator, for the wind w and the argument (u, p).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Terms {
+    /// Only −(p, div v). The argument is p, and the result has only velocity rows.
+    Gradient,
+    Stokes,
+    /// Stokes and ((w · ∇) u, v).
+    Oseen,
+    /// Oseen and ((u · ∇) w, v).
+    Newton,
+}
+
+/// A vector field's values at the nodes of a batch.
+type Nodal<const D: usize, const N: usize> = [[Lanes; D]; N];
+/// For each corner, a tensor by component and direction.
+type Corners<const D: usize> = [[[Lanes; D]; D]; 4];
+
+/// The degree-5 rule, which integrates convection exactly, with the quadratic shape functions at its points.
+struct Table {
+    points: Vec<(quadrature::Node, [f64; 10])>,
+}
+
+fn table(dim: usize) -> &'static Table {
+    static TABLES: std::sync::LazyLock<[Table; 2]> = std::sync::LazyLock::new(|| {
+        [2, 3].map(|dim| {
+            let points = quadrature::rule(dim, 5).into_iter().map(|node| (node, Order::Quadratic.values(dim, &node.0)));
+            Table { points: points.collect() }
+        })
+    });
+    &TABLES[dim - 2]
+}
+
+/// Overwrites `result` with the operator applied to `argument`.
+pub(super) fn apply(mesh: &Mesh, terms: Terms, viscosity: f64, wind: &[f64], argument: &[f64], result: &mut [f64]) {
+    match mesh.dim {
+        2 => apply_in::<2, 6>(mesh, terms, viscosity, wind, argument, result),
+        _ => apply_in::<3, 10>(mesh, terms, viscosity, wind, argument, result),
+    }
+}
+
+fn apply_in<const D: usize, const N: usize>(
+    mesh: &Mesh,
+    terms: Terms,
+    viscosity: f64,
+    wind: &[f64],
+    argument: &[f64],
+    result: &mut [f64],
+) {
+    let (velocities, full) = (mesh.points.len() * D, terms != Terms::Gradient);
+    let (u, p) = argument.split_at(argument.len() - mesh.vertices);
+    let (u, wind) = (u.as_chunks::<D>().0, wind.as_chunks::<D>().0);
+    let convects = matches!(terms, Terms::Oseen | Terms::Newton);
+    assert!(!full || u.len() == mesh.points.len());
+    assert!(!convects || wind.len() >= mesh.points.len());
+    assert_eq!(result.len(), velocities + if full { mesh.vertices } else { 0 });
+    vector::clear(result);
+    let (momentum, continuity) = result.split_at_mut(velocities);
+    let (momentum, continuity) = (Shared::new(momentum.as_chunks_mut::<D>().0), Shared::new(continuity));
+    let table = table(D);
+
+    mesh.for_disjoint_batches(|batches| {
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                let zero = [[Lanes::ZERO; D]; N];
+                let mut cell = Cell {
+                    terms,
+                    viscosity,
+                    u: zero,
+                    w: zero,
+                    p: [Lanes::ZERO; 4],
+                    force: zero,
+                    flux: [Lanes::ZERO; 4],
+                };
+                for index in batches {
+                    let batch = mesh.batch(index);
+                    let nodes = &batch.nodes[..N];
+                    // SAFETY: all nodes are below the mesh's count and corners below its vertices, and the lengths of
+                    // `u`, `wind` and `p` were checked against those above.
+                    unsafe {
+                        if full {
+                            gather(&mut cell.u, nodes, u);
+                        }
+                        if convects {
+                            gather(&mut cell.w, nodes, wind);
+                        }
+                        gather(&mut cell.p.as_chunks_mut::<1>().0[..=D], nodes, p.as_chunks::<1>().0);
+                    }
+                    cell.force = zero;
+                    if batch.curved {
+                        cell.curved(&batch, table);
+                    } else {
+                        cell.straight(&batch, table);
+                    }
+                    for (i, nodes) in nodes.iter().enumerate() {
+                        for (lane, node) in nodes.iter().map(|&node| node as usize).enumerate() {
+                            // SAFETY: the node is in bounds as above, and batches that run at once share no node.
+                            unsafe {
+                                let sum = momentum.read(node);
+                                momentum.write(node, std::array::from_fn(|c| sum[c] + cell.force[i][c].0[lane]));
+                                if full && i <= D {
+                                    continuity.write(node, continuity.read(node) + cell.flux[i].0[lane]);
+                                }
+                            }
+                        }
+                    }
+                }
+            },
+        );
+    });
+}
+
+/// # Safety
+/// The first `nodal.len()` rows of `nodes` are below the length of `values`.
+#[inline(always)]
+unsafe fn gather<const C: usize>(nodal: &mut [[Lanes; C]], nodes: &[[u32; simd::LANES]], values: &[[f64; C]]) {
+    for (nodal, nodes) in nodal.iter_mut().zip(nodes) {
+        for c in 0..C {
+            // SAFETY: the caller's promise.
+            nodal[c] = Lanes::from_fn(
+                #[inline(always)]
+                |lane| unsafe { values.get_unchecked(nodes[lane] as usize)[c] },
+            );
+        }
+    }
+}
+
+/// The work of one batch: its inputs, and its contributions to the momentum and continuity rows.
+struct Cell<const D: usize, const N: usize> {
+    terms: Terms,
+    viscosity: f64,
+    u: Nodal<D, N>,
+    w: Nodal<D, N>,
+    p: [Lanes; 4],
+    force: Nodal<D, N>,
+    flux: [Lanes; 4],
+}
+
+impl<const D: usize, const N: usize> Cell<D, N> {
+    /// On straight cells gradients are linear, so their values at the corners give all but convection exactly.
+    #[inline(always)]
+    fn straight(&mut self, batch: &Batch<'_>, table: &Table) {
+        let (volume, mut slopes) = (batch.volume(), [[Lanes::ZERO; D]; 4]);
+        for k in 0..D {
+            for d in 0..D {
+                slopes[k + 1][d] = batch.slope(k, d);
+                slopes[0][d] -= batch.slope(k, d);
+            }
+        }
+        let mut grad_u = [[[Lanes::ZERO; D]; D]; 4];
+        if self.terms != Terms::Gradient {
+            corner_gradients(&self.u, &slopes, &mut grad_u);
+        }
+        if self.terms == Terms::Newton {
+            let mut grad_w = [[[Lanes::ZERO; D]; D]; 4];
+            corner_gradients(&self.w, &slopes, &mut grad_w);
+            convect(table, volume, [(&self.w, &grad_u), (&self.u, &grad_w)], &mut self.force);
+        } else if self.terms == Terms::Oseen {
+            convect(table, volume, [(&self.w, &grad_u)], &mut self.force);
+        }
+
+        // The stress ν ∇u − p I and the divergence are linear, and ∫ λₖ f = |K| (fₖ + Σ f) / ((D + 1)(D + 2)).
+        let scale = volume * (1.0 / ((D + 1) * (D + 2)) as f64);
+        let (mut stress, mut total) = (grad_u, [[Lanes::ZERO; D]; D]);
+        let (mut divergence, mut total_divergence) = ([Lanes::ZERO; 4], Lanes::ZERO);
+        for k in 0..=D {
+            for c in 0..D {
+                divergence[k] += grad_u[k][c][c];
+                for d in 0..D {
+                    let viscous = grad_u[k][c][d] * self.viscosity;
+                    stress[k][c][d] = if c == d { viscous - self.p[k] } else { viscous };
+                    total[c][d] += stress[k][c][d];
+                }
+            }
+            total_divergence += divergence[k];
+        }
+        for k in 0..=D {
+            self.flux[k] = (divergence[k] + total_divergence) * scale * -1.0;
+            for c in 0..D {
+                for d in 0..D {
+                    stress[k][c][d] = (stress[k][c][d] + total[c][d]) * scale;
+                }
+            }
+        }
+        // The transpose of `corner_gradients`.
+        for edge in 0..N - D - 1 {
+            let [a, b] = EDGES[edge];
+            for c in 0..D {
+                let (at_a, at_b) = (inner(&stress[a][c], &slopes[b]), inner(&stress[b][c], &slopes[a]));
+                self.force[D + 1 + edge][c] += (at_a + at_b) * 4.0;
+                self.force[a][c] -= at_a * 3.0 + at_b;
+                self.force[b][c] -= at_b * 3.0 + at_a;
+            }
+        }
+    }
+
+    /// The weak form as it stands, point by point.
+    #[inline(always)]
+    fn curved(&mut self, batch: &Batch<'_>, table: &Table) {
+        self.flux = [Lanes::ZERO; 4];
+        let mut shapes = [Default::default(); 10];
+        for (node, _) in &table.points {
+            let at = batch.at(node);
+            at.shapes(Order::Quadratic, &mut shapes);
+            let (mut values, mut gradients) = ([[Lanes::ZERO; D]; 2], [[[Lanes::ZERO; D]; D]; 2]);
+            for (field, nodal) in [&self.u, &self.w].into_iter().enumerate() {
+                for (shape, nodal) in shapes.iter().zip(nodal) {
+                    for c in 0..D {
+                        values[field][c] += nodal[c] * shape.value;
+                        (0..D).for_each(
+                            #[inline(always)]
+                            |d| gradients[field][c][d] += nodal[c] * shape.grad[d],
+                        );
+                    }
+                }
+            }
+            let ([u, w], [grad_u, grad_w]) = (&values, &gradients);
+            let p = (0..=D).fold(
+                Lanes::ZERO,
+                #[inline(always)]
+                |sum, k| sum + self.p[k] * node.0[k],
+            );
+            for c in 0..D {
+                let reaction = if self.terms == Terms::Newton { inner(u, &grad_w[c]) } else { Lanes::ZERO };
+                let convection = inner(w, &grad_u[c]) + reaction;
+                for (shape, force) in shapes.iter().zip(&mut self.force) {
+                    let viscous = inner(&grad_u[c], &shape.grad) * self.viscosity;
+                    force[c] += (viscous + convection * shape.value - p * shape.grad[c]) * at.weight;
+                }
+                (0..=D).for_each(
+                    #[inline(always)]
+                    |k| self.flux[k] -= grad_u[c][c] * at.weight * node.0[k],
+                );
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn inner<const D: usize>(a: &[Lanes; D], b: &[Lanes]) -> Lanes {
+    let mut sum = a[0] * b[0];
+    for d in 1..D {
+        sum += a[d] * b[d];
+    }
+    sum
+}
+
+/// Adds the gradient at each corner a: the sum over its edges ab of (4 u_ab − u_b − 3 u_a) ∇λ_b.
+#[inline(always)]
+fn corner_gradients<const D: usize, const N: usize>(
+    u: &Nodal<D, N>,
+    slopes: &[[Lanes; D]; 4],
+    gradients: &mut Corners<D>,
+) {
+    for edge in 0..N - D - 1 {
+        let [a, b] = EDGES[edge];
+        for c in 0..D {
+            let middle = u[D + 1 + edge][c] * 4.0;
+            let (from_a, from_b) = (middle - u[b][c] - u[a][c] * 3.0, middle - u[a][c] - u[b][c] * 3.0);
+            for d in 0..D {
+                gradients[a][c][d] += from_a * slopes[b][d];
+                gradients[b][c][d] += from_b * slopes[a][d];
+            }
+        }
+    }
+}
+
+/// Adds ((a · ∇) b, v) for each pair of nodal values of a and corner gradients of b.
+#[inline(always)]
+fn convect<const D: usize, const N: usize, const PAIRS: usize>(
+    table: &Table,
+    volume: Lanes,
+    pairs: [(&Nodal<D, N>, &Corners<D>); PAIRS],
+    force: &mut Nodal<D, N>,
+) {
+    for ((coordinates, weight), shapes) in &table.points {
+        let mut sum = [Lanes::ZERO; D];
+        for (carrier, gradients) in pairs {
+            for d in 0..D {
+                let mut speed = carrier[0][d] * shapes[0];
+                for i in 1..N {
+                    speed += carrier[i][d] * shapes[i];
+                }
+                for c in 0..D {
+                    let mut slope = gradients[0][c][d] * coordinates[0];
+                    for k in 1..=D {
+                        slope += gradients[k][c][d] * coordinates[k];
+                    }
+                    sum[c] += speed * slope;
+                }
+            }
+        }
+        for c in 0..D {
+            let weighted = sum[c] * (volume * *weight);
+            for i in 0..N {
+                force[i][c] += weighted * shapes[i];
+            }
+        }
+    }
+}

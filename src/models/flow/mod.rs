@@ -1,0 +1,252 @@
+//! Stokes and Navier-Stokes flow on Taylor-Hood elements:
+//!
+//!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
+
+mod enclosure;
+mod kernel;
+mod matrix;
+mod preconditioner;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use kernel::Terms;
+use preconditioner::BlockParts;
+
+use super::conditions::Dirichlet;
+use super::grams::{self, Inverse};
+use super::{Choices, Conditions, Model, Preconditioning, Quantities};
+use crate::algebra::sparse::Csr;
+use crate::algebra::{parallel, vector};
+use crate::fem::{Field, Function, Mesh, Order, assemble};
+use crate::{
+    Factorization, Gram, Identity, Linearization, Multigrid, Norm, Preconditioner, Problem, Request, Result,
+    SparseMatrix, System, operator_fn,
+};
+
+/// The equation's coefficients.
+#[derive(Clone)]
+pub(crate) struct FlowData {
+    pub viscosity: f64,
+    pub convection: bool,
+    pub force: Option<Vec<Function>>,
+}
+
+/// The discrete equations, apart from how they are solved.
+struct Discretisation {
+    mesh: Arc<Mesh>,
+    fields: [Field; 2],
+    conditions: Conditions,
+    dirichlet: Dirichlet,
+    /// The right-hand side of all rows, if it is not zero.
+    load: Option<Vec<f64>>,
+    viscosity: f64,
+    convection: bool,
+}
+
+/// The matrices that the norm and the preconditioners share. None depends on the viscosity.
+struct Matrices {
+    laplacian: Arc<Multigrid>,
+    mass: Csr,
+    /// The plain Gram matrices of the velocity and the pressure.
+    grams: [Gram; 2],
+    volume: f64,
+    /// The mean of the solution of −Δk = 1, k = 0 on the walls. It is a twelfth of a channel's squared width.
+    permeability: f64,
+}
+
+pub(crate) struct Flow {
+    equations: Arc<Discretisation>,
+    matrices: Matrices,
+    choices: Choices,
+    /// For each piece of the mesh that has no outflow, the pressure that is one on it.
+    constant_pressures: Vec<Vec<f64>>,
+    rest: Vec<f64>,
+    norm: Norm,
+    block_parts: Option<BlockParts>,
+    preconditioner: Option<Box<dyn Preconditioner + Send>>,
+}
+
+impl Flow {
+    pub fn new(mesh: Arc<Mesh>, conditions: Conditions, data: &FlowData, choices: Choices) -> Result<Self> {
+        let fields = Field::stack(&mesh, [("velocity", Order::Quadratic, mesh.dim), ("pressure", Order::Linear, 1)]);
+        let dirichlet = conditions.dirichlet(&mesh, Order::Quadratic, mesh.dim)?;
+        let constant_pressures = enclosure::enclosed_pieces(&mesh, &conditions)?;
+        let mut rest = vec![0.0; fields[1].range.end];
+        dirichlet.impose(&mut rest);
+        let mut load = data.force.as_ref().map(|force| assemble::load(&mesh, Order::Quadratic, force)).transpose()?;
+        load.iter_mut().for_each(|load| load.resize(rest.len(), 0.0));
+
+        let matrices = Matrices::new(&mesh, &dirichlet.fixed, choices.exact_norm)?;
+        let FlowData { viscosity, convection, .. } = *data;
+        let mut equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
+        equations.remove_inflow_mismatch(&rest, &constant_pressures, &matrices.mass)?;
+        let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
+        let equations = Arc::new(equations);
+        Ok(Self {
+            equations,
+            matrices,
+            choices,
+            constant_pressures,
+            rest,
+            norm,
+            block_parts: None,
+            preconditioner: None,
+        })
+    }
+
+    fn build_preconditioner(&mut self, x: &[f64], terms: Terms) -> Result<Box<dyn Preconditioner + Send>> {
+        if self.choices.preconditioning == Preconditioning::Direct {
+            let matrix = SparseMatrix(self.equations.matrix(x, terms));
+            return Ok(Box::new(Factorization::lu_with_null_space(matrix, &self.norm)?));
+        }
+        let parts = match &self.block_parts {
+            Some(parts) => parts,
+            None => self.block_parts.insert(BlockParts::new(&self.equations, &self.matrices)?),
+        };
+        parts.preconditioner(&self.equations, &self.matrices, x, self.choices.preconditioning != Preconditioning::Mass)
+    }
+}
+
+impl Matrices {
+    fn new(mesh: &Mesh, fixed: &[bool], exact: bool) -> Result<Self> {
+        let (stiffness, mass) =
+            parallel::both(|| assemble::stiffness(mesh, Order::Quadratic), || assemble::mass(mesh, Order::Linear));
+        let laplacian = Arc::new(grams::multigrid(mesh, Order::Quadratic, &stiffness, fixed, mesh.dim)?);
+        let inverses: [Inverse; 2] = match exact {
+            true => {
+                [grams::factored(&stiffness, fixed, mesh.dim)?, grams::factored(&mass, &vec![false; mesh.vertices], 1)?]
+            }
+            false => [laplacian.clone(), Arc::new(grams::mass_inverse(mesh, &mass)?)],
+        };
+        let [velocity, pressure] = inverses;
+        let grams = [grams::componentwise(&stiffness, mesh.dim, velocity), grams::componentwise(&mass, 1, pressure)];
+
+        // The unit load, lumped: each vertex shares its volume with the edges that end in it.
+        let mut volumes = vec![0.0; mesh.vertices];
+        mass.multiply(&vec![1.0; mesh.vertices], &mut volumes);
+        let volume: f64 = volumes.iter().sum();
+        let mut unit_load = vec![0.0; mesh.points.len() * mesh.dim];
+        for (edge, &[a, b]) in mesh.edges.iter().enumerate() {
+            let share = mass.get(b as usize, a as usize) * 2.0 * (mesh.dim + 2) as f64 / mesh.dim as f64;
+            unit_load[(mesh.vertices + edge) * mesh.dim] = share;
+        }
+        let mut torsion = vec![0.0; unit_load.len()];
+        laplacian.solve(&unit_load, &mut torsion)?;
+        let permeability = (vector::dot(&unit_load, &torsion) / volume).max(1e-12 * mesh.diameter().powi(2));
+        Ok(Self { laplacian, mass, grams, volume, permeability })
+    }
+
+    /// H = diag(ν K, M / (ν + U ℓ)). The pressure's weight follows the Schur complement, which convection at the
+    /// speed U over a length ℓ shrinks as viscosity does.
+    fn norm(&self, equations: &Discretisation, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
+        let ([velocity, pressure], viscosity) = (&equations.fields, equations.viscosity);
+        let length = self.permeability.sqrt();
+        let mut speed = equations.dirichlet.largest();
+        if let Some(load) = equations.load.as_ref().filter(|_| equations.convection) {
+            // A force of this stress drives the lesser of a viscous and an inertial speed.
+            let mut force = load[velocity.range.clone()].to_vec();
+            equations.dirichlet.clear(&mut force);
+            let mut response = force.clone();
+            self.laplacian.solve(&force, &mut response)?;
+            let stress = (vector::dot(&force, &response) / self.volume).sqrt();
+            speed = speed.max((stress * length / viscosity).min(stress.sqrt()));
+        }
+        let diffusion = viscosity + if equations.convection { speed * length } else { 0.0 };
+        let weights = [choices.weight(velocity, viscosity), choices.weight(pressure, 1.0 / diffusion)];
+        let norm = Norm::new((0..2).map(|i| (equations.fields[i].name, self.grams[i].weighted(weights[i]))))?;
+        constant_pressures.iter().try_fold(norm, |norm, constant| {
+            norm.with_null_vector(std::iter::repeat_n(0.0, velocity.range.len()).chain(constant.iter().copied()))
+        })
+    }
+}
+
+impl Discretisation {
+    fn terms(&self, linearization: Linearization) -> Terms {
+        match linearization {
+            _ if !self.convection => Terms::Stokes,
+            Linearization::Picard => Terms::Oseen,
+            Linearization::Newton => Terms::Newton,
+        }
+    }
+
+    /// The residual of all rows, those of Dirichlet nodes included.
+    fn reactions(&self, x: &[f64], residual: &mut [f64]) {
+        kernel::apply(&self.mesh, self.terms(Linearization::Picard), self.viscosity, x, x, residual);
+        if let Some(load) = &self.load {
+            vector::axpy(residual, -1.0, load);
+        }
+    }
+}
+
+impl Problem for Flow {
+    fn norm(&self) -> &Norm {
+        &self.norm
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.equations.reactions(x, residual);
+        self.equations.dirichlet.clear(residual);
+        Ok(())
+    }
+
+    fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
+        let (equations, terms) = (self.equations.clone(), self.equations.terms(request.linearization));
+        let system = System::new(operator_fn(x.len(), move |update, residual| {
+            kernel::apply(&equations.mesh, terms, equations.viscosity, x, update, residual);
+            equations.dirichlet.clear(residual);
+            Ok(())
+        }));
+        match self.choices.preconditioning {
+            Preconditioning::Norm => return Ok(system),
+            Preconditioning::None => return Ok(system.preconditioner(Identity(x.len()))),
+            _ => {}
+        }
+        let kept = self.preconditioner.take().filter(|_| request.reuse_preconditioner || terms == Terms::Stokes);
+        let preconditioner = match kept {
+            Some(kept) => kept,
+            None => self.build_preconditioner(x, terms)?,
+        };
+        Ok(system.preconditioner(&*self.preconditioner.insert(preconditioner)))
+    }
+
+    fn reference_state(&self) -> Option<&[f64]> {
+        Some(&self.rest)
+    }
+}
+
+impl Model for Flow {
+    fn mesh(&self) -> &Arc<Mesh> {
+        &self.equations.mesh
+    }
+
+    fn fields(&self) -> &[Field] {
+        &self.equations.fields
+    }
+
+    fn impose(&self, x: &mut [f64]) {
+        self.equations.dirichlet.impose(x);
+    }
+
+    fn quantities(&self, x: &[f64]) -> Quantities {
+        let Discretisation { mesh, fields: [velocity, _], conditions, .. } = &*self.equations;
+        let marked = conditions.facets(mesh).filter(|(_, condition)| condition.report_force);
+        let nodes: std::collections::BTreeSet<usize> = marked.flat_map(|(facet, _)| facet.nodes(mesh)).collect();
+        let force = conditions.entries.iter().any(|condition| condition.report_force).then(|| {
+            let mut reactions = vec![0.0; x.len()];
+            self.equations.reactions(x, &mut reactions);
+            (0..mesh.dim).map(|c| -nodes.iter().map(|node| reactions[node * mesh.dim + c]).sum::<f64>()).collect()
+        });
+        Quantities { kinetic_energy: Some(0.5 * velocity.square_integral(mesh, x)), force, ..Quantities::default() }
+    }
+
+    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
+        Ok(match field.order {
+            Order::Quadratic => ("velocity_h1".into(), field.h1_error(self.mesh(), x, exact)?),
+            Order::Linear => {
+                ("pressure_l2".into(), field.l2_error(self.mesh(), x, exact, !self.constant_pressures.is_empty())?)
+            }
+        })
+    }
+}

@@ -1,0 +1,66 @@
+//! The equations: for each its forms, blocks, norm and preconditioners.
+
+mod conditions;
+mod flow;
+mod grams;
+mod quantities;
+
+use std::sync::Arc;
+
+pub(crate) use conditions::{Condition, Conditions};
+pub(crate) use flow::{Flow, FlowData};
+pub use quantities::{Probe, Quantities};
+
+use crate::fem::{Field, Function, Mesh};
+use crate::{Problem, Result};
+
+/// A PDE discretised on one mesh.
+///
+/// Its unknowns include the Dirichlet nodes. An iterate holds the boundary values there, and residuals and updates
+/// hold zero.
+pub(crate) trait Model: Problem + Send {
+    fn mesh(&self) -> &Arc<Mesh>;
+
+    /// The unknown functions, one for each block.
+    fn fields(&self) -> &[Field];
+
+    /// Writes the boundary values into `x`.
+    fn impose(&self, x: &mut [f64]);
+
+    /// The physical quantities of a solution, other than probes.
+    fn quantities(&self, x: &[f64]) -> Quantities;
+
+    /// The name and the size of one field's error against `exact`.
+    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)>;
+}
+
+/// The preconditioner that a case asks for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Preconditioning {
+    #[default]
+    Auto,
+    Norm,
+    None,
+    /// Block triangular, with the pressure mass matrix for the Schur complement.
+    Mass,
+    /// Block triangular, with pressure convection-diffusion.
+    Pcd,
+    /// A factorisation of the whole matrix.
+    Direct,
+}
+
+/// The choices that every model takes.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Choices {
+    pub preconditioning: Preconditioning,
+    /// Factors on the plain Gram matrices of the named blocks, in place of the model's own.
+    pub weights: Vec<(String, f64)>,
+    /// Whether the norm is inverted by factorisation rather than by multigrid.
+    pub exact_norm: bool,
+}
+
+impl Choices {
+    fn weight(&self, field: &Field, default: f64) -> f64 {
+        self.weights.iter().find(|given| given.0 == field.name).map_or(default, |given| given.1)
+    }
+}

@@ -1,0 +1,53 @@
+//! A problem made of closures.
+
+use super::{DifferenceQuotient, Problem, Request};
+use crate::Result;
+use crate::krylov::System;
+use crate::norm::Norm;
+
+type Residual<'a> = Box<dyn Fn(&[f64], &mut [f64]) -> Result<()> + 'a>;
+type Linearize<'a> = Box<dyn FnMut(&[f64], Request) -> Result<System<'a>> + 'a>;
+
+/// A [`Problem`] from a residual closure and, optionally, one that linearises it.
+pub struct Equations<'a> {
+    norm: Norm,
+    residual: Residual<'a>,
+    linearize: Option<Linearize<'a>>,
+}
+
+impl<'a> Equations<'a> {
+    /// The equations F(x) = 0, where `residual` receives x and overwrites F(x). They are Jacobian-free.
+    pub fn new(norm: Norm, residual: impl Fn(&[f64], &mut [f64]) -> Result<()> + 'a) -> Self {
+        Self { norm, residual: Box::new(residual), linearize: None }
+    }
+
+    /// Gives the Jacobian at x, with its preconditioner if it has one.
+    #[must_use]
+    pub fn jacobian(self, mut jacobian: impl FnMut(&[f64]) -> Result<System<'a>> + 'a) -> Self {
+        self.linearization(move |x, _| jacobian(x))
+    }
+
+    /// Like [`Equations::jacobian`], for a closure that heeds the [`Request`], such as for Picard steps.
+    #[must_use]
+    pub fn linearization(mut self, linearize: impl FnMut(&[f64], Request) -> Result<System<'a>> + 'a) -> Self {
+        self.linearize = Some(Box::new(linearize));
+        self
+    }
+}
+
+impl Problem for Equations<'_> {
+    fn norm(&self) -> &Norm {
+        &self.norm
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        (self.residual)(x, residual)
+    }
+
+    fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
+        if let Some(linearize) = &mut self.linearize {
+            return linearize(x, request);
+        }
+        Ok(System::new(DifferenceQuotient::new(&*self, x)?))
+    }
+}

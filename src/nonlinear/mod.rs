@@ -1,0 +1,14 @@
+//! One outer loop for Picard, Newton and semismooth Newton iterations.
+
+mod difference;
+mod equations;
+mod line_search;
+mod outer;
+mod problem;
+mod rounding;
+mod solver;
+
+pub use difference::DifferenceQuotient;
+pub use equations::Equations;
+pub use problem::{Problem, Request};
+pub use solver::{NonlinearMethod, NonlinearReport, NonlinearSolution, NonlinearSolver};

@@ -1,0 +1,47 @@
+//! What the outer loop needs to know of a nonlinear problem.
+
+use super::DifferenceQuotient;
+use crate::Result;
+use crate::krylov::System;
+use crate::norm::Norm;
+use crate::stop::Linearization;
+
+/// A system of equations F(x) = 0. [`Equations`](crate::Equations) makes one from closures.
+pub trait Problem {
+    /// The norm of the unknowns, with their blocks. It must not change during a solve.
+    fn norm(&self) -> &Norm;
+
+    /// Overwrites `residual` with F(x). Outside the domain of F, write NaN: the line search then steps back.
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()>;
+
+    /// The derivative of F at `x`, or for Picard steps an operator that stands in for it, with a preconditioner.
+    ///
+    /// The default is Jacobian-free, and preconditioned by the norm.
+    fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
+        let _ = request;
+        Ok(System::new(DifferenceQuotient::new(self, x)?))
+    }
+
+    /// The state whose residual relative rules compare with, if that is not the start. A fixed one, such as a
+    /// fluid at rest, keeps a good start from tightening the rule.
+    fn reference_state(&self) -> Option<&[f64]> {
+        None
+    }
+}
+
+/// What the outer loop asks of [`Problem::linearize`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// The kind of step.
+    pub linearization: Linearization,
+    /// Whether the iterate has moved so little that the last preconditioner will do.
+    pub reuse_preconditioner: bool,
+}
+
+impl Request {
+    /// A request for this kind of step with a fresh preconditioner.
+    pub fn new(linearization: Linearization) -> Self {
+        Self { linearization, reuse_preconditioner: false }
+    }
+}

@@ -1,0 +1,49 @@
+//! Whether a residual is as small as floating point allows, found by disturbing the iterate's last bits.
+
+use super::Problem;
+use crate::Result;
+use crate::algebra::vector;
+use crate::norm::ResidualNorms;
+
+/// How a residual compares with the changes that rounding the iterate causes in it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct RoundingLevel {
+    /// It is within them in every block's dual norm: further steps are futile.
+    pub in_norm: bool,
+    /// It is within them in every entry: the iterate is a root to working precision.
+    pub in_every_entry: bool,
+}
+
+const SAMPLES: u64 = 4;
+
+/// Compares the residual at `x`, whose norms are given, with its rounding noise.
+pub(super) fn probe(problem: &dyn Problem, x: &[f64], norms: &ResidualNorms) -> Result<RoundingLevel> {
+    let norm = problem.norm();
+    let [mut residual, mut shifted, mut change, mut largest] = [(); 4].map(|()| vec![0.0; x.len()]);
+    problem.residual(x, &mut residual)?;
+    let mut noise = vec![0.0f64; norms.blocks().len()];
+    for sample in 0..SAMPLES {
+        for (index, (shifted, x)) in shifted.iter_mut().zip(x).enumerate() {
+            let random = vector::noise(index, sample);
+            *shifted = x * (1.0 + 4.0 * f64::EPSILON * (random + random.signum()));
+        }
+        problem.residual(&shifted, &mut change)?;
+        vector::axpy(&mut change, -1.0, &residual);
+        let measured = norm.measure(&change, &mut shifted)?;
+        if measured.fault.is_some() || norms.dual > 1e6 * measured.dual.max(crate::norm::total(&noise)) && sample > 0 {
+            return Ok(RoundingLevel::default());
+        }
+        noise.iter_mut().zip(measured.blocks()).for_each(|(noise, block)| *noise = noise.max(*block));
+        vector::zip(&mut largest, &change, |largest, change| *largest = change.abs().max(*largest));
+    }
+    let above = residual.iter().zip(&largest).filter(|(residual, largest)| residual.abs() > **largest).count();
+    Ok(RoundingLevel {
+        // A block whose unknowns are all but zero makes no noise of its own, and inherits that of the others.
+        in_norm: norms
+            .blocks()
+            .iter()
+            .zip(&noise)
+            .all(|(block, own)| *block <= own.max(1e-3 * crate::norm::total(&noise))),
+        in_every_entry: norm.layout().total([above as f64])? == [0.0],
+    })
+}

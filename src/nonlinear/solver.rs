@@ -1,0 +1,174 @@
+//! The nonlinear solver: its options and its report.
+
+use ndarray::{Array1, AsArray};
+
+use super::Problem;
+use super::outer::Outer;
+use crate::Result;
+use crate::krylov::LinearSolver;
+use crate::norm::ResidualNorms;
+use crate::stop::{Forcing, Observer, Outcome, Silent, Step, Stop};
+
+/// How the outer loop linearises.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NonlinearMethod {
+    /// Newton steps, with a line search. For a piecewise smooth problem this is semismooth Newton.
+    Newton,
+    /// Full Picard steps.
+    Picard,
+    /// Picard steps until the residual has fallen tenfold, then Newton steps, and back if those fail.
+    PicardThenNewton,
+}
+
+/// How a nonlinear solve went.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct NonlinearReport {
+    /// How it ended.
+    pub outcome: Outcome,
+    /// The number of Picard or Newton steps.
+    pub outer_iterations: usize,
+    /// The Krylov iterations of all steps.
+    pub inner_iterations: usize,
+    /// The residual of the returned solution.
+    pub residual: ResidualNorms,
+    /// The start and every step.
+    pub history: Vec<Step>,
+}
+
+/// The result of [`NonlinearSolver::solve`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct NonlinearSolution {
+    /// The last iterate; a solution if the report says so.
+    pub x: Array1<f64>,
+    /// How the solve went.
+    pub report: NonlinearReport,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Options {
+    pub method: NonlinearMethod,
+    pub stop: Stop,
+    pub forcing: Forcing,
+    pub max_iterations: usize,
+    pub line_search: Option<bool>,
+    pub shortest_step: f64,
+    pub reuse_within: f64,
+}
+
+/// An inexact Picard or Newton iteration with its options and workspace. Keep it to solve again.
+pub struct NonlinearSolver {
+    outer: Outer,
+}
+
+impl NonlinearSolver {
+    /// A solver with GMRES inside, [`Forcing::default`], at most 200 steps, and the stopping rule
+    /// `(dual_reduction(1e-8) & correction(1e-7)) | rounding()`.
+    pub fn new(method: NonlinearMethod) -> Self {
+        let options = Options {
+            method,
+            stop: (Stop::dual_reduction(1e-8) & Stop::correction(1e-7)) | Stop::rounding(),
+            forcing: Forcing::default(),
+            max_iterations: 200,
+            line_search: None,
+            shortest_step: 1e-20,
+            reuse_within: 0.0,
+        };
+        Self { outer: Outer::new(options, LinearSolver::gmres().max_iterations(2000)) }
+    }
+
+    /// Short for `new(NonlinearMethod::Newton)`.
+    pub fn newton() -> Self {
+        Self::new(NonlinearMethod::Newton)
+    }
+
+    /// Short for `new(NonlinearMethod::Picard)`.
+    pub fn picard() -> Self {
+        Self::new(NonlinearMethod::Picard)
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
+        change(&mut self.outer.options);
+        self
+    }
+
+    /// Sets the stopping rule.
+    #[must_use]
+    pub fn stop(self, rule: Stop) -> Self {
+        self.with(|options| options.stop = rule)
+    }
+
+    /// Sets the forcing term.
+    #[must_use]
+    pub fn forcing(self, forcing: Forcing) -> Self {
+        self.with(|options| options.forcing = forcing)
+    }
+
+    /// Sets the inner solver. The forcing term takes the place of its stopping rule.
+    #[must_use]
+    pub fn linear(mut self, solver: LinearSolver) -> Self {
+        self.outer.linear = solver;
+        self
+    }
+
+    /// Sets the most steps.
+    #[must_use]
+    pub fn max_iterations(self, limit: usize) -> Self {
+        self.with(|options| options.max_iterations = limit)
+    }
+
+    /// Turns backtracking in the dual norm on or off. By default Newton steps have it and Picard steps do not.
+    #[must_use]
+    pub fn line_search(self, on: bool) -> Self {
+        self.with(|options| options.line_search = Some(on))
+    }
+
+    /// Sets the fraction of a correction below which the line search gives up; the default is 1e-20.
+    #[must_use]
+    pub fn shortest_step(self, fraction: f64) -> Self {
+        self.with(|options| options.shortest_step = fraction)
+    }
+
+    /// Lets the problem keep its preconditioner until some block of the iterate has changed by this fraction, or a
+    /// linear solve fails; see [`Request`](crate::Request). The default is zero.
+    #[must_use]
+    pub fn reuse_preconditioner(self, change: f64) -> Self {
+        self.with(|options| options.reuse_within = change)
+    }
+
+    /// Solves `problem` from `start`.
+    pub fn solve<'a>(&mut self, problem: &mut dyn Problem, start: impl AsArray<'a, f64>) -> Result<NonlinearSolution> {
+        let mut x = start.into().to_vec();
+        let report = self.solve_in_place(problem, &mut x, &mut Silent)?.clone();
+        Ok(NonlinearSolution { x: x.into(), report })
+    }
+
+    /// Improves `x` in place, and tells `observer` of each step and each Krylov iteration.
+    pub fn solve_in_place(
+        &mut self,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<&NonlinearReport> {
+        self.outer.start(problem, x, observer)?;
+        while self.outer.report.outcome == Outcome::Unfinished {
+            self.outer.step(problem, x, observer)?;
+        }
+        Ok(&self.outer.report)
+    }
+}
+
+/// A clone has the same options and an empty workspace.
+impl Clone for NonlinearSolver {
+    fn clone(&self) -> Self {
+        Self { outer: Outer::new(self.outer.options.clone(), self.outer.linear.clone()) }
+    }
+}
+
+impl std::fmt::Debug for NonlinearSolver {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("NonlinearSolver").field(&self.outer.options).field(&self.outer.linear).finish()
+    }
+}

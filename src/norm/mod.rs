@@ -1,0 +1,145 @@
+//! The norm H of the unknowns, block by block, and the dual norm of residuals that it induces.
+
+mod gram;
+mod measure;
+mod null_space;
+
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub use gram::Gram;
+pub(crate) use measure::Fault;
+pub use measure::ResidualNorms;
+use null_space::NullVector;
+
+use crate::Result;
+use crate::algebra::{Layout, Operator, PerBlock, Preconditioner, check_size, vector};
+
+/// A block-diagonal norm |x|² = xᵀ H x, in which errors are small when |r|² = rᵀ H⁻¹ r is.
+///
+/// As an [`Operator`] it multiplies by H. As a [`Preconditioner`] it is the Riesz map H⁻¹. Clones share their
+/// matrices.
+#[derive(Clone)]
+pub struct Norm {
+    layout: Layout,
+    grams: Arc<[Gram]>,
+    null_space: Vec<Arc<NullVector>>,
+    scratch: Arc<Mutex<Scratch>>,
+}
+
+/// Work vectors. Each is taken out while in use, so that no lock is held while the blocks' own code runs.
+#[derive(Default)]
+struct Scratch {
+    gathered: Vec<f64>,
+    image: Vec<f64>,
+}
+
+/// Locks scratch space, whose contents never matter, even after a panic elsewhere.
+pub(crate) fn lock<T>(scratch: &Mutex<T>) -> MutexGuard<'_, T> {
+    scratch.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Norm {
+    /// A norm on blocks that follow one another, each given by its name and Gram matrix.
+    pub fn new<S: Into<String>>(blocks: impl IntoIterator<Item = (S, Gram)>) -> Result<Self> {
+        let (names, grams): (Vec<S>, Vec<Gram>) = blocks.into_iter().unzip();
+        Self::with_layout(Layout::new(names.into_iter().zip(grams.iter().map(Gram::size)))?, grams)
+    }
+
+    /// A norm on any layout, with one Gram matrix for each of its blocks.
+    pub fn with_layout(layout: Layout, grams: impl IntoIterator<Item = Gram>) -> Result<Self> {
+        let grams: Arc<[Gram]> = grams.into_iter().collect();
+        check_size("the list of Gram matrices", grams.len(), layout.block_count())?;
+        for (block, gram) in grams.iter().enumerate() {
+            gram.check(layout.name(block), layout.block_len(block))?;
+        }
+        Ok(Self { layout, grams, null_space: Vec::new(), scratch: Arc::default() })
+    }
+
+    /// The norm with H = I, whose dual norm is the Euclidean norm.
+    pub fn euclidean(layout: Layout) -> Self {
+        let grams = (0..layout.block_count()).map(|block| Gram::identity(layout.block_len(block))).collect();
+        Self { layout, grams, null_space: Vec::new(), scratch: Arc::default() }
+    }
+
+    /// The blocks.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The norm |x|_H of a vector of unknowns.
+    pub fn of_solution(&self, x: &[f64]) -> Result<f64> {
+        check_size("the vector", x.len(), self.size())?;
+        Ok(total(&self.block_sizes(x)?))
+    }
+
+    /// The norm of each block of `x`.
+    pub(crate) fn block_sizes(&self, x: &[f64]) -> Result<PerBlock> {
+        let mut image = std::mem::take(&mut lock(&self.scratch).image);
+        vector::fit(&mut image, x.len());
+        self.apply(x, &mut image)?;
+        let mut sizes: PerBlock = (0..self.grams.len()).map(|block| self.layout.block_dot(block, x, &image)).collect();
+        lock(&self.scratch).image = image;
+        self.layout.reduce(&mut sizes)?;
+        sizes.iter_mut().for_each(|size| *size = size.abs().sqrt());
+        Ok(sizes)
+    }
+
+    /// Writes diag(H)^(-1/2): weights under which the Euclidean norm is a cheap stand-in for the dual norm.
+    pub(crate) fn residual_weights(&self, weights: &mut [f64]) {
+        for (block, gram) in self.grams.iter().enumerate() {
+            let mut offset = 0;
+            for run in self.layout.runs(block) {
+                gram.residual_weights(offset, &mut weights[run.clone()]);
+                offset += run.len();
+            }
+        }
+    }
+
+    fn map(
+        &self,
+        input: &[f64],
+        output: &mut [f64],
+        map: impl Fn(&Gram, &[f64], &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        check_size("the vector", input.len(), self.size())?;
+        check_size("the vector for the result", output.len(), self.size())?;
+        let mut scratch = std::mem::take(&mut lock(&self.scratch).gathered);
+        let result = self.grams.iter().enumerate().try_for_each(|(block, gram)| {
+            self.layout.map_block(block, input, output, &mut scratch, |input, output| map(gram, input, output))
+        });
+        lock(&self.scratch).gathered = scratch;
+        result
+    }
+}
+
+/// The norm of the whole from the norms of its blocks.
+pub(crate) fn total(blocks: &[f64]) -> f64 {
+    blocks.iter().fold(0.0, |sum: f64, &block| sum.hypot(block))
+}
+
+impl Operator for Norm {
+    fn shape(&self) -> (usize, usize) {
+        (self.size(), self.size())
+    }
+
+    fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.map(update, residual, |gram, x, y| gram.matrix.apply(x, y).map(|()| vector::scale(y, gram.weight)))
+    }
+}
+
+impl Preconditioner for Norm {
+    fn size(&self) -> usize {
+        self.layout.unknowns()
+    }
+
+    fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.map(residual, update, |gram, r, z| gram.inverse.solve(r, z).map(|()| vector::scale(z, 1.0 / gram.weight)))
+    }
+}
+
+impl fmt::Debug for Norm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Norm").field("layout", &self.layout).field("null_vectors", &self.null_space.len()).finish()
+    }
+}

@@ -1,0 +1,96 @@
+//! Coarse spaces by smoothed aggregation (Vaněk, Mandel and Brezina).
+
+use crate::algebra::parallel::{self, GRAIN};
+use crate::algebra::sparse::Csr;
+use crate::algebra::vector;
+
+/// A coupling is strong if it is negative and at least this fraction of the row's strongest. Weak directions of
+/// stretched cells are then left to the smoother's neighbours rather than merged.
+const STRENGTH: f64 = 0.25;
+const NONE: u32 = u32::MAX;
+
+/// The prolongation from the aggregates of `matrix`. Rows without strong couplings, and `fixed` ones, stay empty.
+pub(super) fn prolongation(matrix: &Csr, fixed: &[bool]) -> Csr<f32> {
+    let filtered = filter(matrix, fixed);
+    let (aggregate_of, count) = aggregate(&filtered);
+    let diagonal = filtered.diagonal();
+    // P = (I − ω D⁻¹ A) T, where T is one on each aggregate.
+    let omega = 4.0 / (3.0 * spectral_radius(&filtered, &diagonal));
+    Csr::from_rows(matrix.height(), count, |row, sum| {
+        if aggregate_of[row] != NONE {
+            sum.add(aggregate_of[row] as usize, 1.0);
+            for (column, value) in filtered.row(row).filter(|entry| aggregate_of[entry.0] != NONE) {
+                sum.add(aggregate_of[column] as usize, -omega * value / diagonal[row]);
+            }
+        }
+    })
+}
+
+/// The matrix with its weak couplings moved onto the diagonal, which keeps the row sums.
+fn filter(matrix: &Csr, fixed: &[bool]) -> Csr {
+    let is_fixed = |index: usize| fixed.get(index) == Some(&true);
+    Csr::from_rows(matrix.height(), matrix.width(), |row, sum| {
+        if is_fixed(row) {
+            return sum.add(row, 1.0);
+        }
+        let couplings = matrix.row(row).filter(|entry| entry.0 != row && !is_fixed(entry.0));
+        let own = matrix.get(row, row);
+        // A row that its diagonal dominates by far needs no coarse correction.
+        let threshold = couplings.clone().fold(0.0, |max, entry| (-entry.1).max(max)) * STRENGTH;
+        let threshold = threshold.max(0.01 * own);
+        let mut diagonal = own;
+        for (column, value) in couplings {
+            if -value >= threshold {
+                sum.add(column, value);
+            } else {
+                diagonal += value;
+            }
+        }
+        sum.add(row, diagonal.max(0.25 * own));
+    })
+}
+
+/// Each unknown's aggregate, and their number. Unknowns whose neighbours are all free seed the aggregates, and the
+/// rest join the one they are most strongly coupled to.
+fn aggregate(strong: &Csr) -> (Vec<u32>, usize) {
+    let mut aggregate_of = vec![NONE; strong.height()];
+    let mut count = 0;
+    let mut seed = |row: usize, aggregate_of: &mut [u32]| {
+        for &member in strong.pattern().row(row) {
+            if aggregate_of[member as usize] == NONE {
+                aggregate_of[member as usize] = count;
+            }
+        }
+        count += 1;
+    };
+    for row in 0..strong.height() {
+        let members = strong.pattern().row(row);
+        if members.len() > 1 && members.iter().all(|&member| aggregate_of[member as usize] == NONE) {
+            seed(row, &mut aggregate_of);
+        }
+    }
+    let mut joined = parallel::collect(strong.height(), GRAIN, |row| {
+        let taken = strong.row(row).filter(|entry| aggregate_of[entry.0] != NONE);
+        match aggregate_of[row] {
+            NONE => taken.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(NONE, |entry| aggregate_of[entry.0]),
+            own => own,
+        }
+    });
+    for row in 0..strong.height() {
+        if joined[row] == NONE && strong.pattern().row(row).len() > 1 {
+            seed(row, &mut joined);
+        }
+    }
+    (joined, count as usize)
+}
+
+/// The largest eigenvalue of D⁻¹ A, roughly, by power iteration.
+fn spectral_radius(matrix: &Csr, diagonal: &[f64]) -> f64 {
+    let mut x: Vec<f64> = (0..matrix.height()).map(|row| vector::noise(row, 1)).collect();
+    let mut image = x.clone();
+    for _ in 0..8 {
+        std::mem::swap(&mut x, &mut image);
+        matrix.multiply_with::<1>(&x, &mut image, |row, image, product| *image = product / diagonal[row]);
+    }
+    (vector::dot(&image, &image) / vector::dot(&x, &x)).sqrt().max(1.0)
+}

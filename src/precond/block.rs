@@ -1,0 +1,78 @@
+//! Preconditioners for block systems, composed of preconditioners for the blocks.
+
+use std::sync::Mutex;
+
+use crate::Result;
+use crate::algebra::{Layout, Operator, Preconditioner, check_size, vector};
+use crate::norm::lock;
+
+/// diag(P₁, P₂, …), on contiguous or interleaved blocks.
+pub struct BlockDiagonal<'a> {
+    layout: Layout,
+    blocks: Vec<Box<dyn Preconditioner + 'a>>,
+    scratch: Mutex<Vec<f64>>,
+}
+
+impl<'a> BlockDiagonal<'a> {
+    /// Takes one preconditioner for each block of `layout`.
+    pub fn new(layout: &Layout, blocks: Vec<Box<dyn Preconditioner + 'a>>) -> Result<Self> {
+        check_size("the list of preconditioners", blocks.len(), layout.block_count())?;
+        for (block, given) in blocks.iter().enumerate() {
+            let what = format!("the preconditioner of block `{}`", layout.name(block));
+            check_size(&what, given.size(), layout.block_len(block))?;
+        }
+        Ok(Self { layout: layout.clone(), blocks, scratch: Mutex::default() })
+    }
+}
+
+impl Preconditioner for BlockDiagonal<'_> {
+    fn size(&self) -> usize {
+        self.layout.unknowns()
+    }
+
+    fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        check_size("the residual", residual.len(), self.size())?;
+        check_size("the update", update.len(), self.size())?;
+        let scratch = &mut lock(&self.scratch);
+        self.blocks.iter().enumerate().try_for_each(|(block, inverse)| {
+            self.layout.map_block(block, residual, update, scratch, |r, z| inverse.solve(r, z))
+        })
+    }
+}
+
+/// The preconditioner [F G; 0 −S] for a saddle-point matrix [F G; B −C], where S approximates C + B F⁻¹ G.
+///
+/// With exact blocks GMRES needs two iterations (Murphy, Golub and Wathen).
+pub struct BlockTriangular<F, G, S> {
+    primal: F,
+    coupling: G,
+    schur: S,
+    scratch: Mutex<Vec<f64>>,
+}
+
+impl<F: Preconditioner, G: Operator, S: Preconditioner> BlockTriangular<F, G, S> {
+    /// Takes a preconditioner for F, the upper right block G, and a preconditioner for S.
+    pub fn new(primal: F, coupling: G, schur: S) -> Result<Self> {
+        check_size("a column of the upper right block", coupling.shape().0, primal.size())?;
+        check_size("a row of the upper right block", coupling.shape().1, schur.size())?;
+        Ok(Self { scratch: Mutex::new(vec![0.0; primal.size()]), primal, coupling, schur })
+    }
+}
+
+impl<F: Preconditioner, G: Operator, S: Preconditioner> Preconditioner for BlockTriangular<F, G, S> {
+    fn size(&self) -> usize {
+        self.primal.size() + self.schur.size()
+    }
+
+    fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        check_size("the residual", residual.len(), self.size())?;
+        check_size("the update", update.len(), self.size())?;
+        let ((r_u, r_p), (u, p)) = (residual.split_at(self.primal.size()), update.split_at_mut(self.primal.size()));
+        self.schur.solve(r_p, p)?;
+        vector::scale(p, -1.0);
+        let reduced = &mut lock(&self.scratch);
+        self.coupling.apply(p, reduced)?;
+        vector::zip(reduced, r_u, |reduced, r| *reduced = r - *reduced);
+        self.primal.solve(reduced, u)
+    }
+}

@@ -1,0 +1,217 @@
+//! Sparse direct solves, by faer.
+
+use std::sync::{Arc, Mutex};
+
+use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_lu};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::{Conj, MatMut, Par, Side};
+
+use super::check_matrix;
+use crate::algebra::sparse::{Csr, Pattern};
+use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
+use crate::norm::{Norm, lock};
+use crate::{Error, Result};
+
+/// A factored sparse matrix: the exact preconditioner. With GMRES around it, it is a checked direct solver.
+pub struct Factorization {
+    factors: Factors,
+    pattern: Arc<Pattern>,
+    components: usize,
+    scratch: Mutex<(Vec<f64>, MemBuffer)>,
+}
+
+/// faer reads our rows as columns, so it factors the transpose.
+enum Factors {
+    Cholesky(Arc<SymbolicCholesky<u32>>, Vec<f64>),
+    Lu(Arc<SymbolicLu<u32>>, Box<NumericLu<u32, f64>>),
+}
+
+fn transposed(matrix: &Csr) -> SparseColMatRef<'_, u32, f64> {
+    let (pattern, size) = (matrix.pattern(), matrix.height());
+    let symbolic = SymbolicSparseColMatRef::new_checked(size, size, pattern.starts(), None, pattern.columns());
+    SparseColMatRef::new(symbolic, matrix.values())
+}
+
+fn too_large(_: impl std::fmt::Debug) -> Error {
+    Error::Factorization("the matrix is too large to factor in this memory; use an iterative method".into())
+}
+
+fn singular() -> Error {
+    Error::Factorization("the matrix is singular; if it has a null space, declare it".into())
+}
+
+fn buffer(size: StackReq) -> Result<MemBuffer> {
+    MemBuffer::try_new(size).map_err(too_large)
+}
+
+/// Threads pay only on large matrices.
+fn threads(matrix: &Csr) -> Par {
+    if matrix.values().len() > 200_000 { Par::rayon(0) } else { Par::Seq }
+}
+
+impl Factorization {
+    /// Factors a symmetric positive definite matrix.
+    pub fn cholesky(matrix: impl Into<SparseMatrix>) -> Result<Self> {
+        let matrix = matrix.into().0;
+        check_matrix(&matrix)?;
+        if !matrix.is_symmetric(1e-10) {
+            return Err(Error::Factorization("the matrix is not symmetric, as Cholesky's method requires".into()));
+        }
+        let structure = transposed(&matrix).symbolic();
+        let symbolic = factorize_symbolic_cholesky(structure, Side::Lower, SymmetricOrdering::Amd, Default::default());
+        Self::numeric_cholesky(&matrix, Arc::new(symbolic.map_err(too_large)?))
+    }
+
+    /// Factors any regular matrix, with partial pivoting.
+    pub fn lu(matrix: impl Into<SparseMatrix>) -> Result<Self> {
+        let matrix = matrix.into().0;
+        check_matrix(&matrix)?;
+        let symbolic = factorize_symbolic_lu(transposed(&matrix).symbolic(), Default::default());
+        Self::numeric_lu(&matrix, Arc::new(symbolic.map_err(too_large)?))
+    }
+
+    /// Like [`Factorization::lu`], for a matrix that is singular along the null vectors of `norm`.
+    pub fn lu_with_null_space(matrix: impl Into<SparseMatrix>, norm: &Norm) -> Result<Self> {
+        Self::lu(SparseMatrix(pinned(&matrix.into().0, norm)?))
+    }
+
+    /// Factors another matrix by the same method. If its pattern is the same, the analysis is reused.
+    pub fn refactor(&self, matrix: impl Into<SparseMatrix>) -> Result<Self> {
+        let matrix = matrix.into();
+        check_matrix(&matrix.0)?;
+        let factored = match (&self.factors, *matrix.0.pattern() == self.pattern) {
+            (Factors::Cholesky(symbolic, _), true) => Self::numeric_cholesky(&matrix.0, symbolic.clone()),
+            (Factors::Lu(symbolic, _), true) => Self::numeric_lu(&matrix.0, symbolic.clone()),
+            (Factors::Cholesky(..), false) => Self::cholesky(matrix),
+            (Factors::Lu(..), false) => Self::lu(matrix),
+        };
+        factored?.components(self.components)
+    }
+
+    /// Solves for this many interleaved vectors at once, such as the components of a velocity.
+    pub fn components(mut self, components: usize) -> Result<Self> {
+        if components == 0 {
+            return Err(Error::input("a vector has at least one component"));
+        }
+        let stack = buffer(self.factors.solve_scratch(components))?;
+        self.components = components;
+        self.scratch = Mutex::new((vec![0.0; self.size()], stack));
+        Ok(self)
+    }
+
+    fn numeric_cholesky(matrix: &Csr, symbolic: Arc<SymbolicCholesky<u32>>) -> Result<Self> {
+        let mut values = Vec::new();
+        values.try_reserve_exact(symbolic.len_val()).map_err(too_large)?;
+        values.resize(symbolic.len_val(), 0.0);
+        let (par, plain) = (threads(matrix), Default::default());
+        let mut memory = buffer(symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default()))?;
+        let stack = MemStack::new(&mut memory);
+        symbolic
+            .factorize_numeric_llt(&mut values, transposed(matrix), Side::Lower, plain, par, stack, Default::default())
+            .map_err(|_| Error::Factorization("the matrix is not positive definite".into()))?;
+        Self::checked(matrix, Factors::Cholesky(symbolic, values))
+    }
+
+    fn numeric_lu(matrix: &Csr, symbolic: Arc<SymbolicLu<u32>>) -> Result<Self> {
+        let (mut numeric, par) = (NumericLu::new(), threads(matrix));
+        let mut memory = buffer(symbolic.factorize_numeric_lu_scratch::<f64>(par, Default::default()))?;
+        let stack = MemStack::new(&mut memory);
+        symbolic.factorize_numeric_lu(&mut numeric, transposed(matrix), par, stack, Default::default()).map_err(
+            |error| match error {
+                faer::sparse::linalg::LuError::SymbolicSingular { .. } => singular(),
+                other => too_large(other),
+            },
+        )?;
+        Self::checked(matrix, Factors::Lu(symbolic, Box::new(numeric)))
+    }
+
+    /// The factorisation of a singular matrix can succeed, so try it on a right-hand side with no structure.
+    fn checked(matrix: &Csr, factors: Factors) -> Result<Self> {
+        let scratch = Mutex::new((Vec::new(), buffer(StackReq::EMPTY)?));
+        let factored = Self { factors, pattern: matrix.pattern().clone(), components: 1, scratch }.components(1)?;
+        let rows = 0..matrix.height();
+        let scales: Vec<f64> = rows.clone().map(|row| matrix.row(row).map(|entry| entry.1.abs()).sum()).collect();
+        let b: Vec<f64> = rows.clone().map(|row| scales[row] * (1.0 + 0.5 * vector::noise(row, 0))).collect();
+        let (mut x, mut product) = (vec![0.0; b.len()], vec![0.0; b.len()]);
+        factored.solve(&b, &mut x)?;
+        matrix.multiply(&x, &mut product);
+        let misfit: f64 = rows.map(|row| ((product[row] - b[row]) / scales[row]).abs()).sum();
+        if misfit <= 0.05 * b.len() as f64 { Ok(factored) } else { Err(singular()) }
+    }
+}
+
+/// The matrix with one diagonal entry changed for each null vector. That makes it regular, and its solutions
+/// solve the singular system for every compatible right-hand side.
+pub(crate) fn pinned(matrix: &Csr, norm: &Norm) -> Result<Csr> {
+    check_size("the matrix", matrix.height(), norm.size())?;
+    check_matrix(matrix)?;
+    // Gaussian elimination on the null vectors picks unknowns on which they are independent.
+    let mut pivots: Vec<(usize, Vec<f64>)> = Vec::new();
+    for null in norm.null_vectors() {
+        let mut null = null.to_vec();
+        for (index, earlier) in &pivots {
+            let factor = null[*index] / earlier[*index];
+            vector::axpy(&mut null, -factor, earlier);
+        }
+        let index = (0..null.len()).max_by(|&a, &b| null[a].abs().total_cmp(&null[b].abs())).unwrap_or(0);
+        pivots.push((index, null));
+    }
+    // The shift has the size and sign of the Schur complement's diagonal entry.
+    let schur = |row: usize| {
+        let eliminated = matrix.row(row).filter(|&(column, _)| column != row && matrix.get(column, column) != 0.0);
+        let terms = eliminated.map(|(column, value)| value * matrix.get(column, row) / matrix.get(column, column));
+        Some(matrix.get(row, row) - terms.sum::<f64>()).filter(|&entry| entry != 0.0).unwrap_or(1.0)
+    };
+    Ok(matrix.shifted(|row| if pivots.iter().any(|pivot| pivot.0 == row) { schur(row) } else { 0.0 }))
+}
+
+impl Factors {
+    fn solve_scratch(&self, columns: usize) -> StackReq {
+        match self {
+            Self::Cholesky(symbolic, _) => symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq),
+            Self::Lu(symbolic, _) => symbolic.solve_transpose_in_place_scratch::<f64>(columns, Par::Seq),
+        }
+    }
+}
+
+impl Preconditioner for Factorization {
+    fn size(&self) -> usize {
+        self.pattern.height() * self.components
+    }
+
+    fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        check_size("the residual", residual.len(), self.size())?;
+        check_size("the update", update.len(), self.size())?;
+        let (rows, components) = (self.pattern.height(), self.components);
+        let (columns, memory) = &mut *lock(&self.scratch);
+        for c in 0..components {
+            (0..rows).for_each(|row| columns[c * rows + row] = residual[row * components + c]);
+        }
+        let (rhs, stack) = (MatMut::from_column_major_slice_mut(columns, rows, components), MemStack::new(memory));
+        match &self.factors {
+            Factors::Cholesky(symbolic, values) => {
+                LltRef::new(symbolic, values).solve_in_place_with_conj(Conj::No, rhs, Par::Seq, stack);
+            }
+            Factors::Lu(symbolic, numeric) => {
+                LuRef::new_unchecked(symbolic, numeric).solve_transpose_in_place_with_conj(
+                    Conj::No,
+                    rhs,
+                    Par::Seq,
+                    stack,
+                );
+            }
+        }
+        for c in 0..components {
+            (0..rows).for_each(|row| update[row * components + c] = columns[c * rows + row]);
+        }
+        Ok(())
+    }
+}
+
+impl std::fmt::Debug for Factorization {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Factorization").field("size", &self.size()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,39 @@
+//! Preconditioners: factorisations, multigrid, polynomial iterations and block forms.
+
+mod aggregation;
+mod block;
+mod chebyshev;
+mod factorization;
+mod grams;
+mod multigrid;
+mod smoother;
+
+pub use block::{BlockDiagonal, BlockTriangular};
+pub use chebyshev::Chebyshev;
+pub use factorization::Factorization;
+pub use multigrid::{Multigrid, MultigridOptions};
+
+use crate::algebra::sparse::Csr;
+use crate::{Error, Result};
+
+/// Refuses a matrix that is not square or not finite.
+fn check_matrix(matrix: &Csr) -> Result<()> {
+    if matrix.height() != matrix.width() {
+        return Err(Error::input(format!("the matrix is {} x {}, not square", matrix.height(), matrix.width())));
+    }
+    if !crate::algebra::vector::magnitude(matrix.values()).is_finite() {
+        return Err(Error::NotFinite);
+    }
+    Ok(())
+}
+
+/// Refuses a diagonal with an entry that is not positive, other than in the rows that `skip` names.
+fn check_diagonal(diagonal: &[f64], skip: impl Fn(usize) -> bool) -> Result<()> {
+    match diagonal.iter().enumerate().find(|&(row, &entry)| entry <= 0.0 && !skip(row)) {
+        Some((row, entry)) => Err(Error::Factorization(format!(
+            "the matrix is not positive definite: its diagonal entry {} is {entry}",
+            row + 1
+        ))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,115 @@
+//! How a solve ended.
+
+use std::fmt;
+
+use crate::algebra::Layout;
+use crate::norm::{Fault, ResidualNorms};
+
+/// How a solve ended. Whatever the outcome, the caller keeps the last finite iterate.
+///
+/// Its `Display` form is a sentence with the cause and, where there is one, a remedy.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The stopping rule holds for the recomputed residual.
+    Converged,
+    /// The solve has not ended yet.
+    #[default]
+    Unfinished,
+    /// The allowed number of iterations is used up.
+    IterationLimit,
+    /// Rounding errors keep the residual above what the rule asks.
+    AccuracyExhausted,
+    /// A Krylov method makes too little progress.
+    Stagnated,
+    /// An observer asked to stop.
+    Interrupted,
+    /// The right-hand side has a part along the null space, which no solution can meet.
+    #[non_exhaustive]
+    Incompatible {
+        /// The dual norm of that part.
+        part: f64,
+    },
+    /// A residual holds NaN or infinity.
+    #[non_exhaustive]
+    ResidualNotFinite {
+        /// The first block that does.
+        block: String,
+    },
+    /// The operator, the Jacobian or the preconditioner returned NaN or infinity.
+    OperatorNotFinite,
+    /// The preconditioner or the norm is not positive definite, and the method needs it to be.
+    PreconditionerNotPositiveDefinite,
+    /// The operator is not symmetric, and the method needs it to be.
+    NotSymmetric,
+    /// The operator is not positive definite, and the method needs it to be.
+    NotPositiveDefinite,
+    /// The Jacobian or its preconditioner could not be factored.
+    #[non_exhaustive]
+    FactorizationFailed {
+        /// Why not.
+        cause: String,
+    },
+    /// No fraction of the correction reduces the residual.
+    LineSearchFailed,
+    /// The residual grows without bound under full steps.
+    Diverged,
+}
+
+impl Outcome {
+    /// Whether this is [`Outcome::Converged`].
+    pub fn is_converged(&self) -> bool {
+        *self == Self::Converged
+    }
+
+    /// The outcome that a residual without a dual norm forces.
+    pub(crate) fn of_fault(residual: &ResidualNorms, layout: &Layout) -> Option<Self> {
+        residual.fault.map(|fault| match fault {
+            Fault::NotFinite(block) => Self::ResidualNotFinite { block: layout.name(block).to_owned() },
+            Fault::Indefinite(_) => Self::PreconditionerNotPositiveDefinite,
+        })
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Converged => "the stopping rule holds for the recomputed residual",
+            Self::Unfinished => "the solve has not ended",
+            Self::IterationLimit => "the iteration limit was reached; raise it, or use a stronger preconditioner",
+            Self::AccuracyExhausted => {
+                "accuracy is exhausted: rounding errors keep the residual above the rule; loosen the tolerance"
+            }
+            Self::Stagnated => {
+                "the linear solver makes too little progress; the matrix may be singular, or need a stronger \
+                 preconditioner, a longer restart or more iterations"
+            }
+            Self::Interrupted => "the solve was interrupted",
+            Self::Incompatible { part } => {
+                return write!(
+                    f,
+                    "the right-hand side is incompatible: its part along the null space has dual norm {part:.3e}, \
+                     which no solution can meet"
+                );
+            }
+            Self::ResidualNotFinite { block } => {
+                return write!(f, "the residual of block `{block}` is NaN or infinite; check the data and the start");
+            }
+            Self::OperatorNotFinite => "the matrix (the Jacobian) or its preconditioner gave NaN or infinity",
+            Self::PreconditionerNotPositiveDefinite => {
+                "the preconditioner is not positive definite; a norm must be, and so must the preconditioner of \
+                 MINRES and CG (GMRES takes any)"
+            }
+            Self::NotSymmetric => "the matrix is not symmetric, as MINRES and CG require; use GMRES",
+            Self::NotPositiveDefinite => "the matrix is not positive definite, as CG requires; use MINRES",
+            Self::FactorizationFailed { cause } => {
+                return write!(f, "the linearised problem cannot be solved: {cause}");
+            }
+            Self::LineSearchFailed => {
+                "the line search found no step that reduces the residual; there may be no solution near this start, \
+                 or the Jacobian may be wrong"
+            }
+            Self::Diverged => "the iteration diverges; start nearer the solution, or use a line search",
+        })
+    }
+}
