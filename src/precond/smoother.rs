@@ -82,7 +82,7 @@ impl GaussSeidel {
                     });
                     // Where convection outweighs diffusion a sweep would amplify errors. Dividing by a larger
                     // diagonal damps it; U takes the difference, so the matrix stays the same.
-                    let diagonal = own.max(DOMINANCE * (total - own.abs()));
+                    let diagonal = own.max(total - own.abs());
                     let position = rank(row);
                     for (column, value) in matrix.row(row) {
                         let value = if column == row { value - diagonal } else { value };
@@ -149,9 +149,6 @@ impl GaussSeidel {
         });
     }
 }
-
-/// The least ratio of the diagonal to the sum of the other magnitudes in a row.
-const DOMINANCE: f64 = 0.55;
 
 /// y = A x, or y += A x.
 pub(super) fn transfer<const W: usize, const ADD: bool>(matrix: &Csr<f32>, x: &[Node<W>], y: &mut [Node<W>]) {

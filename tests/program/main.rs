@@ -2,5 +2,6 @@
 
 mod bad_input;
 mod catalogue;
+mod flow;
 mod output;
 mod support;

@@ -36,6 +36,7 @@ impl Expression {
     }
 
     /// The value at one point. In a loop, [`Self::eval_many`] is several times faster.
+    #[cfg(test)]
     pub fn eval(&self, point: [f64; 3]) -> f64 {
         let mut value = [0.0];
         self.eval_many(&[point], &mut value);

@@ -121,7 +121,11 @@ impl Matrices {
             false => [laplacian.clone(), Arc::new(grams::mass_inverse(mesh, &mass)?)],
         };
         let [velocity, pressure] = inverses;
-        let grams = [grams::componentwise(&stiffness, mesh.dim, velocity), grams::componentwise(&mass, 1, pressure)];
+        // GMRES weighs rows by the diagonal, which understates smooth velocity residuals but not pressure residuals.
+        // Counting the latter at a fifth restores the balance that the dual norm has.
+        let diagonal = mass.diagonal().into_iter().map(|entry| 25.0 * entry);
+        let pressure = grams::componentwise(&mass, 1, pressure).with_diagonal(diagonal);
+        let grams = [grams::componentwise(&stiffness, mesh.dim, velocity), pressure];
 
         // The unit load, lumped: each vertex shares its volume with the edges that end in it.
         let mut volumes = vec![0.0; mesh.vertices];

@@ -4,7 +4,7 @@
 //! complement follows pressure convection-diffusion (Kay, Loghin and Wathen), in the order and with the boundary
 //! conditions of Elman and Tuminaro:
 //!
-//!   S⁻¹ = ν M⁻¹ + A⁻¹ (N M⁻¹ + ν / k).
+//!   S⁻¹ ∝ ν M⁻¹ + A⁻¹ (N M⁻¹ + ν / k).
 //!
 //! M, A and N are the mass, Laplace and convection matrices of the pressure space. The last term is Darcy's law with
 //! the domain's mean permeability k. It stands for the drag of the walls, without which long channels converge slowly.
@@ -20,6 +20,11 @@ use crate::fem::{Order, dot, quadrature};
 use crate::models::grams::{self, Inverse};
 use crate::norm::lock;
 use crate::{BlockTriangular, Chebyshev, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
+
+/// The eigenvalues of S⁻¹ S lie below one, and those of the velocity block near it. Where the two meet, a slightly
+/// inexact velocity block splits them into complex pairs; this factor on S⁻¹ keeps them apart. Anything from 2.5 to 5
+/// saves about a third of the iterations, in cavities and channels, in 2D and 3D.
+const STRETCH: f64 = 3.0;
 
 /// The parts that do not change with the iterate.
 #[derive(Clone)]
@@ -80,7 +85,7 @@ impl BlockParts {
             } else {
                 vector::clear(update)
             }
-            vector::axpy(update, viscosity, scaled);
+            vector::zip(update, scaled, |update, scaled| *update = STRETCH * (*update + viscosity * scaled));
             Ok(())
         });
         Ok(Box::new(BlockTriangular::new(velocity?, Gradient(equations.clone()), schur)?))

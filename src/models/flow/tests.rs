@@ -1,1 +1,106 @@
+use super::*;
+use crate::Operator;
+use crate::algebra::vector::noise;
+use crate::fem::box_mesh;
+use crate::models::Condition;
 
+/// A unit box with an outflow at xmax. With `bend`, a smooth map curves its cells.
+fn flow(dim: usize, cells: usize, bend: bool, choices: Choices) -> Flow {
+    let mut source = box_mesh(&vec![[0.0, 1.0]; dim], &vec![cells; dim]);
+    if bend {
+        for cell in source.cells.clone().chunks(dim + 1) {
+            for [a, b] in &crate::fem::EDGES[..3 * dim - 3] {
+                let ends = [*a, *b].map(|end| source.points[cell[end] as usize]);
+                source.midside.push(source.points.len() as u32);
+                source.points.push(std::array::from_fn(|k| 0.5 * (ends[0][k] + ends[1][k])));
+            }
+        }
+        source.points.iter_mut().for_each(|point| point[1] += 0.3 * (point[0] - 0.5).max(0.0).powi(2));
+    }
+    let mesh = Arc::new(Mesh::new(&source).unwrap());
+    let wall: Function = Arc::new(|points, values| {
+        values.iter_mut().zip(points).for_each(|(value, point)| *value = point[1]);
+        Ok(())
+    });
+    let entries = [Some(vec![wall; dim]), None].map(|values| Condition { values, report_force: false }).to_vec();
+    let of_facet = mesh.boundary.iter().map(|facet| usize::from(facet.groups[0] == 2)).collect();
+    let data = FlowData { viscosity: 0.03, convection: true, force: None };
+    Flow::new(mesh, Conditions { entries, of_facet }, &data, choices).unwrap()
+}
+
+/// A rough iterate, and a rough update that is zero at the Dirichlet nodes.
+fn samples(flow: &Flow) -> [Vec<f64>; 2] {
+    let [x, mut update] = [1, 2].map(|seed| (0..flow.rest.len()).map(|i| noise(i, seed)).collect::<Vec<_>>());
+    flow.equations.dirichlet.clear(&mut update);
+    [x, update]
+}
+
+fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() / vector::magnitude(b)
+}
+
+const MESHES: [(usize, usize, bool); 4] = [(2, 23, false), (2, 6, true), (3, 5, false), (3, 4, true)];
+
+#[test]
+fn the_matrix_free_operator_matches_the_assembled_one() {
+    for (dim, cells, bend) in MESHES {
+        let flow = flow(dim, cells, bend, Choices::default());
+        assert_eq!(flow.mesh().is_curved(), bend);
+        let [x, update] = samples(&flow);
+        for terms in [Terms::Stokes, Terms::Oseen, Terms::Newton] {
+            let (mut fast, mut plain) = (x.clone(), x.clone());
+            kernel::apply(flow.mesh(), terms, 0.03, &x, &update, &mut fast);
+            flow.equations.dirichlet.clear(&mut fast);
+            flow.equations.matrix(&x, terms).multiply(&update, &mut plain);
+            assert!(distance(&fast, &plain) < 1e-13, "{dim}D, curved: {bend}, {terms:?}");
+        }
+    }
+}
+
+#[test]
+fn the_jacobian_matches_central_differences() {
+    for (dim, cells, bend) in MESHES {
+        let mut flow = flow(dim, cells, bend, Choices::default());
+        let [x, update] = samples(&flow);
+        let [ahead, behind] = [1e-3, -1e-3].map(|step| {
+            let (mut shifted, mut residual) = (x.clone(), x.clone());
+            vector::axpy(&mut shifted, step, &update);
+            flow.residual(&shifted, &mut residual).unwrap();
+            residual
+        });
+        let difference: Vec<f64> = ahead.iter().zip(&behind).map(|(a, b)| (a - b) / 2e-3).collect();
+        let mut product = x.clone();
+        flow.linearize(&x, Request::new(Linearization::Newton)).unwrap().operator.apply(&update, &mut product).unwrap();
+        assert!(distance(&product, &difference) < 1e-10, "{dim}D, curved: {bend}");
+    }
+}
+
+#[test]
+fn the_multigrid_dual_norm_is_within_a_quarter_of_the_exact_one() {
+    for (dim, cells) in [(2, 32), (2, 150), (3, 12)] {
+        let [scalable, exact] =
+            [false, true].map(|exact_norm| flow(dim, cells, false, Choices { exact_norm, ..Choices::default() }));
+        let [x, rough] = samples(&exact);
+        let (mut smooth, mut at_rest) = (vec![1.0; x.len()], x);
+        exact.equations.dirichlet.clear(&mut smooth);
+        exact.residual(&exact.rest, &mut at_rest).unwrap();
+        for residual in [rough, smooth, at_rest] {
+            let [ours, truth] = [&scalable, &exact].map(|flow| flow.norm.of_residual(&residual).unwrap());
+            for (ours, truth) in ours.blocks().iter().zip(truth.blocks()) {
+                assert!((ours / truth - 1.0).abs() < 0.25, "{dim}D, {cells} cells: {ours} against {truth}");
+            }
+        }
+    }
+}
+
+#[test]
+fn refinement_keeps_the_volume_and_the_groups() {
+    for (dim, cells, bend) in MESHES {
+        let flow = flow(dim, cells, bend, Choices::default());
+        let fine = Mesh::new(&flow.mesh().refined()).unwrap();
+        assert_eq!(fine.cell_count(), flow.mesh().cell_count() << dim);
+        assert_eq!(fine.boundary.len(), flow.mesh().boundary.len() << (dim - 1));
+        assert!(fine.boundary.iter().all(|facet| facet.groups.len() == 1));
+        assert!((assemble::mass(&fine, Order::Linear).values().iter().sum::<f64>() - 1.0).abs() < 1e-12);
+    }
+}
