@@ -59,7 +59,7 @@ impl Cg {
                 blocks: squares.iter().map(|&square| size(square)).collect(),
                 ..ResidualNorms::default()
             });
-            if !session.advance(Tracked { size: size(rho_new), norms, last: false }, &mut |_| ())? {
+            if !session.advance(Tracked { size: size(rho_new), norms, last: false, doubtful: false }, &mut |_| ())? {
                 return Ok(());
             }
             let beta = rho_new / rho;

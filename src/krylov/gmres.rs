@@ -113,7 +113,7 @@ impl<T: Stored> Gmres<T> {
             }
             let norms = rotation.filter(|_| dual).map(|rotation| fractions.advance(rotation, beta, w, size));
             let last = rotation.is_none() || step + 1 == plan.restart || beta <= plan.floor * height.sqrt();
-            if !session.advance(Tracked { size: size.abs(), norms, last }, &mut pending)? {
+            if !session.advance(Tracked { size: size.abs(), norms, last, doubtful: false }, &mut pending)? {
                 break;
             }
         }
@@ -164,8 +164,11 @@ struct LeastSquares {
     /// The triangular factor, column after column.
     triangle: Vec<f64>,
     rotations: Vec<Rotation>,
+    /// The largest entry of each column.
+    heights: Vec<f64>,
     /// The rotated right-hand side; its last entry is the residual.
     rhs: Vec<f64>,
+    beta: f64,
     y: Vec<f64>,
 }
 
@@ -173,6 +176,8 @@ impl LeastSquares {
     fn start(&mut self, beta: f64) {
         self.triangle.clear();
         self.rotations.clear();
+        self.heights.clear();
+        self.beta = beta;
         self.rhs.clear();
         self.rhs.push(beta);
     }
@@ -184,15 +189,30 @@ impl LeastSquares {
             (column[i], column[i + 1]) = rotation.apply(column[i], column[i + 1]);
         }
         let (rotation, pivot) = Rotation::zeroing(column[last], below);
-        if pivot <= 1e-15 * column.iter().fold(0.0, |max, h| h.abs().max(max)) {
+        let height = column.iter().fold(pivot, |max, h| h.abs().max(max));
+        if pivot <= 1e-15 * height {
             return None;
         }
         column[last] = pivot;
         self.triangle.extend_from_slice(column);
         self.rotations.push(rotation);
-        let (settled, residual) = rotation.apply(self.rhs[last], 0.0);
+        self.heights.push(height);
+        let before = self.rhs[last];
+        let (settled, residual) = rotation.apply(before, 0.0);
         self.rhs[last] = settled;
         self.rhs.push(residual);
+
+        // The matrix can be singular with no small pivot. Then y is so large that its rounding errors swamp the gain.
+        self.solve();
+        let noise = f64::EPSILON * self.y.iter().zip(&self.heights).map(|(y, height)| y.abs() * height).sum::<f64>();
+        if noise > 0.01 * self.beta {
+            self.triangle.truncate(self.triangle.len() - column.len());
+            self.rotations.pop();
+            self.heights.pop();
+            self.rhs.pop();
+            self.rhs[last] = before;
+            return None;
+        }
         Some(rotation)
     }
 

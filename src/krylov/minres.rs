@@ -16,6 +16,22 @@ use crate::stop::Outcome;
 const BREAKDOWN: f64 = 1e-14;
 /// The relative asymmetry that counts as real. It lies above the noise of a difference quotient.
 const ASYMMETRY: f64 = 1e-5;
+/// After this many steps without progress, a cycle that has done well before gains more from a restart.
+const PLATEAU: usize = 30;
+
+/// ⟨w, w⟩, ⟨w, w_old⟩ and ⟨w_old, w_old⟩ in the norm of P, which follow from the z being orthonormal.
+#[derive(Default)]
+struct DirectionSizes([f64; 3]);
+
+impl DirectionSizes {
+    /// Follows w_new = (z − near w − far w_old) / pivot, and returns |w_new|. That bounds the inverse from below.
+    fn advance(&mut self, near: f64, far: f64, pivot: f64) -> f64 {
+        let ([square, mixed, old], near, far) = (self.0, near / pivot, far / pivot);
+        let new = pivot.powi(-2) + (near * near * square + 2.0 * near * far * mixed + far * far * old).abs();
+        self.0 = [new, -near * square - far * mixed, square];
+        new.sqrt()
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Minres {
@@ -41,6 +57,7 @@ impl Minres {
 
         let (mut beta_old, mut beta, mut largest) = (1.0, 1.0, 0.0f64);
         let (mut rotation_old, mut rotation) = (Rotation::NONE, Rotation::NONE);
+        let (first_eta, mut directions, mut idle_steps) = (eta, DirectionSizes::default(), 0);
         for step in 0usize.. {
             session.system.operator.apply(z, product)?;
             let probe = step > 0 && (step < 4 || step.is_power_of_two());
@@ -81,7 +98,8 @@ impl Minres {
             let (near, carried) = rotation.apply(carried, alpha);
             let (next, pivot) = Rotation::zeroing(carried, beta_new);
             if pivot <= BREAKDOWN * largest {
-                return session.advance(Tracked { size: eta.abs(), norms: None, last: true }, &mut |_| ()).map(drop);
+                let tracked = Tracked { size: eta.abs(), norms: None, last: true, doubtful: false };
+                return session.advance(tracked, &mut |_| ()).map(drop);
             }
 
             // w_new = (z − near w − far w_old) / pivot,  x += c η w_new,  η ← −s η
@@ -95,8 +113,12 @@ impl Minres {
             });
             eta *= -next.s;
             let norms = fractions.as_mut().map(|fractions| fractions.advance(next, beta_new, v, eta));
-            let last = beta_new <= BREAKDOWN * largest;
-            if !session.advance(Tracked { size: eta.abs(), norms, last }, &mut |_| ())? {
+            idle_steps = if next.c.abs() < 1e-6 { idle_steps + 1 } else { 0 };
+            let last = beta_new <= BREAKDOWN * largest || idle_steps >= PLATEAU && eta.abs() < 1e-3 * first_eta;
+            // A step's rounding error in the residual grows with the square of the condition number.
+            let condition = largest * directions.advance(near, far, pivot);
+            let doubtful = f64::EPSILON * condition * condition * next.c.abs() > 0.01;
+            if !session.advance(Tracked { size: eta.abs(), norms, last, doubtful }, &mut |_| ())? {
                 break;
             }
             std::mem::swap(w_old, w);

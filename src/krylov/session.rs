@@ -42,6 +42,8 @@ pub(super) struct Tracked {
     pub norms: Option<ResidualNorms>,
     /// Whether the method cannot go on without a restart.
     pub last: bool,
+    /// Whether the operator looks so near to singular that rounding may have parted `size` from the truth.
+    pub doubtful: bool,
 }
 
 /// Adds to a copy of `x` the part of the update that a method has not applied to it.
@@ -93,6 +95,11 @@ impl<'a> Session<'a> {
 
     pub fn preconditioned_by_norm(&self) -> bool {
         self.system.preconditioner.is_none()
+    }
+
+    /// Whether the last cycle left the true residual where it was.
+    pub fn is_stuck(&self) -> bool {
+        self.state.idle_cycles > 0
     }
 
     /// Takes the first residual from `known` (that of x = 0), or else computes it.
@@ -154,6 +161,7 @@ impl<'a> Session<'a> {
         let stale = self.goal.needs_solution && since_latest < if self.state.solution == 0.0 { 0.5 } else { 0.01 };
         let due = spent
             || stale
+            || tracked.doubtful
             || self.report.iterations >= self.max_iterations
             || (self.goal.excess)(&norms, self.state.solution) <= 1.0;
 
@@ -173,13 +181,14 @@ impl<'a> Session<'a> {
             self.report.history.push(norms);
             return Ok(true);
         };
+        let singular = tracked.doubtful && measured.dual > 1.5 * norms.dual;
         if !exact {
             norms = measured.clone();
         }
         self.report.history.push(norms);
 
         self.measure_solution()?;
-        let mut drifted = exact && measured.dual > 1.5 * tracked.size;
+        let mut drifted = singular || exact && measured.dual > 1.5 * tracked.size;
         let mark = Mark { tracked: tracked.size, norms: measured };
         if tracked.size < 0.1 * self.state.confirmed.tracked {
             drifted |= !self.state.confirmed.fell(&mark.norms, 0.5);
@@ -187,10 +196,13 @@ impl<'a> Session<'a> {
         }
         let outcome = self.verdict(&mark.norms);
         if outcome.is_none() && !spent && !drifted {
-            self.state.latest = mark;
+            // Drift adds up over doubtful steps, so those are all compared with one earlier measurement.
+            if !tracked.doubtful || since_latest < 0.5 {
+                self.state.latest = mark;
+            }
             return Ok(true);
         }
-        let outcome = outcome.or_else(|| self.judge_cycle(&mark, drifted));
+        let outcome = outcome.or_else(|| self.judge_cycle(&mark, drifted, singular));
         self.commit(mark.norms, outcome.unwrap_or_default());
         Ok(false)
     }
@@ -205,13 +217,17 @@ impl<'a> Session<'a> {
     }
 
     /// Gives up after cycles that leave the true residual where it was.
-    fn judge_cycle(&mut self, end: &Mark, drifted: bool) -> Option<Outcome> {
+    fn judge_cycle(&mut self, end: &Mark, drifted: bool, singular: bool) -> Option<Outcome> {
         let start = &self.state.cycle_start;
         let claimed = end.tracked / start.tracked;
         let rounding = drifted || claimed < 0.25;
         let idle = if rounding { !start.fell(&end.norms, 0.7) } else { claimed > 0.9999 };
         self.state.idle_cycles = if idle { self.state.idle_cycles + 1 } else { 0 };
-        (self.state.idle_cycles >= 2).then_some(if rounding { Outcome::AccuracyExhausted } else { Outcome::Stagnated })
+        (self.state.idle_cycles >= 2).then_some(if rounding && !singular {
+            Outcome::AccuracyExhausted
+        } else {
+            Outcome::Stagnated
+        })
     }
 
     fn verdict(&self, norms: &ResidualNorms) -> Option<Outcome> {

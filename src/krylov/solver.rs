@@ -152,7 +152,8 @@ impl LinearSolver {
     }
 
     /// Makes GMRES with a preconditioner store its vectors in single precision, in half the memory and time.
-    /// It then restarts after each reduction by 1e-6, and reaches the same final accuracy.
+    /// It then restarts after each reduction by 1e-6, and reaches the same final accuracy: if a cycle gains nothing,
+    /// the solve goes on in double precision.
     #[must_use]
     pub fn compact_basis(mut self, on: bool) -> Self {
         self.options.compact_basis = on;
@@ -197,23 +198,32 @@ impl LinearSolver {
         let Self { options, vectors, methods, report } = self;
         let rule = &options.stop.0;
         let excess = |now: &ResidualNorms, solution: f64| rule.excess(&Snapshot::new(layout, now, &first, solution));
-        let goal = Goal { excess: &excess, needs_solution: rule.contains(Rule::needs_solution) };
-        let max_iterations = options.max_iterations;
-        let state = Default::default();
-        let mut session = Session { system, norm, b, x, vectors, report, goal, observer, max_iterations, state };
-        methods.run(&mut session, options, from_zero.then_some(&first))?;
+        let (needs_solution, max_iterations) = (rule.contains(Rule::needs_solution), options.max_iterations);
+        let mut known = from_zero.then_some(&first);
+        // The methods leave out the part of the residual that no solution can meet, but the verdict is on all of it.
+        // If the two together just miss the rule, a second pass reduces the rest to `room`.
+        let mut room = f64::INFINITY;
+        loop {
+            let aim = |now: &ResidualNorms, solution: f64| excess(now, solution).max(now.dual / room);
+            let (goal, state) = (Goal { excess: &aim, needs_solution }, Default::default());
+            let mut session = Session { system, norm, b, x, vectors, report, goal, observer, max_iterations, state };
+            methods.run(&mut session, options, known.take())?;
+            let (part, rest) = (report.incompatible, report.residual.dual);
+            if part == 0.0 || report.residual.fault.is_some() {
+                return Ok(report);
+            }
 
-        if report.incompatible > 0.0 && report.residual.fault.is_none() {
-            // So far the residual has left out what no solution can meet. The verdict is on all of it.
             system.operator.apply(x, &mut vectors.residual)?;
             vector::zip(&mut vectors.residual, b, |r, b| *r = b - *r);
             report.residual = norm.measure(&vectors.residual, &mut vectors.riesz)?;
-            let solution = if rule.contains(Rule::needs_solution) { norm.of_solution(x)? } else { 0.0 };
-            if report.outcome.is_converged() && excess(&report.residual, solution) > 1.0 {
-                report.outcome = Outcome::Incompatible { part: report.incompatible };
+            let holds = excess(&report.residual, if needs_solution { norm.of_solution(x)? } else { 0.0 }) <= 1.0;
+            if holds || room.is_finite() || !report.outcome.is_converged() || !Outcome::may_yet_hold(part, rest) {
+                report.outcome = std::mem::take(&mut report.outcome).for_whole_residual(holds, part, rest, first.dual);
+                return Ok(report);
             }
+            room = 0.1 * rest;
+            report.history.pop();
         }
-        Ok(report)
     }
 
     /// Solves from zero for an outer loop, which has measured `b` already and found the Riesz image `riesz`.
@@ -254,12 +264,14 @@ impl Methods {
         session.open(first)?;
         let in_dual_norm = options.minimize_dual_norm || session.preconditioned_by_norm();
         let plan = Plan { restart: options.restart, in_dual_norm, floor: 1e-14 };
+        let mut compact = options.compact_basis && !in_dual_norm;
         while session.report.outcome == Outcome::Unfinished {
             match options.method {
                 LinearMethod::Minres => self.minres.cycle(session)?,
                 LinearMethod::Cg => self.cg.cycle(session)?,
-                LinearMethod::Gmres if options.compact_basis && !in_dual_norm => {
+                LinearMethod::Gmres if compact => {
                     self.compact_gmres.cycle(session, Plan { floor: 1e-6, ..plan })?;
+                    compact = !session.is_stuck();
                 }
                 LinearMethod::Gmres => self.gmres.cycle(session, plan)?,
             }

@@ -2,7 +2,6 @@
 
 mod difference;
 mod equations;
-mod line_search;
 mod outer;
 mod problem;
 mod rounding;

@@ -4,10 +4,11 @@ use ndarray::{Array1, AsArray};
 
 use super::Problem;
 use super::outer::Outer;
-use crate::Result;
+use crate::algebra::Layout;
 use crate::krylov::LinearSolver;
 use crate::norm::ResidualNorms;
-use crate::stop::{Forcing, Observer, Outcome, Silent, Step, Stop};
+use crate::stop::{Forcing, Linearization, Observer, Outcome, Silent, Step, Stop};
+use crate::{Error, Result};
 
 /// How the outer loop linearises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +57,27 @@ pub(super) struct Options {
     pub line_search: Option<bool>,
     pub shortest_step: f64,
     pub reuse_within: f64,
+}
+
+impl Options {
+    pub fn check(&self, layout: &Layout) -> Result<()> {
+        self.stop.0.check(layout)?;
+        self.forcing.check()?;
+        if !(0.0..=1.0).contains(&self.shortest_step) {
+            return Err(Error::input(format!("the shortest step must be from 0 to 1, not {}", self.shortest_step)));
+        }
+        if !(0.0..).contains(&self.reuse_within) {
+            return Err(Error::input(format!(
+                "the change that renews a preconditioner must be at least 0, not {}",
+                self.reuse_within
+            )));
+        }
+        Ok(())
+    }
+
+    pub fn backtracks(&self, linearization: Linearization) -> bool {
+        self.line_search.unwrap_or(linearization == Linearization::Newton)
+    }
 }
 
 /// An inexact Picard or Newton iteration with its options and workspace. Keep it to solve again.

@@ -41,7 +41,7 @@ impl ResidualNorms {
 }
 
 /// Sums of squares in this range have lost nothing to overflow or underflow.
-const SAFE_SQUARES: std::ops::Range<f64> = 1e-200..1e200;
+pub(super) const SAFE_SQUARES: std::ops::Range<f64> = 1e-200..1e200;
 
 impl Norm {
     /// The dual, Euclidean and block norms of a residual.
@@ -52,17 +52,22 @@ impl Norm {
     /// Measures `residual`, and leaves H⁻¹ times it in `riesz`.
     pub(crate) fn measure(&self, residual: &[f64], riesz: &mut [f64]) -> Result<ResidualNorms> {
         let norms = self.measure_unscaled(residual, riesz)?;
-        if SAFE_SQUARES.contains(&norms.euclidean.powi(2)) {
+        if [norms.euclidean, norms.dual].iter().all(|size| SAFE_SQUARES.contains(&size.powi(2))) {
             return Ok(norms);
         }
         let [magnitude] = self.layout.total([vector::magnitude(residual)])?;
-        if magnitude == 0.0 || !magnitude.is_finite() {
+        if magnitude == 0.0 {
             return Ok(norms);
         }
+        // Scaling also tells a block that holds NaN or infinity from one whose squares merely overflow.
+        let magnitude = if magnitude.is_finite() { magnitude } else { 1e200 };
         let unit: Vec<f64> = residual.iter().map(|r| r / magnitude).collect();
-        let norms = self.measure_unscaled(&unit, riesz)?;
+        let rescaled = self.measure_unscaled(&unit, riesz)?;
         vector::scale(riesz, magnitude);
-        Ok(norms.scaled(magnitude))
+        Ok(match rescaled.fault {
+            None => rescaled.scaled(magnitude),
+            fault => ResidualNorms { fault, dual: f64::NAN, ..norms },
+        })
     }
 
     fn measure_unscaled(&self, residual: &[f64], riesz: &mut [f64]) -> Result<ResidualNorms> {

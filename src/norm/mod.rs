@@ -75,6 +75,19 @@ impl Norm {
 
     /// The norm of each block of `x`.
     pub(crate) fn block_sizes(&self, x: &[f64]) -> Result<PerBlock> {
+        let sizes = self.block_sizes_unscaled(x)?;
+        if measure::SAFE_SQUARES.contains(&total(&sizes).powi(2)) {
+            return Ok(sizes);
+        }
+        let [magnitude] = self.layout.total([vector::magnitude(x)])?;
+        if magnitude == 0.0 || !magnitude.is_finite() {
+            return Ok(sizes);
+        }
+        let unit: Vec<f64> = x.iter().map(|x| x / magnitude).collect();
+        Ok(self.block_sizes_unscaled(&unit)?.iter().map(|size| size * magnitude).collect())
+    }
+
+    fn block_sizes_unscaled(&self, x: &[f64]) -> Result<PerBlock> {
         let mut image = std::mem::take(&mut lock(&self.scratch).image);
         vector::fit(&mut image, x.len());
         self.apply(x, &mut image)?;

@@ -62,6 +62,27 @@ impl Outcome {
         *self == Self::Converged
     }
 
+    /// Whether solving for the `rest` of a residual further could bring the whole, with its incompatible `part`,
+    /// within a rule. Once the rest is a tenth of the part, the whole is within 0.5% of the part.
+    pub(crate) fn may_yet_hold(part: f64, rest: f64) -> bool {
+        rest > 0.1 * part
+    }
+
+    /// Turns the outcome for a residual without its `part` along the null space into that for the whole, given
+    /// whether the rule `holds` for the whole. `rest` and `first` are the last and first dual norms without the part.
+    pub(crate) fn for_whole_residual(self, holds: bool, part: f64, rest: f64, first: f64) -> Self {
+        let real = part > 1e-14 * first;
+        match self {
+            _ if holds => Self::Converged,
+            Self::Converged if real => Self::Incompatible { part },
+            Self::Converged => Self::AccuracyExhausted,
+            Self::AccuracyExhausted | Self::Stagnated | Self::LineSearchFailed if real && part > 1e3 * rest => {
+                Self::Incompatible { part }
+            }
+            other => other,
+        }
+    }
+
     /// The outcome that a residual without a dual norm forces.
     pub(crate) fn of_fault(residual: &ResidualNorms, layout: &Layout) -> Option<Self> {
         residual.fault.map(|fault| match fault {

@@ -60,7 +60,8 @@ impl Stop {
 
     /// The dual norm of the named block has fallen by the factor `tolerance`.
     ///
-    /// A block whose first residual is zero is measured against the whole first residual.
+    /// A block whose first residual is zero, or below 1e-14 of the whole and so no more than rounding noise, is
+    /// measured against the whole first residual.
     pub fn block_reduction(name: impl Into<String>, tolerance: f64) -> Self {
         Self(Rule::BlockReduction(Some(name.into()), tolerance))
     }

@@ -1,0 +1,105 @@
+//! What the stopping rule needs to know of a step, and whether the solve has ended.
+
+use super::Outer;
+use crate::Result;
+use crate::nonlinear::Problem;
+use crate::norm::{Norm, ResidualNorms, total};
+use crate::stop::{Event, Linearization, Observer, Outcome, Rule, Snapshot, Step, ratio};
+
+/// Newton steps far from any root, or near a multiple one, leave at least a quarter of the residual however well
+/// the linear system is solved. A step that misses its linear model by half of that is taken for one of them.
+const MODEL_GAP: f64 = 0.125;
+
+impl Outer {
+    /// Renews what the rule needs to know of the new iterate, after a step that reduced the residual by
+    /// `contraction` where its linear model promised `linear`.
+    pub(super) fn measure_step(
+        &mut self,
+        norm: &Norm,
+        x: &[f64],
+        kind: Linearization,
+        length: f64,
+        contraction: f64,
+        linear: f64,
+    ) -> Result<()> {
+        let rule = &self.options.stop.0;
+        if !rule.contains(Rule::needs_solution) {
+            return Ok(());
+        }
+        let sizes = norm.block_sizes(x)?;
+        self.state.solution = total(&sizes);
+        self.state.correction = f64::INFINITY;
+        let newton = kind == Linearization::Newton;
+        let contracts = contraction < if newton { 0.5 } else { 0.98 };
+        if !(rule.contains(|rule| matches!(rule, Rule::Correction(_))) && length == 1.0 && contracts) {
+            return Ok(());
+        }
+        let steps = norm.block_sizes(&self.direction)?;
+        let relative = if contraction < 1e-3 && total(&steps) < 1e-20 * self.state.first_solution {
+            // The root is zero.
+            0.0
+        } else if newton && contraction > linear + MODEL_GAP {
+            // There may be no root, so a large unknown must not make the step of a small one look negligible.
+            let squares = self.direction.iter().zip(x).map(|(step, x)| ratio(step.abs(), x.abs()).powi(2));
+            norm.layout().total([squares.sum()])?[0].sqrt()
+        } else {
+            let floor = 1e-6 * self.state.solution;
+            steps.iter().zip(&sizes).map(|(step, size)| ratio(*step, size.max(floor))).fold(0.0, f64::max)
+        };
+        // Steps that shrink by θ add up to θ / (1 − θ) times the last. One residual cannot vouch for a tiny θ.
+        self.state.correction = relative * (contraction / (1.0 - contraction)).max(1e-3);
+        Ok(())
+    }
+
+    /// Records a step and decides whether the solve has ended. The rule has the last word over any `failure`.
+    pub(super) fn conclude(
+        &mut self,
+        problem: &dyn Problem,
+        x: &[f64],
+        step: Step,
+        failure: Option<Outcome>,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let (norm, state) = (problem.norm(), &self.state);
+        let holds = |residual: &ResidualNorms| {
+            let snapshot = Snapshot::new(norm.layout(), residual, &state.first, state.solution);
+            let at_rounding_level = state.rounding.in_every_entry;
+            self.options.stop.0.excess(&Snapshot { correction: state.correction, at_rounding_level, ..snapshot }) <= 1.0
+        };
+        log::debug!(
+            "step {}: dual residual {:.3e} after {} iterations",
+            step.number,
+            step.residual.dual,
+            step.inner_iterations
+        );
+        let interrupted = observer.observe(Event::Step(&step, x)).is_break();
+        self.report.residual = step.residual.clone();
+        self.report.history.push(step);
+        if let Some(fault) = Outcome::of_fault(&self.current.norms, norm.layout()) {
+            self.report.outcome = fault;
+            return Ok(());
+        }
+        let (part, rest) = (self.current.incompatible, self.current.norms.dual);
+        let otherwise = (interrupted.then_some(Outcome::Interrupted))
+            .or(failure)
+            .or_else(|| (rest == 0.0).then_some(Outcome::AccuracyExhausted))
+            .or_else(|| {
+                (self.report.outer_iterations >= self.options.max_iterations).then_some(Outcome::IterationLimit)
+            })
+            .unwrap_or_default();
+        let mut outcome = if holds(&self.current.norms) { Outcome::Converged } else { otherwise.clone() };
+
+        // So far the residual has left out what no solution can meet. The verdict is on all of it.
+        if outcome != Outcome::Unfinished && part > 1e-6 * rest {
+            problem.residual(x, &mut self.trial)?;
+            self.report.residual = norm.measure(&self.trial, &mut self.direction)?;
+            let holds = holds(&self.report.residual);
+            if !holds && Outcome::may_yet_hold(part, rest) {
+                outcome = otherwise;
+            }
+            outcome = outcome.for_whole_residual(holds, part, rest, state.first.dual);
+        }
+        self.report.outcome = outcome;
+        Ok(())
+    }
+}
