@@ -1,0 +1,11 @@
+//! The solver library, tested through its public API.
+
+mod block_norms;
+mod inputs;
+mod linear;
+mod nonlinear;
+mod null_spaces;
+mod outer_loop;
+mod preconditioners;
+mod rules;
+mod support;
