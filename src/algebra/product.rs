@@ -15,6 +15,18 @@ impl Csr {
         })
     }
 
+    /// The sum of this matrix and `factor` times another.
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        if self.pattern() == other.pattern() {
+            let values = self.values().iter().zip(other.values()).map(|(a, b)| a + factor * b);
+            return Self::new(self.pattern().clone(), values.collect());
+        }
+        Self::from_rows(self.height(), self.width(), |row, sum| {
+            self.row(row).for_each(|(column, value)| sum.add(column, value));
+            other.row(row).for_each(|(column, value)| sum.add(column, factor * value));
+        })
+    }
+
     /// The matrix with the `fixed` rows and columns replaced by those of the identity.
     pub fn constrained(&self, fixed: &[bool]) -> Self {
         Self::from_rows(self.height(), self.width(), |row, sum| {
@@ -28,6 +40,15 @@ impl Csr {
 
     /// The matrix with `shift(row)` added to each diagonal entry.
     pub fn shifted(&self, shift: impl Fn(usize) -> f64 + Sync) -> Self {
+        let pattern = self.pattern();
+        let mut values = self.values().to_vec();
+        let in_place = (0..self.height()).all(|row| {
+            let found = pattern.row(row).binary_search(&(row as u32));
+            found.map(|offset| values[pattern.span(row).start + offset] += shift(row)).is_ok()
+        });
+        if in_place {
+            return Self::new(pattern.clone(), values);
+        }
         Self::from_rows(self.height(), self.width(), |row, sum| {
             self.row(row).for_each(|(column, value)| sum.add(column, value));
             sum.add(row, shift(row));

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 /// Where a matrix has entries. Every column index is below `width`, and each row's are strictly ascending;
 /// the unchecked kernels rely on this.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Pattern {
     starts: Vec<u32>,
     columns: Vec<u32>,

@@ -106,6 +106,12 @@ pub(crate) fn fit<T: Stored>(vector: &mut Vec<T>, len: usize) {
     }
 }
 
+/// [`fit`], returning the vector.
+pub(crate) fn fitted(vector: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    fit(vector, len);
+    vector
+}
+
 /// A reproducible number in [-1, 1) for each `index` and `seed` (the SplitMix64 mixing function).
 pub(crate) fn noise(index: usize, seed: u64) -> f64 {
     let mut bits = (index as u64 ^ (seed << 40)).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);

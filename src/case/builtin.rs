@@ -19,6 +19,7 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "cavity", text: include_str!("../../problems/cavity.toml") },
     BuiltIn { name: "cavity-3d", text: include_str!("../../problems/cavity-3d.toml") },
     BuiltIn { name: "cylinder", text: include_str!("../../problems/cylinder.toml") },
+    BuiltIn { name: "state-control", text: include_str!("../../problems/state-control.toml") },
 ];
 
 pub(super) const MESHES: &[EmbeddedMesh] = &[("cylinder.msh", include_bytes!("../../problems/cylinder.msh"))];
@@ -70,7 +71,9 @@ mod tests {
             case.set("problem.kind", kind).unwrap();
             case.set("problem.viscosity", nu).unwrap();
             let file = case.file().unwrap();
-            let ProblemSpec::Flow { convection, viscosity, force } = file.problem;
+            let ProblemSpec::Flow { convection, viscosity, force } = file.problem else {
+                panic!("the vortex is a flow")
+            };
             let (u, p, f) = (&file.exact[0].1.value, &file.exact[1].1.value[0], force.unwrap().value);
             for x in [[0.3, 0.8, 0.0], [0.7, 0.55, 0.0], [0.15, 0.93, 0.0]] {
                 assert!((derivatives(&u[0], x, 0).0 + derivatives(&u[1], x, 1).0).abs() < 1e-6);

@@ -1,6 +1,7 @@
 //! Problems stated in case files: load one, change its keys, solve it and save the result.
 
 mod builtin;
+mod compare;
 mod load;
 mod meshes;
 mod model;
@@ -9,10 +10,12 @@ mod report;
 mod solve;
 mod solved;
 mod strategy;
+mod trace;
 
 pub use crate::io::output::OutputDir;
 pub use crate::models::{Probe, Quantities};
 pub use builtin::BuiltIn;
+pub use compare::{Comparison, NamedRule, Reference, Run};
 pub use load::Case;
 pub use report::{CoarseWork, Estimate, HistoryRow, Named, Progress, Report, Residual};
 pub use solved::Solved;

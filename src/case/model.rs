@@ -4,46 +4,61 @@ use std::sync::Arc;
 
 use crate::fem::{Function, Mesh, Point, show_point};
 use crate::io::case_file::settings::{LinearMethod, PreconditionerKind};
-use crate::io::case_file::{BoundaryKind, BoundarySpec, CaseFile, Group, Placed, ProblemSpec, Selection};
+use crate::io::case_file::{BoundaryKind, BoundarySpec, CaseFile, Data, Group, ProblemSpec, Selection};
 use crate::io::expression::Expression;
 use crate::io::{suggest, text};
-use crate::models::{Choices, Condition, Conditions, Flow, FlowData, Model, Preconditioning};
+use crate::models::{
+    Choices, Condition, Conditions, Flow, FlowData, Model, Preconditioning, StateControl, StateControlData,
+};
 use crate::{Error, Result};
 
 pub(super) fn build(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
-    let model = match &case.problem {
+    construct(case, mesh).map_err(|error| match error {
+        Error::Input(message) if !message.starts_with("--set") => case.place.error(message),
+        Error::NotFinite => case.place.error("the mesh or the data are too large or too small for floating point"),
+        error => error,
+    })
+}
+
+fn construct(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
+    let dim = mesh.dim;
+    let scalar = |given: &Data| Ok(functions(given, 1, dim)?.remove(0));
+    Ok(match &case.problem {
         ProblemSpec::Flow { convection, viscosity, force } => {
-            let force = force.as_ref().map(|force| functions(force, mesh.dim, mesh.dim)).transpose()?;
+            let force = force.as_ref().map(|force| functions(force, dim, dim)).transpose()?;
             let data = FlowData { viscosity: *viscosity, convection: *convection, force };
-            Flow::new(mesh.clone(), conditions(case, mesh, mesh.dim)?, &data, choices(case)).map(Box::new)
+            Box::new(Flow::new(mesh.clone(), conditions(case, mesh, dim)?, &data, choices(case))?)
         }
-    };
-    match model {
-        Ok(model) => Ok(model),
-        Err(Error::Input(message)) if !message.starts_with("--set") => Err(case.place.error(message)),
-        Err(Error::NotFinite) => {
-            Err(case.place.error("the mesh or the data are too large or too small for floating point"))
+        ProblemSpec::StateControl { cost, penalty, target, bounds } => {
+            let [lower, upper]: [Result<_>; 2] = bounds.each_ref().map(|bound| bound.as_ref().map(scalar).transpose());
+            let data =
+                StateControlData { cost: *cost, penalty: *penalty, target: scalar(target)?, bounds: [lower?, upper?] };
+            Box::new(StateControl::new(mesh.clone(), &conditions(case, mesh, 1)?, &data, choices(case))?)
         }
-        Err(error) => Err(error),
-    }
+    })
 }
 
 fn choices(case: &CaseFile) -> Choices {
     let (linear, norm) = (&case.settings.linear, &case.settings.norm);
     let preconditioning = match (linear.method, linear.preconditioner.unwrap_or(PreconditionerKind::Auto)) {
         (Some(LinearMethod::Direct), _) => Preconditioning::Direct,
+        (Some(LinearMethod::Gmres3), _) => Preconditioning::SymmetricPart,
         (Some(LinearMethod::Minres), PreconditionerKind::Auto | PreconditionerKind::Mass)
-        | (_, PreconditionerKind::Norm) => Preconditioning::Norm,
+            if matches!(case.problem, ProblemSpec::Flow { .. }) =>
+        {
+            Preconditioning::Norm
+        }
+        (_, PreconditionerKind::Norm) => Preconditioning::Norm,
         (_, PreconditionerKind::Auto) => Preconditioning::Auto,
         (_, PreconditionerKind::None) => Preconditioning::None,
         (_, PreconditionerKind::Mass) => Preconditioning::Mass,
         (_, PreconditionerKind::Pcd) => Preconditioning::Pcd,
     };
-    Choices { preconditioning, weights: norm.weights.clone(), exact_norm: norm.exact.unwrap_or(false) }
+    Choices { preconditioning, rho: linear.rho, weights: norm.weights.clone(), exact_norm: norm.exact.unwrap_or(false) }
 }
 
 /// The components of given data, which refuse to give NaN or infinity.
-pub(super) fn functions(given: &Placed<Vec<Expression>>, components: usize, dim: usize) -> Result<Vec<Function>> {
+pub(super) fn functions(given: &Data, components: usize, dim: usize) -> Result<Vec<Function>> {
     if given.value.len() != components {
         let found = given.value.len();
         return Err(given
@@ -63,6 +78,13 @@ pub(super) fn functions(given: &Placed<Vec<Expression>>, components: usize, dim:
     Ok(given.value.iter().map(function).collect())
 }
 
+fn constant(value: f64) -> Function {
+    Arc::new(move |_, values| {
+        values.fill(value);
+        Ok(())
+    })
+}
+
 fn not_finite(expression: &Expression, value: f64, point: &Point, dim: usize) -> String {
     format!(
         "`{}` gives {} at {}; guard roots, logarithms and divisions there, for instance with max(..., 0)",
@@ -80,6 +102,7 @@ fn conditions(case: &CaseFile, mesh: &Mesh, components: usize) -> Result<Conditi
         select(entry, mesh, &midpoints)?.into_iter().for_each(|facet| of_facet[facet] = index);
         let values = match &entry.kind {
             BoundaryKind::Dirichlet(values) => Some(functions(values, components, mesh.dim)?),
+            BoundaryKind::Zero => Some(vec![constant(0.0); components]),
             BoundaryKind::Natural => None,
         };
         entries.push(Condition { values, report_force: entry.report_force });

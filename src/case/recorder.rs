@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
+use super::trace::Trace;
 use super::{HistoryRow, Named, Progress, Residual};
 use crate::{Event, Linearization, Observer, ResidualNorms, Step};
 
@@ -10,10 +11,15 @@ pub(super) type Listener<'a> = &'a mut dyn FnMut(Progress<'_>) -> ControlFlow<()
 
 pub(super) struct Recorder<'a> {
     listener: Listener<'a>,
+    /// It sees the events on the requested mesh.
+    follower: Option<&'a mut dyn Observer>,
+    on_requested_mesh: bool,
     started: Instant,
     blocks: Vec<String>,
     /// The steps on the current mesh.
     pub history: Vec<HistoryRow>,
+    /// The iterations on the current mesh.
+    pub trace: Trace,
     pub notes: Vec<String>,
     /// Once the listener has asked to stop, every later solve stops at its start.
     pub interrupted: bool,
@@ -23,12 +29,19 @@ impl<'a> Recorder<'a> {
     pub fn new(listener: Listener<'a>) -> Self {
         Self {
             listener,
+            follower: None,
+            on_requested_mesh: false,
             started: Instant::now(),
             blocks: Vec::new(),
             history: Vec::new(),
+            trace: Trace::default(),
             notes: Vec::new(),
             interrupted: false,
         }
+    }
+
+    pub fn followed_by(self, follower: &'a mut dyn Observer) -> Self {
+        Self { follower: Some(follower), ..self }
     }
 
     pub fn seconds(&self) -> f64 {
@@ -38,6 +51,8 @@ impl<'a> Recorder<'a> {
     pub fn begin_mesh(&mut self, layout: &crate::Layout, requested: bool) {
         self.blocks = layout.names().map(str::to_owned).collect();
         self.history.clear();
+        self.trace.samples.clear();
+        self.on_requested_mesh = requested;
         self.tell(Progress::Mesh { unknowns: layout.unknowns(), requested });
     }
 
@@ -83,6 +98,10 @@ impl<'a> Recorder<'a> {
 
 impl Observer for Recorder<'_> {
     fn observe(&mut self, event: Event<'_>) -> ControlFlow<()> {
+        self.trace.record(event);
+        if let Some(follower) = self.follower.as_mut().filter(|_| self.on_requested_mesh) {
+            self.interrupted |= follower.observe(event).is_break();
+        }
         match event {
             Event::Iteration(inner) => {
                 self.tell(Progress::Inner { iteration: inner.number, dual: inner.residual.dual })
@@ -91,5 +110,9 @@ impl Observer for Recorder<'_> {
             Event::Choice(note) => self.note(note),
         }
         if self.interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn wants_iterates(&self) -> bool {
+        self.on_requested_mesh && self.follower.as_ref().is_some_and(|follower| follower.wants_iterates())
     }
 }

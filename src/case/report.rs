@@ -2,6 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
+use super::trace::Trace;
 use crate::models::Quantities;
 
 /// Numbers by name, in a fixed order; a JSON object.
@@ -49,7 +50,7 @@ pub struct Report {
     pub seconds: f64,
     /// The residual, recomputed from the returned solution.
     pub residual: Residual,
-    /// Absolute errors against the case's exact solution.
+    /// Absolute errors against the case's exact solution, or in a comparison against its reference.
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub errors: Named,
     /// Estimated errors, where the rule needs them.
@@ -65,6 +66,8 @@ pub struct Report {
     pub notes: Vec<String>,
     /// The start and every outer step on the requested mesh.
     pub history: Vec<HistoryRow>,
+    #[serde(skip)]
+    pub(super) trace: Trace,
 }
 
 /// The norms of one residual.
@@ -127,6 +130,8 @@ pub struct HistoryRow {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Progress<'a> {
+    /// One of the solves of a comparison begins; the text says which.
+    Run(&'a str),
     /// Work on a mesh begins.
     #[non_exhaustive]
     Mesh {

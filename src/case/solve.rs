@@ -7,6 +7,7 @@ use super::solved::{Outputs, Solved};
 use super::{Case, CoarseWork, Progress, Report, meshes, model, strategy};
 use crate::Result;
 use crate::fem::Locator;
+use crate::io::case_file::CaseFile;
 use crate::models::Model;
 
 impl Case {
@@ -17,9 +18,11 @@ impl Case {
 
     /// Like [`Case::solve`], and tells `progress` of each step. If it breaks, the solve ends with its latest iterate.
     pub fn solve_with(&self, progress: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>) -> Result<Solved> {
-        let case = self.file()?;
+        Self::run(self.file()?, Recorder::new(progress))
+    }
+
+    pub(super) fn run(case: CaseFile, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
-        let mut recorder = Recorder::new(progress);
         let meshes = meshes::build(&case.mesh, strategy::starts_coarse(&case))?;
         let (coarser, requested) = meshes.split_at(meshes.len() - 1);
         // The requested mesh comes first, so that a fault in the case shows before any solving.
@@ -32,7 +35,7 @@ impl Case {
             let Ok(mut coarse) = model::build(&case, mesh) else { continue };
             let mut x = start_for(&*coarse, start.as_ref());
             recorder.begin_mesh(coarse.norm().layout(), false);
-            let mut solver = strategy::solver(&case, false);
+            let mut solver = strategy::solver(&case, &*coarse, false, start.is_some());
             let converged = solver.solve_in_place(&mut *coarse, &mut x, &mut recorder)?.outcome.is_converged();
             let (outer_iterations, inner_iterations) = recorder.work();
             coarser_meshes.push(CoarseWork { unknowns: x.len(), outer_iterations, inner_iterations });
@@ -41,9 +44,9 @@ impl Case {
             }
         }
 
+        let mut solver = strategy::solver(&case, &*model, true, start.is_some());
         let mut x = start_for(&*model, start.take().as_ref());
         recorder.begin_mesh(model.norm().layout(), true);
-        let mut solver = strategy::solver(&case, true);
         let result = solver.solve_in_place(&mut *model, &mut x, &mut recorder)?;
         let (outer_iterations, inner_iterations) = recorder.work();
         let report = Report {
@@ -57,6 +60,7 @@ impl Case {
             coarser_meshes,
             notes: recorder.notes,
             history: recorder.history,
+            trace: recorder.trace,
             ..Report::default()
         };
         outputs.finish(&*model, x, report)

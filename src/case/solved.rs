@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use super::{Probe, Report, model};
+use super::{Probe, Report, model, trace};
 use crate::Result;
 use crate::fem::{Field, Function, Location, Locator, Mesh, Order, Point, show_point};
 use crate::io::case_file::CaseFile;
@@ -16,6 +16,8 @@ pub struct Solved {
     mesh: Arc<Mesh>,
     fields: Vec<Field>,
     x: Vec<f64>,
+    /// Named values at the vertices that follow from the solution.
+    derived: Vec<(&'static str, Vec<f64>)>,
 }
 
 impl Solved {
@@ -24,15 +26,30 @@ impl Solved {
         &self.report
     }
 
+    /// Plots the dual norm of each block over the inner iterations on the requested mesh, as SVG.
+    pub fn write_svg(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        trace::block_chart(&self.report).write(out)
+    }
+
+    /// The report and the unknowns.
+    pub(super) fn into_parts(self) -> (Report, Vec<f64>) {
+        (self.report, self.x)
+    }
+
     /// Writes the mesh and the fields in VTK's XML format, for ParaView or meshio.
     pub fn write_vtu(&self, out: &mut dyn Write) -> std::io::Result<()> {
         let mesh = &*self.mesh;
-        let values: Vec<Vec<f64>> = self.fields.iter().map(|field| field.at_all_nodes(mesh, &self.x)).collect();
-        let fields = self.fields.iter().zip(&values);
-        let fields: Vec<_> = fields
-            .map(|(field, values)| PointField { name: field.name, components: field.components, values })
+        let quadratic = mesh.is_curved() || self.fields.iter().any(|field| field.order == Order::Quadratic);
+        let order = if quadratic { Order::Quadratic } else { Order::Linear };
+        let stored = self.fields.iter().map(|field| (field.name, field.components, &self.x[field.range.clone()]));
+        let all = stored.chain(self.derived.iter().map(|(name, values)| (*name, 1, &values[..])));
+        let all: Vec<_> = all
+            .map(|(name, components, values)| (name, components, mesh.extend_to(order, values, components)))
             .collect();
-        vtu::write(out, mesh.dim, &mesh.points, Order::Quadratic.local_nodes(mesh.dim), &mesh.oriented_cells(), &fields)
+        let fields: Vec<_> =
+            all.iter().map(|(name, components, values)| PointField { name, components: *components, values }).collect();
+        let points = &mesh.points[..mesh.nodes(order)];
+        vtu::write(out, mesh.dim, points, order.local_nodes(mesh.dim), &mesh.oriented_cells(order), &fields)
     }
 }
 
@@ -45,7 +62,7 @@ impl std::fmt::Debug for Solved {
 /// The probes and exact solutions of a case, checked against its mesh before the solve.
 pub(super) struct Outputs {
     probes: Vec<(Vec<f64>, Location)>,
-    exact: Vec<(Field, Vec<Function>)>,
+    pub exact: Vec<(Field, Vec<Function>)>,
 }
 
 impl Outputs {
@@ -96,6 +113,6 @@ impl Outputs {
             let fields = fields.iter().map(|field| (field.name.to_owned(), values(field))).collect();
             report.quantities.probes.push(Probe { point: point.clone(), fields });
         }
-        Ok(Solved { report, mesh, fields, x })
+        Ok(Solved { report, mesh, fields, derived: model.vertex_data(&x), x })
     }
 }

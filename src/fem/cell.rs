@@ -312,7 +312,7 @@ impl Mesh {
     }
 
     /// The nodes of all cells, with each cell positively oriented, as viewers expect.
-    pub fn oriented_cells(&self) -> Vec<u32> {
+    pub fn oriented_cells(&self, order: Order) -> Vec<u32> {
         let mut cells = self.cells.clone();
         for (cell, nodes) in cells.chunks_exact_mut(Order::Quadratic.local_nodes(self.dim)).enumerate() {
             if self.batch(cell / LANES).geometry[0].0[cell % LANES] < 0.0 {
@@ -321,7 +321,20 @@ impl Mesh {
                 (1..self.dim).for_each(|pair| nodes.swap(self.dim + 2 * pair, self.dim + 2 * pair + 1));
             }
         }
-        cells
+        let local = Order::Quadratic.local_nodes(self.dim);
+        cells.chunks_exact(local).flat_map(|nodes| &nodes[..order.local_nodes(self.dim)]).copied().collect()
+    }
+
+    /// Nodal values at all the nodes of `order`. Those given only at the vertices are linear along each edge.
+    pub fn extend_to(&self, order: Order, values: &[f64], components: usize) -> Vec<f64> {
+        let mut extended = values.to_vec();
+        if values.len() < self.nodes(order) * components {
+            let mean = |ends: &[u32; 2], c: usize| {
+                ends.iter().map(|&end| 0.5 * values[end as usize * components + c]).sum::<f64>()
+            };
+            extended.extend(self.edges.iter().flat_map(|ends| (0..components).map(move |c| mean(ends, c))));
+        }
+        extended
     }
 
     /// The value at barycentric coordinates in a cell of the function with these nodal values.

@@ -166,16 +166,4 @@ impl Field {
         });
         failure.into_result().map(|()| sum.sqrt())
     }
-
-    /// The field's values at all nodes of the mesh, whatever its order.
-    pub fn at_all_nodes(&self, mesh: &Mesh, x: &[f64]) -> Vec<f64> {
-        let mut values = x[self.range.clone()].to_vec();
-        if self.order == Order::Linear {
-            for ends in &mesh.edges {
-                let mean = |c| ends.iter().map(|&end| 0.5 * self.component(x, c).at_node(end as usize)).sum::<f64>();
-                values.extend((0..self.components).map(mean));
-            }
-        }
-        values
-    }
 }

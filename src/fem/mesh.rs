@@ -1,5 +1,7 @@
 //! A checked simplex mesh with the nodes of quadratic elements, laid out for SIMD kernels.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::sync::{Arc, OnceLock};
 
 use super::boundary::{self, Facet};
@@ -208,6 +210,27 @@ impl Mesh {
             count += u32::from(root);
         }
         (parent, count as usize)
+    }
+
+    /// For each vertex, the length of the shortest path along edges to a `source` vertex (Dijkstra's algorithm).
+    pub fn distances_from(&self, source: impl Fn(usize) -> bool) -> Vec<f64> {
+        let neighbours = self.pattern(Order::Linear, Order::Linear);
+        let mut distances: Vec<f64> =
+            (0..self.vertices).map(|vertex| if source(vertex) { 0.0 } else { f64::INFINITY }).collect();
+        let on_rim =
+            |&vertex: &usize| source(vertex) && neighbours.row(vertex).iter().any(|&other| !source(other as usize));
+        // The bits of numbers that are not negative are ordered as the numbers are.
+        let mut front: BinaryHeap<_> = (0..self.vertices).filter(on_rim).map(|vertex| Reverse((0, vertex))).collect();
+        while let Some(Reverse((bits, vertex))) = front.pop() {
+            for other in neighbours.row(vertex).iter().map(|&other| other as usize) {
+                let through = f64::from_bits(bits) + distance(&self.points[vertex], &self.points[other]);
+                if through < distances[other] {
+                    distances[other] = through;
+                    front.push(Reverse((through.to_bits(), other)));
+                }
+            }
+        }
+        distances
     }
 
     /// The embedding of linear elements in quadratic ones, without the `fixed` vertices.

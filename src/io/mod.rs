@@ -1,6 +1,7 @@
 //! File formats.
 
 pub(crate) mod case_file;
+pub(crate) mod chart;
 pub(crate) mod expression;
 pub(crate) mod gmsh;
 pub(crate) mod output;

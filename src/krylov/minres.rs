@@ -1,6 +1,9 @@
 //! Preconditioned MINRES (Paige and Saunders), for a symmetric operator and a symmetric positive definite
 //! preconditioner P. It minimises the residual in the norm of P⁻¹, with constant storage.
 //!
+//! Three-term GMRES (Widlund; Arioli and Loghin) is the same recurrence with one sign changed. If P is the symmetric
+//! part of A, then P⁻¹ A is the identity plus a skew operator, and Arnoldi's matrix is tridiagonal.
+//!
 //! The notation follows Herzog and Soodhalter: Lanczos vectors v and z = P⁻¹ v, search directions w, and the
 //! residual norm η. The stored v and z are β times the normalised ones, which saves two passes over memory.
 
@@ -33,6 +36,13 @@ impl DirectionSizes {
     }
 }
 
+/// Why the recurrence has only three terms.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Structure {
+    Symmetric,
+    ShiftedSkew,
+}
+
 #[derive(Default)]
 pub(super) struct Minres {
     vectors: [Vec<f64>; 7],
@@ -42,8 +52,10 @@ pub(super) struct Minres {
 }
 
 impl Minres {
-    pub fn cycle(&mut self, session: &mut Session<'_>) -> Result<()> {
+    pub fn cycle(&mut self, session: &mut Session<'_>, structure: Structure) -> Result<()> {
+        let skew = structure == Structure::ShiftedSkew;
         let (layout, preconditioner) = (session.norm.layout(), session.preconditioner());
+        let negated = session.system.negated.as_ref().filter(|_| skew).map(|name| layout.position(name)).transpose()?;
         self.vectors.iter_mut().chain(&mut self.witness).for_each(|work| vector::fit(work, layout.unknowns()));
         let [v_old, v, z, z_new, product, w_old, w] = &mut self.vectors;
         let [first_z, first_product] = &mut self.witness;
@@ -58,19 +70,33 @@ impl Minres {
         let (mut beta_old, mut beta, mut largest) = (1.0, 1.0, 0.0f64);
         let (mut rotation_old, mut rotation) = (Rotation::NONE, Rotation::NONE);
         let (first_eta, mut directions, mut idle_steps) = (eta, DirectionSizes::default(), 0);
+        let mut first_alpha = 0.0;
         for step in 0usize.. {
+            // Negating a block of the rows is the same as negating that block of z, and of its inner products.
+            negated
+                .iter()
+                .flat_map(|&block| layout.runs(block))
+                .for_each(|run| vector::scale(&mut z[run.clone()], -1.0));
             session.system.operator.apply(z, product)?;
-            let probe = step > 0 && (step < 4 || step.is_power_of_two());
+            let flipped = negated.map_or(0.0, |block| 2.0 * layout.block_dot(block, z, product));
+            let probe = !skew && step > 0 && (step < 4 || step.is_power_of_two());
             let gap = if probe { vector::dot(first_z, product) - vector::dot(z, first_product) } else { 0.0 };
-            let [square, gap] = layout.total([vector::dot(z, product), gap])?;
+            let [square, gap] = layout.total([vector::dot(z, product) - flipped, gap])?;
             let alpha = square / (beta * beta);
             if step == 0 {
+                first_alpha = alpha;
                 vector::copy(first_z, z);
                 vector::copy(first_product, product);
             }
 
             // β_new v_new = A z − α v − β v_old
-            let coupling = if step == 0 { 0.0 } else { beta };
+            let coupling = if step == 0 {
+                0.0
+            } else if skew {
+                -beta
+            } else {
+                beta
+            };
             let factors = [1.0 / beta, -alpha / beta, -coupling / beta_old];
             parallel::update(v_old, GRAIN, |piece, v_new| {
                 for ((v_new, product), v) in v_new.iter_mut().zip(&product[piece.clone()]).zip(&v[piece]) {
@@ -91,6 +117,10 @@ impl Minres {
                 return session.end(Outcome::PreconditionerNotPositiveDefinite, &mut |_| ());
             } else if (gap / beta).abs() > ASYMMETRY * largest {
                 return session.end(Outcome::NotSymmetric, &mut |_| ());
+            } else if skew && alpha <= 0.0 {
+                return session.end(Outcome::SymmetricPartNotDefinite, &mut |_| ());
+            } else if skew && (alpha - first_alpha).abs() > 1e-3 * first_alpha {
+                return session.end(Outcome::PreconditionerNotSymmetricPart, &mut |_| ());
             }
 
             // The new column (β, α, β_new) of the tridiagonal matrix becomes (far, near, pivot) of its QR factor.

@@ -94,7 +94,7 @@ impl<'a> Session<'a> {
     }
 
     pub fn preconditioned_by_norm(&self) -> bool {
-        self.system.preconditioner.is_none()
+        self.system.preconditioner.is_none() || self.system.norm().is_some_and(|own| own.is(self.norm))
     }
 
     /// Whether the last cycle left the true residual where it was.

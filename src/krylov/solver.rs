@@ -5,7 +5,7 @@ use ndarray::{Array1, AsArray};
 use super::System;
 use super::cg::Cg;
 use super::gmres::{Gmres, Plan};
-use super::minres::Minres;
+use super::minres::{Minres, Structure};
 use super::session::{Goal, Session, Vectors};
 use crate::algebra::{check_size, vector};
 use crate::norm::{Norm, ResidualNorms};
@@ -20,6 +20,9 @@ pub enum LinearMethod {
     Minres,
     /// Restarted flexible GMRES, for any operator and any preconditioner.
     Gmres,
+    /// Three-term GMRES, for an operator whose symmetric part is positive definite and is the preconditioner.
+    /// It gives the iterates of full GMRES in constant storage. [`System::regularized`] prepares a saddle-point matrix.
+    Gmres3,
     /// Conjugate gradients, for a symmetric positive definite operator. Constant storage.
     Cg,
 }
@@ -267,7 +270,13 @@ impl Methods {
         let mut compact = options.compact_basis && !in_dual_norm;
         while session.report.outcome == Outcome::Unfinished {
             match options.method {
-                LinearMethod::Minres => self.minres.cycle(session)?,
+                LinearMethod::Minres => self.minres.cycle(session, Structure::Symmetric)?,
+                LinearMethod::Gmres3 => {
+                    self.minres.cycle(session, Structure::ShiftedSkew)?;
+                    if session.report.outcome == Outcome::PreconditionerNotPositiveDefinite {
+                        session.report.outcome = Outcome::SymmetricPartNotDefinite;
+                    }
+                }
                 LinearMethod::Cg => self.cg.cycle(session)?,
                 LinearMethod::Gmres if compact => {
                     self.compact_gmres.cycle(session, Plan { floor: 1e-6, ..plan })?;

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::algebra::{Operator, Preconditioner, check_size};
+use crate::norm::Norm;
 
 /// An operator with its preconditioner. It may own or borrow either.
 ///
@@ -10,12 +11,15 @@ use crate::algebra::{Operator, Preconditioner, check_size};
 pub struct System<'a> {
     pub(crate) operator: Box<dyn Operator + 'a>,
     pub(crate) preconditioner: Option<Box<dyn Preconditioner + 'a>>,
+    pub(super) own_norm: Option<Norm>,
+    /// The block whose rows three-term GMRES negates.
+    pub(super) negated: Option<String>,
 }
 
 impl<'a> System<'a> {
     /// A system preconditioned by the norm.
     pub fn new(operator: impl Operator + 'a) -> Self {
-        Self { operator: Box::new(operator), preconditioner: None }
+        Self { operator: Box::new(operator), preconditioner: None, own_norm: None, negated: None }
     }
 
     /// Sets a preconditioner. For GMRES it may be anything, and may change from call to call; for the other
@@ -23,6 +27,27 @@ impl<'a> System<'a> {
     #[must_use]
     pub fn preconditioner(mut self, preconditioner: impl Preconditioner + 'a) -> Self {
         self.preconditioner = Some(Box::new(preconditioner));
+        self.own_norm = None;
+        self
+    }
+
+    /// Preconditions by a norm that suits this one system, such as one that follows an active set. An outer loop
+    /// applies its forcing term in this norm's dual, and keeps the problem's fixed norm for its own decisions.
+    #[must_use]
+    pub fn in_norm(self, norm: Norm) -> Self {
+        Self { own_norm: Some(norm.clone()), ..self.preconditioner(norm) }
+    }
+
+    /// The norm given to [`System::in_norm`]. A linear solve in it has its block norms at no cost.
+    pub fn norm(&self) -> Option<&Norm> {
+        self.own_norm.as_ref()
+    }
+
+    /// Tells three-term GMRES that the symmetric part is definite once the rows of this block are negated, as for
+    /// [A Bᵀ; B −C]. The system and its residuals stay as they are, and the other methods ignore this.
+    #[must_use]
+    pub fn negated(mut self, block: impl Into<String>) -> Self {
+        self.negated = Some(block.into());
         self
     }
 

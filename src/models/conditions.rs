@@ -21,6 +21,7 @@ pub(crate) struct Conditions {
 }
 
 /// The nodes of one field whose values are given.
+#[derive(Clone)]
 pub(super) struct Dirichlet {
     /// For every node, whether it is one of them.
     pub fixed: Vec<bool>,

@@ -1,11 +1,13 @@
 //! The Gram matrices that models build their norms from, each with an exact or a scalable inverse.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crate::algebra::sparse::Csr;
 use crate::fem::{Mesh, Order};
+use crate::norm::lock;
 use crate::{
-    Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Preconditioner, Result, SparseMatrix, operator_fn,
+    Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Operator, Preconditioner, Result, SparseMatrix,
+    operator_fn,
 };
 
 pub(super) type Inverse = Arc<dyn Preconditioner + Send + Sync>;
@@ -48,4 +50,54 @@ pub(super) fn componentwise(matrix: &Csr, components: usize, inverse: Inverse) -
         Ok(())
     });
     Gram::new(product, inverse).with_diagonal((0..diagonal.len() * components).map(|i| diagonal[i / components]))
+}
+
+/// The product A B A, with zero in the `fixed` rows after B. It is an operator if A is one and B is a preconditioner,
+/// and the other way round.
+pub(super) struct Sandwich<A, B> {
+    outer: A,
+    inner: B,
+    fixed: Vec<usize>,
+    work: Mutex<Vec<f64>>,
+}
+
+impl<A, B> Sandwich<A, B> {
+    pub fn new(outer: A, inner: B, fixed: &[bool]) -> Self {
+        Self {
+            outer,
+            inner,
+            work: Mutex::new(vec![0.0; fixed.len()]),
+            fixed: (0..fixed.len()).filter(|&row| fixed[row]).collect(),
+        }
+    }
+
+    fn run(&self, input: &[f64], output: &mut [f64], outer: Map<A>, inner: Map<B>) -> Result<()> {
+        let work = &mut lock(&self.work);
+        outer(&self.outer, input, output)?;
+        inner(&self.inner, output, work)?;
+        self.fixed.iter().for_each(|&row| work[row] = 0.0);
+        outer(&self.outer, work, output)
+    }
+}
+
+type Map<T> = fn(&T, &[f64], &mut [f64]) -> Result<()>;
+
+impl<A: Operator, B: Preconditioner> Operator for Sandwich<A, B> {
+    fn shape(&self) -> (usize, usize) {
+        self.outer.shape()
+    }
+
+    fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.run(update, residual, A::apply, B::solve)
+    }
+}
+
+impl<A: Preconditioner, B: Operator> Preconditioner for Sandwich<A, B> {
+    fn size(&self) -> usize {
+        self.outer.size()
+    }
+
+    fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.run(residual, update, A::solve, B::apply)
+    }
 }

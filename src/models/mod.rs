@@ -4,12 +4,14 @@ mod conditions;
 mod flow;
 mod grams;
 mod quantities;
+mod state_control;
 
 use std::sync::Arc;
 
 pub(crate) use conditions::{Condition, Conditions};
 pub(crate) use flow::{Flow, FlowData};
 pub use quantities::{Probe, Quantities};
+pub(crate) use state_control::{StateControl, StateControlData};
 
 use crate::fem::{Field, Function, Mesh};
 use crate::{Problem, Result};
@@ -27,11 +29,28 @@ pub(crate) trait Model: Problem + Send {
     /// Writes the boundary values into `x`.
     fn impose(&self, x: &mut [f64]);
 
+    /// The parameter that [`Problem::set_parameter`] changes, if the model is nonlinear.
+    fn parameter(&self) -> Option<Parameter>;
+
+    /// Values at the vertices that follow from a solution, to be saved beside its fields.
+    fn vertex_data(&self, _x: &[f64]) -> Vec<(&'static str, Vec<f64>)> {
+        Vec::new()
+    }
+
     /// The physical quantities of a solution, other than probes.
     fn quantities(&self, x: &[f64]) -> Quantities;
 
     /// The name and the size of one field's error against `exact`.
     fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)>;
+}
+
+/// The parameter that makes a model hard as it falls.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Parameter {
+    pub name: &'static str,
+    pub value: f64,
+    /// A value at which Newton's method converges from rest.
+    pub easy: f64,
 }
 
 /// The preconditioner that a case asks for.
@@ -45,6 +64,8 @@ pub(crate) enum Preconditioning {
     Mass,
     /// Block triangular, with pressure convection-diffusion.
     Pcd,
+    /// The symmetric part of the regularised matrix, for three-term GMRES.
+    SymmetricPart,
     /// A factorisation of the whole matrix.
     Direct,
 }
@@ -53,6 +74,8 @@ pub(crate) enum Preconditioning {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Choices {
     pub preconditioning: Preconditioning,
+    /// The regularisation for three-term GMRES.
+    pub rho: Option<f64>,
     /// Factors on the plain Gram matrices of the named blocks, in place of the model's own.
     pub weights: Vec<(String, f64)>,
     /// Whether the norm is inverted by factorisation rather than by multigrid.

@@ -12,6 +12,15 @@ pub struct Quantities {
     /// The force on the facets marked with `report_force`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub force: Option<Vec<f64>>,
+    /// The cost functional of a control problem, without any penalty.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub objective: Option<f64>,
+    /// The number of nodes at which the state violates a bound.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub active: Option<usize>,
+    /// The largest violation of a bound.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_violation: Option<f64>,
     /// The fields at each probe.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub probes: Vec<Probe>,

@@ -8,7 +8,7 @@ use crate::stop::Linearization;
 
 /// A system of equations F(x) = 0. [`Equations`](crate::Equations) makes one from closures.
 pub trait Problem {
-    /// The norm of the unknowns, with their blocks. It must not change during a solve.
+    /// The norm of the unknowns, with their blocks. Only [`Problem::set_parameter`] may change it.
     fn norm(&self) -> &Norm;
 
     /// Overwrites `residual` with F(x). Outside the domain of F, write NaN: the line search then steps back.
@@ -25,6 +25,20 @@ pub trait Problem {
     /// The state whose residual relative rules compare with, if that is not the start. A fixed one, such as a
     /// fluid at rest, keeps a good start from tightening the rule.
     fn reference_state(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// Changes the parameter that a [`Continuation`](crate::Continuation) follows. The norm may change with it.
+    fn set_parameter(&mut self, value: f64) -> Result<()> {
+        Err(crate::Error::input(format!(
+            "continuation wants the parameter {value}, but the problem has no `set_parameter`"
+        )))
+    }
+
+    /// For a piecewise smooth F, a hash of which piece `x` is in. With it the solver notices an active set that
+    /// comes back, damps its steps, and reports [`Outcome::Cycling`](crate::Outcome::Cycling) if that does not help.
+    fn active_set(&self, x: &[f64]) -> Option<u64> {
+        let _ = x;
         None
     }
 }

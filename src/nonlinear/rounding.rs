@@ -22,19 +22,30 @@ pub(super) fn probe(problem: &dyn Problem, x: &[f64], norms: &ResidualNorms) -> 
     let [mut residual, mut shifted, mut change, mut largest] = [(); 4].map(|()| vec![0.0; x.len()]);
     problem.residual(x, &mut residual)?;
     let mut noise = vec![0.0f64; norms.blocks().len()];
-    for sample in 0..SAMPLES {
+    let mut disturb = |size: f64, sample: u64, change: &mut [f64]| {
         for (index, (shifted, x)) in shifted.iter_mut().zip(x).enumerate() {
             let random = vector::noise(index, sample);
-            *shifted = x * (1.0 + 4.0 * f64::EPSILON * (random + random.signum()));
+            *shifted = x * (1.0 + size * (random + random.signum()));
         }
-        problem.residual(&shifted, &mut change)?;
-        vector::axpy(&mut change, -1.0, &residual);
-        let measured = norm.measure(&change, &mut shifted)?;
-        if measured.fault.is_some() || norms.dual > 1e6 * measured.dual.max(crate::norm::total(&noise)) && sample > 0 {
+        problem.residual(&shifted, change)?;
+        vector::axpy(change, -1.0, &residual);
+        norm.measure(change, &mut shifted)
+    };
+    let mut loudest = (0.0, 0);
+    for sample in 0..SAMPLES {
+        let measured = disturb(4.0 * f64::EPSILON, sample, &mut change)?;
+        if measured.dual > loudest.0 {
+            loudest = (measured.dual, sample);
+        }
+        if measured.fault.is_some() || norms.dual > 1e6 * loudest.0 && sample > 0 {
             return Ok(RoundingLevel::default());
         }
         noise.iter_mut().zip(measured.blocks()).for_each(|(noise, block)| *noise = noise.max(*block));
         vector::zip(&mut largest, &change, |largest, change| *largest = change.abs().max(*largest));
+    }
+    // Noise grows with the disturbance. A change that does not is a jump in F, and x is no root.
+    if disturb(1e-6, loudest.1, &mut change)?.dual < 10.0 * loudest.0 {
+        return Ok(RoundingLevel::default());
     }
     let above = residual.iter().zip(&largest).filter(|(residual, largest)| residual.abs() > **largest).count();
     Ok(RoundingLevel {

@@ -2,12 +2,12 @@
 
 use ndarray::{Array1, AsArray};
 
-use super::Problem;
 use super::outer::Outer;
+use super::{Continuation, Problem};
 use crate::algebra::Layout;
 use crate::krylov::LinearSolver;
 use crate::norm::ResidualNorms;
-use crate::stop::{Forcing, Linearization, Observer, Outcome, Silent, Step, Stop};
+use crate::stop::{Forcing, Observer, Outcome, Silent, Step, Stop};
 use crate::{Error, Result};
 
 /// How the outer loop linearises.
@@ -34,7 +34,9 @@ pub struct NonlinearReport {
     pub inner_iterations: usize,
     /// The residual of the returned solution.
     pub residual: ResidualNorms,
-    /// The start and every step.
+    /// With continuation, the furthest value of the parameter at which the problem was solved.
+    pub parameter: Option<f64>,
+    /// The start (with continuation, that of each stage) and every step.
     pub history: Vec<Step>,
 }
 
@@ -57,6 +59,7 @@ pub(super) struct Options {
     pub line_search: Option<bool>,
     pub shortest_step: f64,
     pub reuse_within: f64,
+    pub continuation: Option<Continuation>,
 }
 
 impl Options {
@@ -73,10 +76,6 @@ impl Options {
             )));
         }
         Ok(())
-    }
-
-    pub fn backtracks(&self, linearization: Linearization) -> bool {
-        self.line_search.unwrap_or(linearization == Linearization::Newton)
     }
 }
 
@@ -97,6 +96,7 @@ impl NonlinearSolver {
             line_search: None,
             shortest_step: 1e-20,
             reuse_within: 0.0,
+            continuation: None,
         };
         Self { outer: Outer::new(options, LinearSolver::gmres().max_iterations(2000)) }
     }
@@ -160,6 +160,12 @@ impl NonlinearSolver {
         self.with(|options| options.reuse_within = change)
     }
 
+    /// Reaches the problem through easier values of a parameter. The limit on steps covers all stages.
+    #[must_use]
+    pub fn continuation(self, path: Continuation) -> Self {
+        self.with(|options| options.continuation = Some(path))
+    }
+
     /// Solves `problem` from `start`.
     pub fn solve<'a>(&mut self, problem: &mut dyn Problem, start: impl AsArray<'a, f64>) -> Result<NonlinearSolution> {
         let mut x = start.into().to_vec();
@@ -174,7 +180,11 @@ impl NonlinearSolver {
         x: &mut [f64],
         observer: &mut dyn Observer,
     ) -> Result<&NonlinearReport> {
-        self.outer.start(problem, x, observer)?;
+        self.outer.reset();
+        match self.outer.options.continuation.clone() {
+            Some(path) => path.run(&mut self.outer, problem, x, observer)?,
+            None => self.outer.start(problem, x, observer)?,
+        }
         while self.outer.report.outcome == Outcome::Unfinished {
             self.outer.step(problem, x, observer)?;
         }

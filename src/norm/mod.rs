@@ -73,6 +73,11 @@ impl Norm {
         Ok(total(&self.block_sizes(x)?))
     }
 
+    /// Whether `other` is a clone of this norm.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.grams, &other.grams)
+    }
+
     /// The norm of each block of `x`.
     pub(crate) fn block_sizes(&self, x: &[f64]) -> Result<PerBlock> {
         let sizes = self.block_sizes_unscaled(x)?;

@@ -11,17 +11,28 @@ const NONE: u32 = u32::MAX;
 
 /// The prolongation from the aggregates of `matrix`. Rows without strong couplings, and `fixed` ones, stay empty.
 pub(super) fn prolongation(matrix: &Csr, fixed: &[bool]) -> Csr<f32> {
-    let filtered = filter(matrix, fixed);
+    let is_fixed = |row: usize| fixed.get(row) == Some(&true);
+    let diagonal = matrix.diagonal();
+    // Where the diagonal dominates, errors are smoothed away and the solution is small: no aggregate belongs there.
+    let dominated = parallel::collect(matrix.height(), GRAIN, |row| {
+        is_fixed(row) || matrix.row(row).map(|entry| entry.1).sum::<f64>() > 0.5 * diagonal[row]
+    });
+    let filtered = filter(matrix, &dominated);
     let (aggregate_of, count) = aggregate(&filtered);
-    let diagonal = filtered.diagonal();
+    let lumped = filtered.diagonal();
     // P = (I − ω D⁻¹ A) T, where T is one on each aggregate.
-    let omega = 4.0 / (3.0 * spectral_radius(&filtered, &diagonal));
+    let omega = 4.0 / (3.0 * spectral_radius(&filtered, &lumped));
     Csr::from_rows(matrix.height(), count, |row, sum| {
-        if aggregate_of[row] != NONE {
-            sum.add(aggregate_of[row] as usize, 1.0);
-            for (column, value) in filtered.row(row).filter(|entry| aggregate_of[entry.0] != NONE) {
-                sum.add(aggregate_of[column] as usize, -omega * value / diagonal[row]);
+        let (source, factor) = match aggregate_of[row] {
+            _ if is_fixed(row) => return,
+            NONE => (matrix, 1.0 / diagonal[row]),
+            own => {
+                sum.add(own as usize, 1.0);
+                (&filtered, omega / lumped[row])
             }
+        };
+        for (column, value) in source.row(row).filter(|entry| aggregate_of[entry.0] != NONE) {
+            sum.add(aggregate_of[column] as usize, -factor * value);
         }
     })
 }

@@ -6,6 +6,7 @@ mod chebyshev;
 mod factorization;
 mod grams;
 mod multigrid;
+mod regularized;
 mod smoother;
 
 pub use block::{BlockDiagonal, BlockTriangular};

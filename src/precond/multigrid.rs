@@ -21,13 +21,14 @@ const COARSEST: usize = 400;
 pub struct MultigridOptions {
     components: usize,
     sweeps: usize,
+    cycles: usize,
     fixed: Arc<[bool]>,
     first_prolongation: Option<SparseMatrix>,
 }
 
 impl Default for MultigridOptions {
     fn default() -> Self {
-        Self { components: 1, sweeps: 1, fixed: Arc::default(), first_prolongation: None }
+        Self { components: 1, sweeps: 1, cycles: 1, fixed: Arc::default(), first_prolongation: None }
     }
 }
 
@@ -43,6 +44,13 @@ impl MultigridOptions {
     #[must_use]
     pub fn sweeps(mut self, sweeps: usize) -> Self {
         self.sweeps = sweeps;
+        self
+    }
+
+    /// Sets the cycles in one application; the default is one.
+    #[must_use]
+    pub fn cycles(mut self, cycles: usize) -> Self {
+        self.cycles = cycles;
         self
     }
 
@@ -101,8 +109,8 @@ impl Multigrid {
     pub fn with_options(matrix: impl Into<SparseMatrix>, mut options: MultigridOptions) -> Result<Self> {
         let matrix = matrix.into().0;
         check_matrix(&matrix)?;
-        if !(1..=4).contains(&options.components) || options.sweeps == 0 {
-            return Err(Error::input("multigrid takes one to four components, and at least one sweep"));
+        if !(1..=4).contains(&options.components) || options.sweeps.min(options.cycles) == 0 {
+            return Err(Error::input("multigrid takes one to four components, and at least one sweep and cycle"));
         }
         if !options.fixed.is_empty() {
             check_size("the list of fixed rows", options.fixed.len(), matrix.height())?;
@@ -182,7 +190,7 @@ impl Multigrid {
         let (inward, outward) = (1.0 / size, size * self.scale);
         let Work { levels, direct } = &mut *lock(&self.work);
         vector::zip(nodes::<W>(&mut levels[0][0]), residual, |b, r| (0..C).for_each(|c| b[c] = (r[c] * inward) as f32));
-        self.cycle::<C, W>(0, levels, direct, true)?;
+        (0..self.options.cycles).try_for_each(|cycle| self.cycle::<C, W>(0, levels, direct, cycle == 0))?;
         vector::zip(update, nodes::<W>(&mut levels[0][1]), |z, x| {
             *z = std::array::from_fn(|c| f64::from(x[c]) * outward)
         });

@@ -25,8 +25,8 @@ impl ForcingNorm {
 
 /// A rule for the reduction η that each linear solve must reach.
 ///
-/// Whatever the rule, η is at most 0.9, and a linear solve also ends once its residual is well within what the
-/// outer stopping rule asks.
+/// Whatever the rule, η is at most 0.9. A linear solve also ends once its residual is well within what the outer
+/// stopping rule asks, except under [`Forcing::dembo_unscaled`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Forcing {
     formula: Formula,
@@ -66,7 +66,7 @@ impl Forcing {
         Self::new(Formula::Dembo { c, q, relative: true })
     }
 
-    /// η = c |F|^q, as Arioli and Loghin state it.
+    /// η = c |F|^q, as Arioli and Loghin state it. It is followed to the letter, so that their work can be reproduced.
     pub fn dembo_unscaled(c: f64, q: f64) -> Self {
         Self::new(Formula::Dembo { c, q, relative: false })
     }
@@ -102,6 +102,10 @@ impl Forcing {
     #[must_use]
     pub fn floor(self, eta: f64) -> Self {
         Self { floor: eta, ..self }
+    }
+
+    pub(crate) fn is_literal(&self) -> bool {
+        matches!(self.formula, Formula::Dembo { relative: false, .. })
     }
 
     pub(crate) fn term(&self, state: &ForcingState) -> f64 {

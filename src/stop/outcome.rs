@@ -44,6 +44,20 @@ pub enum Outcome {
     NotSymmetric,
     /// The operator is not positive definite, and the method needs it to be.
     NotPositiveDefinite,
+    /// The symmetric part of the operator is not positive definite, as three-term GMRES needs it to be.
+    SymmetricPartNotDefinite,
+    /// The preconditioner is not the symmetric part of the operator, as three-term GMRES needs it to be.
+    PreconditionerNotSymmetricPart,
+    /// The active set keeps coming back, even with accurate, damped steps.
+    Cycling,
+    /// Continuation could not get beyond a value of its parameter. The iterate is the solution there.
+    #[non_exhaustive]
+    ContinuationStalled {
+        /// The parameter's name.
+        name: String,
+        /// The furthest value at which the problem was solved.
+        reached: f64,
+    },
     /// The Jacobian or its preconditioner could not be factored.
     #[non_exhaustive]
     FactorizationFailed {
@@ -125,6 +139,25 @@ impl fmt::Display for Outcome {
             Self::NotPositiveDefinite => "the matrix is not positive definite, as CG requires; use MINRES",
             Self::FactorizationFailed { cause } => {
                 return write!(f, "the linearised problem cannot be solved: {cause}");
+            }
+            Self::SymmetricPartNotDefinite => {
+                "the symmetric part of the matrix is not positive definite, as three-term GMRES requires; use Picard \
+                 steps, or full GMRES"
+            }
+            Self::PreconditionerNotSymmetricPart => {
+                "three-term GMRES needs the exact symmetric part of the matrix as its preconditioner; use full GMRES \
+                 with any other"
+            }
+            Self::Cycling => {
+                "the active set is cycling, even with damped steps; approach the penalty in stages, or start nearer \
+                 the solution"
+            }
+            Self::ContinuationStalled { name, reached } => {
+                return write!(
+                    f,
+                    "continuation solved the problem as far as {name} {reached:.4e}, and found no solution beyond; the \
+                     branch of solutions may turn back there"
+                );
             }
             Self::LineSearchFailed => {
                 "the line search found no step that reduces the residual; there may be no solution near this start, \

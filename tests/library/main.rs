@@ -1,5 +1,6 @@
 //! The solver library, tested through its public API.
 
+mod active_sets;
 mod block_norms;
 mod inputs;
 mod linear;
@@ -9,3 +10,4 @@ mod outer_loop;
 mod preconditioners;
 mod rules;
 mod support;
+mod three_term;

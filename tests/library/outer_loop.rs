@@ -126,7 +126,6 @@ fn every_forcing_term_converges_and_none_over_solves() {
     let terms = [
         Forcing::default(),
         Forcing::dembo(0.5, 1.0),
-        Forcing::dembo_unscaled(0.1, 0.5),
         Forcing::constant(0.5),
         Forcing::constant(1e-12),
         Forcing::eisenstat_walker_1(),

@@ -2,6 +2,9 @@
 
 mod bad_input;
 mod catalogue;
+mod compare;
+mod control;
 mod flow;
 mod output;
+mod reproduce;
 mod support;

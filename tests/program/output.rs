@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::{Folder, Run, number};
 
-const FILES: [&str; 3] = ["history.csv", "report.json", "solution.vtu"];
+const FILES: [&str; 4] = ["convergence.svg", "history.csv", "report.json", "solution.vtu"];
 
 fn small_cavity<'a>(options: &[&'a str]) -> Vec<&'a str> {
     [&["solve", "cavity", "--set", "mesh.cells=4"], options].concat()
@@ -53,6 +53,17 @@ fn out_holds_the_solution_the_report_and_the_history() {
     let written: Vec<f64> = rows[1..].iter().map(|row| row[column].parse().unwrap()).collect();
     let steps = report["history"].as_array().unwrap();
     assert_eq!(written, steps.iter().map(|step| number(step, "/residual/blocks/pressure")).collect::<Vec<_>>());
+}
+
+#[test]
+fn the_plot_has_a_curve_a_block_and_dashes_only_estimates() {
+    for (method, estimated) in [("linear.method=gmres", true), ("linear.method=minres", false)] {
+        let folder = Folder::new();
+        folder.run(&small_cavity(&["--set", "problem.kind=stokes", "--set", method, "--out", "."])).with_status(0);
+        let svg = folder.read("convergence.svg");
+        assert!(svg.contains(">velocity<") && svg.contains(">pressure<"), "{svg}");
+        assert_eq!((svg.contains("dasharray"), svg.contains("estimates")), (estimated, estimated), "{method}");
+    }
 }
 
 #[test]

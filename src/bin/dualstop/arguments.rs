@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
-use dualstop::case::Case;
+use dualstop::case::{Case, NamedRule};
 
 const AFTER_HELP: &str = "\
 Examples:
   dualstop solve cylinder --out result
   dualstop solve cavity --set mesh.cells=128 --set problem.viscosity=1/400
+  dualstop compare vortex --rule dual=1e-3 --out result
   dualstop show cylinder > my-flow.toml
 
 Exit status: 0 converged, 1 not converged, 2 bad input. RUST_LOG=debug logs the solvers' work.";
@@ -27,7 +28,23 @@ pub struct Arguments {
 pub enum Command {
     /// Solve a built-in case or a TOML case file
     Solve(CaseArguments),
-    /// List the built-in cases
+    /// Solve a case under several stopping rules, and show work and error side by side
+    Compare {
+        #[command(flatten)]
+        case: CaseArguments,
+        /// Add a value of stop.rule to the default ones, as in dual=1e-3; repeatable
+        #[arg(long = "rule", value_name = "NAME[=TOLERANCE]")]
+        rules: Vec<NamedRule>,
+    },
+    /// Recompute a published table beside its published values
+    Reproduce {
+        /// The name of a table; see `list`
+        name: String,
+        /// Write report.json into this folder
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+    },
+    /// List the built-in cases and tables
     List,
     /// Print a built-in case file, to copy and edit
     Show {
@@ -56,7 +73,7 @@ pub struct CaseArguments {
     /// Replace a key of the case, as in mesh.cells=128; repeatable
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
     overrides: Vec<(String, String)>,
-    /// Write solution.vtu, report.json and history.csv into this folder
+    /// Write report.json, history.csv, convergence.svg and, for solve, solution.vtu into this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }

@@ -2,7 +2,16 @@
 
 /// Three digits and a signed two-digit exponent, so that a column of norms lines up.
 pub fn norm(value: f64) -> String {
-    let text = format!("{value:.2e}");
+    scientific(value, 2)
+}
+
+/// Like [`norm`] with five digits, which show how little two errors differ.
+pub fn error(value: f64) -> String {
+    scientific(value, 4)
+}
+
+fn scientific(value: f64, decimals: usize) -> String {
+    let text = format!("{value:.decimals$e}");
     match text.split_once('e').map(|(digits, exponent)| (digits, exponent.parse::<i32>())) {
         Some((digits, Ok(exponent))) => format!("{digits}e{exponent:+03}"),
         _ => text,
@@ -34,6 +43,16 @@ pub fn count(number: usize, noun: &str) -> String {
 pub fn labelled(rows: &[(String, String)]) -> String {
     let width = rows.iter().map(|row| row.0.chars().count()).max().unwrap_or(0);
     rows.iter().map(|(label, text)| format!("{label:width$}  {text}")).collect::<Vec<_>>().join("\n")
+}
+
+/// Rows of equally many cells in columns, the first flush left and the others flush right.
+pub fn table(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let cell = |(column, text): (usize, &String)| match column {
+        0 => format!("{text:<0$}", width(column)),
+        _ => format!("  {text:>0$}", width(column)),
+    };
+    rows.iter().map(|row| row.iter().enumerate().map(cell).collect::<String>()).collect::<Vec<_>>().join("\n")
 }
 
 #[cfg(test)]

@@ -36,6 +36,7 @@ impl<'a> LiveTable<'a> {
 
     pub fn show(&mut self, progress: Progress<'_>) {
         match progress {
+            Progress::Run(name) => self.spinner.set_prefix(format!("{name}: ")),
             Progress::Mesh { unknowns, requested, .. } => {
                 (self.on_requested_mesh, self.needs_heading, self.step) = (requested, true, 1);
                 let size = format::count(unknowns, "unknown");
@@ -67,7 +68,7 @@ impl<'a> LiveTable<'a> {
 
     fn status(&self, text: impl FnOnce() -> String) {
         if !self.spinner.is_hidden() && self.spinner.elapsed() >= SPINNER_DELAY {
-            self.spinner.set_message(text());
+            self.spinner.set_message(self.spinner.prefix() + &text());
         }
     }
 }

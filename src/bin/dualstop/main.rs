@@ -2,10 +2,12 @@
 
 mod arguments;
 mod catalogue;
+mod compare;
 mod console;
 mod files;
 mod format;
 mod live;
+mod reproduce;
 mod solve;
 mod summary;
 
@@ -42,11 +44,11 @@ fn main() -> ExitCode {
 }
 
 fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<Status> {
+    start_threads(shared.threads)?;
     match command {
-        Command::Solve(case) => {
-            start_threads(shared.threads)?;
-            return solve::run(case, shared, console);
-        }
+        Command::Solve(case) => return solve::run(case, shared, console),
+        Command::Compare { case, rules } => return compare::run(case, rules, shared, console),
+        Command::Reproduce { name, out } => return reproduce::run(name, out.as_deref(), shared, console),
         Command::List => catalogue::list(shared.json, console),
         Command::Show { case } => catalogue::show(case, shared.json, console)?,
     }

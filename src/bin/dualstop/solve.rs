@@ -30,13 +30,17 @@ pub fn run(arguments: &CaseArguments, shared: &Shared, console: &Console) -> Res
     }
     if let Some(out) = out {
         out.write("solution.vtu", |file| solved.write_vtu(file))?;
+        out.write("convergence.svg", |file| solved.write_svg(file))?;
         out.write("history.csv", |file| files::write_history(report, file))?;
         out.write("report.json", |file| files::write_report(report, file))?;
     }
     if shared.json {
         console.print_json(report);
     } else if readable && let Some(folder) = &arguments.out {
-        console.print(&format!("\nWrote solution.vtu, history.csv and report.json in {}", folder.display()));
+        console.print(&format!(
+            "\nWrote solution.vtu, convergence.svg, history.csv and report.json in {}",
+            folder.display()
+        ));
     }
     Ok(if report.converged { Status::Success } else { Status::NotConverged })
 }

@@ -38,6 +38,12 @@ pub fn of(report: &Report) -> String {
     if let Some(force) = &quantities.force {
         add("force", components(force));
     }
+    if let Some(objective) = quantities.objective {
+        add("objective", quantity(objective));
+    }
+    if let (Some(active), Some(violation)) = (quantities.active, quantities.max_violation) {
+        add("active set", format!("{}, violating a bound by at most {}", count(active, "node"), norm(violation)));
+    }
     for probe in &quantities.probes {
         let fields: Vec<_> =
             probe.fields.iter().map(|(name, values)| format!("{name} {}", components(values))).collect();

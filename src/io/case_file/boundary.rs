@@ -2,6 +2,7 @@
 
 use super::node::{Node, Table, Value};
 use super::place::{Place, Placed};
+use super::problem::{Kind, Shape};
 use super::scope::Scope;
 use crate::Result;
 use crate::io::expression::Expression;
@@ -34,29 +35,48 @@ pub(crate) enum Group {
 #[derive(Clone, Debug)]
 pub(crate) enum BoundaryKind {
     Dirichlet(Placed<Vec<Expression>>),
+    /// The Dirichlet value zero, in every component.
+    Zero,
     /// The weak form's own condition; for flow, nu du/dn - p n = 0.
     Natural,
 }
 
 impl BoundarySpec {
-    pub(super) fn read_all(root: &Table<'_>, scope: &Scope) -> Result<Vec<Self>> {
-        let Some(entries) = root.get("boundary") else {
-            return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
+    pub(super) fn read_all(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<Self>> {
+        let entries = match root.get("boundary") {
+            Some(entries) => entries.list("entries that each begin with [[boundary]], in double brackets")?,
+            None if kind.zero_by_default => &[],
+            None => {
+                return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
+            }
         };
-        let entries = entries.list("entries that each begin with [[boundary]], in double brackets")?;
-        entries.iter().map(|entry| Self::read(entry, scope)).collect()
+        let zero = kind.zero_by_default.then(|| Self {
+            on: Some(Selection::All),
+            condition: None,
+            kind: BoundaryKind::Zero,
+            report_force: false,
+            place: root.place.clone(),
+        });
+        zero.into_iter().map(Ok).chain(entries.iter().map(|entry| Self::read(entry, scope, kind))).collect()
     }
 
-    fn read(node: &Node, scope: &Scope) -> Result<Self> {
-        let entry = node.table()?.only("key", &["on", "where", "velocity", "outflow", "report_force"])?;
+    fn read(node: &Node, scope: &Scope, kind: Kind) -> Result<Self> {
+        let ((field, shape), natural) = (kind.fields[0], kind.natural);
+        let keys = ["on", "where", field, natural, "report_force"];
+        let entry = node.table()?.only("key", &keys[..if shape == Shape::Vector { 5 } else { 4 }])?;
         let selector = entry.get("on").or(entry.get("where")).ok_or_else(|| {
             entry.place.error("select facets with on = \"all\", on = [\"NAME\"] or where = \"x < 1e-9\"")
         })?;
-        let kind = match (entry.get("velocity"), entry.read("outflow", Node::flag)?.unwrap_or(false)) {
-            (Some(velocity), false) => BoundaryKind::Dirichlet(scope.vector_field(velocity)?),
+        let kind = match (entry.get(field), entry.read(natural, Node::flag)?.unwrap_or(false)) {
+            (Some(values), false) => BoundaryKind::Dirichlet(shape.read(values, scope)?),
             (None, true) => BoundaryKind::Natural,
-            (Some(_), true) => return Err(entry.place.error("give either `velocity` or outflow = true, not both")),
-            (None, false) => return Err(entry.place.error("give a condition: velocity = [0, 0] or outflow = true")),
+            (Some(_), true) => {
+                return Err(entry.place.error(format!("give either `{field}` or {natural} = true, not both")));
+            }
+            (None, false) => {
+                let zero = if shape == Shape::Vector { "[0, 0]" } else { "0" };
+                return Err(entry.place.error(format!("give a condition: {field} = {zero} or {natural} = true")));
+            }
         };
         Ok(Self {
             on: entry.read("on", read_selection)?,

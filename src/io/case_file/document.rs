@@ -16,6 +16,8 @@ const RIVALS: &[(&str, &str, &[&str])] = &[
     ("mesh", "box", &["file"]),
     ("boundary", "velocity", &["outflow"]),
     ("boundary", "outflow", &["velocity"]),
+    ("boundary", "state", &["insulated"]),
+    ("boundary", "insulated", &["state"]),
 ];
 
 #[derive(Clone, Debug)]

@@ -16,13 +16,13 @@ pub(crate) use boundary::{BoundaryKind, BoundarySpec, Group, Selection};
 pub(crate) use document::Document;
 pub(crate) use mesh::{EmbeddedMesh, MeshSource, MeshSpec};
 pub(crate) use place::{Place, Placed};
-pub(crate) use problem::ProblemSpec;
+pub(crate) use problem::{Data, ProblemSpec};
 pub(crate) use settings::Settings;
 
 use crate::Result;
 use crate::io::expression::Expression;
 use node::Table;
-use problem::{Kind, Shape};
+use problem::Kind;
 use scope::Scope;
 
 /// A field's name, and the components of its exact solution.
@@ -51,7 +51,7 @@ impl CaseFile {
         let file = Self {
             problem: kind.problem(&problem, &scope)?,
             mesh: MeshSpec::read(&root, &scope, &document.folder, embedded)?,
-            boundaries: BoundarySpec::read_all(&root, &scope)?,
+            boundaries: BoundarySpec::read_all(&root, &scope, kind)?,
             exact: read_exact(&root, &scope, kind)?,
             probes: read_probes(&root, &scope)?,
             settings: Settings::read(&root, &scope, &kind.field_names())?,
@@ -64,13 +64,8 @@ impl CaseFile {
 
 fn read_exact(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<ExactField>> {
     let exact = root.table("exact")?.only("field", &kind.field_names())?;
-    let given = kind.fields().iter().filter_map(|&(name, shape)| Some((name, shape, exact.get(name)?)));
-    given
-        .map(|(name, shape, node)| match shape {
-            Shape::Scalar => Ok((name, scope.scalar_field(node)?)),
-            Shape::Vector => Ok((name, scope.vector_field(node)?)),
-        })
-        .collect()
+    let given = kind.fields.iter().filter_map(|&(name, shape)| Some((name, shape, exact.get(name)?)));
+    given.map(|(name, shape, node)| Ok((name, shape.read(node, scope)?))).collect()
 }
 
 fn read_probes(root: &Table<'_>, scope: &Scope) -> Result<Vec<Placed<Vec<f64>>>> {

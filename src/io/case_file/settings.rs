@@ -29,6 +29,7 @@ pub(crate) struct NonlinearSettings {
     pub method: Option<NonlinearMethod>,
     pub max_iterations: Option<usize>,
     pub coarse_start: Option<bool>,
+    pub continuation: Option<bool>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -46,6 +47,7 @@ pub(crate) struct LinearSettings {
     pub preconditioner: Option<PreconditionerKind>,
     pub max_iterations: Option<usize>,
     pub restart: Option<usize>,
+    pub rho: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -62,8 +64,10 @@ macro_rules! choices {
         pub(crate) enum $name { $($variant),+ }
 
         impl $name {
+            pub(crate) const WORDS: &[(&str, Self)] = &[$(($word, Self::$variant)),+];
+
             fn read(node: &Node) -> Result<Self> {
-                node.choice(&[$(($word, Self::$variant)),+])
+                node.choice(Self::WORDS)
             }
         }
     };
@@ -78,7 +82,7 @@ choices!(ForcingRule {
     "constant" => Constant,
 });
 choices!(ForcingNorm { "dual" => Dual, "euclidean" => Euclidean });
-choices!(LinearMethod { "auto" => Auto, "minres" => Minres, "gmres" => Gmres, "direct" => Direct });
+choices!(LinearMethod { "auto" => Auto, "minres" => Minres, "gmres" => Gmres, "gmres3" => Gmres3, "direct" => Direct });
 choices!(PreconditionerKind { "auto" => Auto, "norm" => Norm, "none" => None, "mass" => Mass, "pcd" => Pcd });
 
 impl Settings {
@@ -98,10 +102,11 @@ impl Settings {
             blocks: per_block(&table, "blocks")?,
         };
 
-        let table = root.section("nonlinear", &["method", "max_iterations", "coarse_start"])?;
+        let table = root.section("nonlinear", &["method", "max_iterations", "coarse_start", "continuation"])?;
         let nonlinear = NonlinearSettings {
             method: table.read("method", NonlinearMethod::read)?,
             max_iterations: table.read("max_iterations", |node| scope.count(node, 0..=MAX_ITERATIONS))?,
+            continuation: table.read("continuation", Node::flag)?,
             coarse_start: table.read("coarse_start", Node::flag)?,
         };
 
@@ -120,11 +125,12 @@ impl Settings {
             relative: table.read("relative", Node::flag)?,
         };
 
-        let table = root.section("linear", &["method", "preconditioner", "max_iterations", "restart"])?;
+        let table = root.section("linear", &["method", "preconditioner", "max_iterations", "restart", "rho"])?;
         let linear = LinearSettings {
             method: table.read("method", LinearMethod::read)?,
             preconditioner: table.read("preconditioner", PreconditionerKind::read)?,
             max_iterations: table.read("max_iterations", |node| scope.count(node, 1..=MAX_ITERATIONS))?,
+            rho: table.read("rho", positive)?,
             restart: table.read("restart", |node| scope.count(node, 1..=MAX_RESTART))?,
         };
 

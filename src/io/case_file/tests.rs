@@ -44,7 +44,7 @@ fn channel(overrides: &[(&str, &str)]) -> CaseFile {
 }
 
 fn viscosity(file: &CaseFile) -> f64 {
-    let ProblemSpec::Flow { viscosity, .. } = file.problem;
+    let ProblemSpec::Flow { viscosity, .. } = file.problem else { panic!("not a flow") };
     viscosity
 }
 

@@ -23,10 +23,20 @@ impl Discretisation {
         )
     }
 
-    /// The whole operator at `x`, with identity rows and columns for the Dirichlet nodes.
-    pub(super) fn matrix(&self, x: &[f64], terms: Terms) -> Csr {
+    /// ½ (div w) u v. Adding it makes convection skew-symmetric, as it is for a wind that is exactly solenoidal.
+    fn skew_correction(&self, x: &[f64]) -> Csr {
+        let slopes = [0, 1, 2].map(|d| self.fields[0].component(x, d).derivative(d));
+        assemble::matrix(&self.mesh, Form::on(Order::Quadratic, 5), slopes, |u, v, [a, b, c]| {
+            (*a + *b + *c) * (0.5 * u.value * v.value)
+        })
+    }
+
+    /// The whole operator at `x`, with identity rows and columns for the Dirichlet nodes. With `skew`, Oseen's
+    /// convection has its skew-symmetric form, so that the symmetric part of the velocity block is definite.
+    pub(super) fn matrix(&self, x: &[f64], terms: Terms, skew: bool) -> Csr {
         let (mesh, dim, fixed) = (&*self.mesh, self.mesh.dim, &self.dirichlet.fixed);
         let diagonal = match terms {
+            Terms::Oseen if skew => self.convection_diffusion(x).plus(1.0, &self.skew_correction(x)),
             Terms::Oseen | Terms::Newton => self.convection_diffusion(x),
             _ => self.convection_diffusion(&vec![0.0; x.len()]),
         };

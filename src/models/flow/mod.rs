@@ -16,7 +16,7 @@ use preconditioner::BlockParts;
 
 use super::conditions::Dirichlet;
 use super::grams::{self, Inverse};
-use super::{Choices, Conditions, Model, Preconditioning, Quantities};
+use super::{Choices, Conditions, Model, Parameter, Preconditioning, Quantities};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::{Field, Function, Mesh, Order, assemble};
@@ -34,6 +34,7 @@ pub(crate) struct FlowData {
 }
 
 /// The discrete equations, apart from how they are solved.
+#[derive(Clone)]
 struct Discretisation {
     mesh: Arc<Mesh>,
     fields: [Field; 2],
@@ -54,6 +55,7 @@ struct Matrices {
     volume: f64,
     /// The mean of the solution of −Δk = 1, k = 0 on the walls. It is a twelfth of a channel's squared width.
     permeability: f64,
+    force_stress: f64,
 }
 
 pub(crate) struct Flow {
@@ -78,10 +80,11 @@ impl Flow {
         let mut load = data.force.as_ref().map(|force| assemble::load(&mesh, Order::Quadratic, force)).transpose()?;
         load.iter_mut().for_each(|load| load.resize(rest.len(), 0.0));
 
-        let matrices = Matrices::new(&mesh, &dirichlet.fixed, choices.exact_norm)?;
+        let mut matrices = Matrices::new(&mesh, &dirichlet.fixed, choices.exact_norm)?;
         let FlowData { viscosity, convection, .. } = *data;
         let mut equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
         equations.remove_inflow_mismatch(&rest, &constant_pressures, &matrices.mass)?;
+        matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
         let equations = Arc::new(equations);
         Ok(Self {
@@ -98,7 +101,7 @@ impl Flow {
 
     fn build_preconditioner(&mut self, x: &[f64], terms: Terms) -> Result<Box<dyn Preconditioner + Send>> {
         if self.choices.preconditioning == Preconditioning::Direct {
-            let matrix = SparseMatrix(self.equations.matrix(x, terms));
+            let matrix = SparseMatrix(self.equations.matrix(x, terms, false));
             return Ok(Box::new(Factorization::lu_with_null_space(matrix, &self.norm)?));
         }
         let parts = match &self.block_parts {
@@ -139,26 +142,39 @@ impl Matrices {
         let mut torsion = vec![0.0; unit_load.len()];
         laplacian.solve(&unit_load, &mut torsion)?;
         let permeability = (vector::dot(&unit_load, &torsion) / volume).max(1e-12 * mesh.diameter().powi(2));
-        Ok(Self { laplacian, mass, grams, volume, permeability })
+        Ok(Self { laplacian, mass, grams, volume, permeability, force_stress: 0.0 })
     }
 
-    /// H = diag(ν K, M / (ν + U ℓ)). The pressure's weight follows the Schur complement, which convection at the
-    /// speed U over a length ℓ shrinks as viscosity does.
-    fn norm(&self, equations: &Discretisation, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
-        let ([velocity, pressure], viscosity) = (&equations.fields, equations.viscosity);
+    /// The stress |f|₋₁ / √volume of the force.
+    fn stress(&self, equations: &Discretisation) -> Result<f64> {
+        let Some(load) = equations.load.as_ref().filter(|_| equations.convection) else { return Ok(0.0) };
+        let mut force = load[equations.fields[0].range.clone()].to_vec();
+        equations.dirichlet.clear(&mut force);
+        let mut response = force.clone();
+        self.laplacian.solve(&force, &mut response)?;
+        Ok((vector::dot(&force, &response) / self.volume).sqrt())
+    }
+
+    /// U ℓ: the viscosity at which convection begins to matter. A force drives the lesser of a viscous and an
+    /// inertial speed.
+    fn convective_scale(&self, equations: &Discretisation) -> f64 {
         let length = self.permeability.sqrt();
-        let mut speed = equations.dirichlet.largest();
-        if let Some(load) = equations.load.as_ref().filter(|_| equations.convection) {
-            // A force of this stress drives the lesser of a viscous and an inertial speed.
-            let mut force = load[velocity.range.clone()].to_vec();
-            equations.dirichlet.clear(&mut force);
-            let mut response = force.clone();
-            self.laplacian.solve(&force, &mut response)?;
-            let stress = (vector::dot(&force, &response) / self.volume).sqrt();
-            speed = speed.max((stress * length / viscosity).min(stress.sqrt()));
-        }
-        let diffusion = viscosity + if equations.convection { speed * length } else { 0.0 };
-        let weights = [choices.weight(velocity, viscosity), choices.weight(pressure, 1.0 / diffusion)];
+        let driven = (self.force_stress * length / equations.viscosity).min(self.force_stress.sqrt());
+        if equations.convection { equations.dirichlet.largest().max(driven) * length } else { 0.0 }
+    }
+
+    /// H = diag(ν K, M / (ν + U ℓ)). The pressure's weight follows the Schur complement, which convection shrinks
+    /// as viscosity does.
+    fn weights(&self, equations: &Discretisation, choices: &Choices) -> [f64; 2] {
+        let ([velocity, pressure], viscosity) = (&equations.fields, equations.viscosity);
+        [
+            choices.weight(velocity, viscosity),
+            choices.weight(pressure, 1.0 / (viscosity + self.convective_scale(equations))),
+        ]
+    }
+
+    fn norm(&self, equations: &Discretisation, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
+        let (weights, velocity) = (self.weights(equations, choices), &equations.fields[0]);
         let norm = Norm::new((0..2).map(|i| (equations.fields[i].name, self.grams[i].weighted(weights[i]))))?;
         constant_pressures.iter().try_fold(norm, |norm, constant| {
             norm.with_null_vector(std::iter::repeat_n(0.0, velocity.range.len()).chain(constant.iter().copied()))
@@ -197,6 +213,12 @@ impl Problem for Flow {
 
     fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
         let (equations, terms) = (self.equations.clone(), self.equations.terms(request.linearization));
+        if self.choices.preconditioning == Preconditioning::SymmetricPart {
+            let (pressure, mass) = (&equations.fields[1], SparseMatrix(self.matrices.mass.clone()));
+            let rho = self.choices.rho.unwrap_or(0.01 * self.matrices.weights(&equations, &self.choices)[1]);
+            let matrix = SparseMatrix(equations.matrix(x, terms, true));
+            return System::regularized(matrix, self.norm.layout(), (pressure.name, mass), rho);
+        }
         let system = System::new(operator_fn(x.len(), move |update, residual| {
             kernel::apply(&equations.mesh, terms, equations.viscosity, x, update, residual);
             equations.dirichlet.clear(residual);
@@ -215,6 +237,16 @@ impl Problem for Flow {
         Ok(system.preconditioner(&*self.preconditioner.insert(preconditioner)))
     }
 
+    fn set_parameter(&mut self, viscosity: f64) -> Result<()> {
+        if viscosity != self.equations.viscosity {
+            // The preconditioner is the only other owner of the equations, so they change in place.
+            self.preconditioner = None;
+            Arc::make_mut(&mut self.equations).viscosity = viscosity;
+            self.norm = self.matrices.norm(&self.equations, &self.choices, &self.constant_pressures)?;
+        }
+        Ok(())
+    }
+
     fn reference_state(&self) -> Option<&[f64]> {
         Some(&self.rest)
     }
@@ -231,6 +263,11 @@ impl Model for Flow {
 
     fn impose(&self, x: &mut [f64]) {
         self.equations.dirichlet.impose(x);
+    }
+
+    fn parameter(&self) -> Option<Parameter> {
+        let easy = 0.25 * self.matrices.convective_scale(&self.equations);
+        self.equations.convection.then_some(Parameter { name: "viscosity", value: self.equations.viscosity, easy })
     }
 
     fn quantities(&self, x: &[f64]) -> Quantities {

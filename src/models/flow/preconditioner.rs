@@ -112,22 +112,17 @@ fn pressure_convection(equations: &Discretisation, x: &[f64]) -> Csr {
         #[inline(always)]
         |p, q, w| dot(w, &p.grad) * q.value,
     );
-    let (mut values, rule) = (interior.values().to_vec(), quadrature::rule(mesh.dim - 1, 1));
+    let (mut inflows, rule) = (vec![0.0; mesh.vertices], quadrature::rule(mesh.dim - 1, 1));
     for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_some()) {
         for point in facet.quadrature(mesh, &rule) {
             let speed = |d: usize| {
                 mesh.interpolate(Order::Quadratic, facet.cell, &point.coordinates, |node| wind[d].at_node(node))
             };
             let inflow = -(0..mesh.dim).map(|d| speed(d) * point.normal[d]).sum::<f64>();
-            for vertex in facet.nodes(mesh).take(mesh.dim) {
-                let pattern = interior.pattern();
-                let diagonal = pattern.span(vertex).start
-                    + pattern.row(vertex).partition_point(|&column| (column as usize) < vertex);
-                values[diagonal] += inflow.max(0.0) / mesh.dim as f64;
-            }
+            facet.nodes(mesh).take(mesh.dim).for_each(|vertex| inflows[vertex] += inflow.max(0.0) / mesh.dim as f64);
         }
     }
-    Csr::new(interior.pattern().clone(), values)
+    interior.shifted(|vertex| inflows[vertex])
 }
 
 /// The upper right block. Multigrid ignores the Dirichlet rows, so they need no clearing.

@@ -51,7 +51,7 @@ fn the_matrix_free_operator_matches_the_assembled_one() {
             let (mut fast, mut plain) = (x.clone(), x.clone());
             kernel::apply(flow.mesh(), terms, 0.03, &x, &update, &mut fast);
             flow.equations.dirichlet.clear(&mut fast);
-            flow.equations.matrix(&x, terms).multiply(&update, &mut plain);
+            flow.equations.matrix(&x, terms, false).multiply(&update, &mut plain);
             assert!(distance(&fast, &plain) < 1e-13, "{dim}D, curved: {bend}, {terms:?}");
         }
     }

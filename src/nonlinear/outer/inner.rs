@@ -12,6 +12,10 @@ use crate::{Error, Result};
 
 /// A linear solve ends once its residual is within this fraction of what the outer rule allows.
 const MARGIN: f64 = 0.5;
+/// The same where the outer norm can only be guessed from another.
+const OWN_NORM_MARGIN: f64 = 0.01;
+/// In a system's own norm, the forcing term applies to no more than this times the least residual so far.
+const OVERSHOOT: f64 = 3.0;
 
 /// What a linear solve achieved.
 pub(super) struct Correction {
@@ -47,6 +51,19 @@ impl Outer {
             Err(error) => return Err(error),
         };
 
+        // A system with a norm of its own is solved in that norm, and its residuals are converted in proportion.
+        let own = system
+            .norm()
+            .map(|own| own.measure(&current.residual, vector::fitted(&mut self.candidate.riesz, x.len())))
+            .transpose()?;
+        let (first, riesz) = own.as_ref().map_or((&current.norms, &current.riesz), |own| (own, &self.candidate.riesz));
+        let converted = |residual: &ResidualNorms| match own {
+            Some(_) => {
+                ResidualNorms { euclidean: residual.euclidean, ..current.norms.scaled(residual.dual / first.dual) }
+            }
+            None => residual.clone(),
+        };
+
         // The outer rule, as if the linear residual were the next nonlinear one. It can end the linear solve only if
         // it does not hold yet, so that no linear solve returns idle.
         let outlook = |residual: &ResidualNorms| {
@@ -54,28 +71,34 @@ impl Outer {
             let correction = state.correction * residual.dual / current.norms.dual;
             options.stop.0.excess(&Snapshot { correction, ..snapshot })
         };
-        let guarded = outlook(&current.norms) > 1.0;
+        // After a full step that overshot, a fraction of the large residual could still be more than the whole solution.
+        let least = own
+            .as_ref()
+            .filter(|_| !options.forcing.is_literal())
+            .map(|own| own.dual.min(state.least_own.unwrap_or(f64::INFINITY)));
+        let forcing = least.map_or(forcing, |least| forcing * (OVERSHOOT * least / first.dual).min(1.0));
+        let guarded = !options.forcing.is_literal() && outlook(&current.norms) > 1.0;
+        let margin = if own.is_some() { OWN_NORM_MARGIN } else { MARGIN };
         let excess = |residual: &ResidualNorms, _: f64| {
+            let residual = &converted(residual);
             let reduction = residual.dual / current.norms.dual;
             let forced = ratio(options.forcing.norm.of(residual), forcing * state.forcing.current);
-            if guarded { forced.min((outlook(residual) / MARGIN).max(reduction / 0.4)) } else { forced }
+            if guarded { forced.min((outlook(residual) / margin).max(reduction / 0.4)) } else { forced }
         };
         let goal = Goal { excess: &excess, needs_solution: false };
-        let rhs = (&current.residual[..], &current.riesz[..], &current.norms);
+        let rhs = (&current.residual[..], &riesz[..], first);
         let mut inner = Inner { observer, x, shown: &mut self.trial, interrupted: false };
-        let report = self.linear.solve_correction((&system, &norm), rhs, &mut self.direction, goal, &mut inner)?;
+        let posed = (&system, system.norm().unwrap_or(&norm));
+        let report = self.linear.solve_correction(posed, rhs, &mut self.direction, goal, &mut inner)?;
         let outcome = match &report.outcome {
             // A linear solve that is interrupted as it converges reports success.
             _ if inner.interrupted => Outcome::Interrupted,
             Outcome::ResidualNotFinite { .. } => Outcome::OperatorNotFinite,
             other => other.clone(),
         };
-        Ok(Correction {
-            outcome,
-            iterations: report.iterations,
-            residual: report.residual.clone(),
-            kept_preconditioner: reuse_preconditioner,
-        })
+        let (iterations, residual) = (report.iterations, converted(&report.residual));
+        self.state.least_own = least;
+        Ok(Correction { outcome, iterations, residual, kept_preconditioner: reuse_preconditioner })
     }
 }
 

@@ -32,7 +32,7 @@ impl Outer {
             // Noise in a large block must not veto the progress of a small block that the rule is waiting for.
             let helps = factor < 2.0 && excess(&self.candidate.norms) < 0.5 * excess(&self.current.norms);
             let finite = factor.is_finite() && layout.total([vector::magnitude(&self.trial)])?[0].is_finite();
-            if finite && (!self.options.backtracks(linearization) || helps || accepts(length, factor, linear)) {
+            if finite && (!self.backtracks(linearization) || helps || accepts(length, factor, linear)) {
                 return Ok(length);
             }
             length = shorten(length, factor);

@@ -1,5 +1,6 @@
 //! The outer loop: linearise, solve J d = F as far as the forcing term asks, step to x − t d, and test the rule.
 
+mod cycling;
 mod inner;
 mod line_search;
 mod switch;
@@ -14,7 +15,7 @@ use crate::Result;
 use crate::algebra::{check_size, vector};
 use crate::krylov::LinearSolver;
 use crate::norm::{Norm, ResidualNorms, total};
-use crate::stop::{ForcingState, Observer, Outcome, Rule, Step, ratio};
+use crate::stop::{ForcingState, Linearization, Observer, Outcome, Rule, Step, ratio};
 
 /// The forcing term after a stall. The outer rule usually ends such a solve sooner.
 const TIGHT: f64 = 1e-12;
@@ -56,6 +57,11 @@ struct State {
     failed_solves: usize,
     /// Whether the next linear solve ignores the forcing term.
     tighten: bool,
+    /// The dual norm at the start.
+    start: f64,
+    /// The least residual so far in the systems' own norms.
+    least_own: Option<f64>,
+    visits: cycling::Visits,
 }
 
 pub(super) struct Outer {
@@ -75,15 +81,28 @@ impl Outer {
         Self { options, linear, report, state, current, candidate, direction, trial }
     }
 
+    /// Empties the report. Without this, a start adds to the work of the solves before it.
+    pub fn reset(&mut self) {
+        let mut history = std::mem::take(&mut self.report.history);
+        history.clear();
+        self.report = NonlinearReport { history, ..NonlinearReport::default() };
+    }
+
+    /// The dual norm relative to that of the first residual.
+    pub fn reduction(&self) -> f64 {
+        ratio(self.current.norms.dual, self.state.first.dual)
+    }
+
+    fn backtracks(&self, linearization: Linearization) -> bool {
+        self.state.visits.curing || self.options.line_search.unwrap_or(linearization == Linearization::Newton)
+    }
+
     pub fn start(&mut self, problem: &mut dyn Problem, x: &mut [f64], observer: &mut dyn Observer) -> Result<()> {
         let (norm, rule) = (problem.norm().clone(), &self.options.stop.0);
         check_size("the start vector", x.len(), norm.layout().unknowns())?;
         self.options.check(norm.layout())?;
         vector::fit(&mut self.direction, x.len());
         vector::fit(&mut self.trial, x.len());
-        let mut history = std::mem::take(&mut self.report.history);
-        history.clear();
-        self.report = NonlinearReport { history, ..NonlinearReport::default() };
 
         norm.project_solution(x)?;
         self.current.compute(problem, x)?;
@@ -102,6 +121,7 @@ impl Outer {
             first,
             solution,
             first_solution: solution,
+            start: self.current.norms.dual,
             correction: f64::INFINITY,
             drift: f64::INFINITY,
             ..State::default()
@@ -109,7 +129,9 @@ impl Outer {
         if rule.contains(|rule| *rule == Rule::Rounding) && self.current.norms.dual > 0.0 {
             self.state.rounding = rounding::probe(problem, x, &self.current.norms)?;
         }
-        let step = Step { residual: self.current.norms.clone(), ..Step::default() };
+        self.watch_active_set(problem, x, observer)?;
+        let step =
+            Step { number: self.report.outer_iterations, residual: self.current.norms.clone(), ..Step::default() };
         self.conclude(problem, x, step, None, observer)
     }
 
@@ -119,7 +141,8 @@ impl Outer {
         let before = self.current.norms.clone();
         self.state.forcing.current = self.options.forcing.norm.of(&before);
         let forcing = self.options.forcing.term(&self.state.forcing);
-        let forcing = if std::mem::take(&mut self.state.tighten) { forcing.min(TIGHT) } else { forcing };
+        let tight = std::mem::take(&mut self.state.tighten) || self.state.visits.curing;
+        let forcing = if tight { forcing.min(TIGHT) } else { forcing };
 
         let correction = self.solve_linear(problem, x, linearization, forcing, observer)?;
         let usable = matches!(
@@ -148,7 +171,8 @@ impl Outer {
         } else if !retry && !self.state.switch.retreat(self.options.method, linearization, before.dual) {
             failure = Some(match correction.outcome {
                 Outcome::IterationLimit | Outcome::Stagnated if linear > 0.5 => Outcome::Stagnated,
-                _ if self.options.backtracks(linearization) => Outcome::LineSearchFailed,
+                _ if self.state.visits.curing => Outcome::Cycling,
+                _ if self.backtracks(linearization) => Outcome::LineSearchFailed,
                 _ => Outcome::Diverged,
             });
         }
@@ -170,8 +194,10 @@ impl Outer {
             self.state.drift = f64::INFINITY;
         }
         let failure = failure.or_else(|| (self.state.failed_solves >= 3).then_some(Outcome::Stagnated)).or_else(|| {
-            (self.current.norms.dual > 1e12 * self.report.history[0].residual.dual).then_some(Outcome::Diverged)
+            (self.current.norms.dual > 1e12 * self.state.start.max(self.state.first.dual)).then_some(Outcome::Diverged)
         });
+
+        let failure = failure.or(self.watch_active_set(problem, x, observer)?);
 
         self.report.outer_iterations += 1;
         self.report.inner_iterations += correction.iterations;

@@ -1,0 +1,77 @@
+//! The command `reproduce`: published tables, recomputed beside their published values.
+
+mod arioli_loghin;
+mod table;
+
+use std::path::Path;
+
+use dualstop::case::{Case, OutputDir, Report};
+use dualstop::{Error, Result};
+use serde_json::json;
+
+use crate::arguments::Shared;
+use crate::console::Console;
+use crate::{Status, files};
+use table::Table;
+
+/// A set of published results.
+pub struct Study {
+    pub name: &'static str,
+    pub summary: &'static str,
+    compute: fn(&Context<'_>) -> Result<Vec<Table>>,
+}
+
+pub const STUDIES: &[Study] = &[Study {
+    name: "arioli-loghin",
+    summary: "Arioli and Loghin, Tables 4.1 and 4.2: GMRES iterations under the dual and the classic stop",
+    compute: arioli_loghin::tables,
+}];
+
+/// What a study may ask of the command.
+struct Context<'a> {
+    status: &'a dyn Fn(String),
+    /// The runs that did not converge.
+    failures: std::cell::RefCell<Vec<String>>,
+}
+
+impl Context<'_> {
+    /// Solves a built-in case with overrides, which are `key=value` words.
+    fn solve(&self, name: &str, overrides: &str) -> Result<Report> {
+        (self.status)(format!("{name} {overrides}"));
+        let mut case = Case::load(name)?;
+        overrides
+            .split_whitespace()
+            .filter_map(|word| word.split_once('='))
+            .try_for_each(|(key, value)| case.set(key, value))?;
+        let report = case.solve()?.report().clone();
+        if !report.converged {
+            self.failures.borrow_mut().push(format!("{name} with {overrides}: {}", report.reason));
+        }
+        Ok(report)
+    }
+}
+
+pub fn run(name: &str, out: Option<&Path>, shared: &Shared, console: &Console) -> Result<Status> {
+    let Some(study) = STUDIES.iter().find(|study| study.name == name) else {
+        let known: Vec<&str> = STUDIES.iter().map(|study| study.name).collect();
+        return Err(Error::Input(format!("unknown table `{name}`. Known: {}", known.join(", "))));
+    };
+    let out = out.map(OutputDir::create).transpose()?;
+    let spinner = console.spinner();
+    let context = Context { status: &|text| spinner.set_message(text), failures: Default::default() };
+    let tables = (study.compute)(&context);
+    spinner.finish_and_clear();
+    let (tables, failures) = (tables?, context.failures.into_inner());
+
+    failures.iter().for_each(|failure| console.complain(&format!("not converged: {failure}")));
+    let report = json!({ "name": name, "converged": failures.is_empty(), "tables": tables.iter().map(Table::json).collect::<Vec<_>>() });
+    if let Some(out) = out {
+        out.write("report.json", |file| files::write_report(&report, file))?;
+    }
+    if shared.json {
+        console.print_json(&report);
+    } else if !shared.quiet {
+        console.print(&tables.iter().map(Table::text).collect::<Vec<_>>().join("\n\n"));
+    }
+    Ok(if failures.is_empty() { Status::Success } else { Status::NotConverged })
+}

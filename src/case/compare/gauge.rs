@@ -1,0 +1,63 @@
+//! Measures the error of any iterate, against the exact solution or a tight solve.
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::case::recorder::{Listener, Recorder};
+use crate::case::solved::Outputs;
+use crate::case::{Case, Named, meshes, model};
+use crate::fem::{Field, Function};
+use crate::io::case_file::CaseFile;
+use crate::io::case_file::settings::{StopRule, StopSettings};
+use crate::models::Model;
+
+/// What the tight solve aims at, under the dual rule. Rounding may end it sooner.
+const TIGHT: f64 = 1e-14;
+/// A tight solve that ends above this is no reference.
+const TIGHT_ENOUGH: f64 = 1e-10;
+const TIGHT_STEPS: usize = 500;
+
+/// It has a model of its own, because a running solver holds the other.
+pub(super) struct Gauge {
+    pub model: Box<dyn Model>,
+    /// The fields that have a reference, with the functions that they are compared with.
+    fields: Vec<(Field, Vec<Function>)>,
+    /// The tight solve's solution. The difference from it is compared with zero.
+    tight: Option<Vec<f64>>,
+}
+
+impl Gauge {
+    /// A gauge for the fields under `[exact]`.
+    pub fn new(case: &CaseFile) -> Result<Self> {
+        let model = model::build(case, &meshes::build(&case.mesh, false)?[0])?;
+        Ok(Self { fields: Outputs::new(case, &*model)?.exact, model, tight: None })
+    }
+
+    /// Makes a tight solve the reference for all fields, or says why it is not fit to be one.
+    pub fn solve_tightly(&mut self, case: &CaseFile, progress: Listener<'_>) -> Result<Result<(), String>> {
+        let mut case = case.clone();
+        case.settings.stop = StopSettings { rule: Some(StopRule::Dual), tolerance: Some(TIGHT), ..Default::default() };
+        let steps = &mut case.settings.nonlinear.max_iterations;
+        *steps = (*steps).max(Some(TIGHT_STEPS));
+        let (report, x) = Case::run(case, Recorder::new(progress))?.into_parts();
+        if report.residual.dual <= TIGHT_ENOUGH * self.model.norm().of_solution(&x)? {
+            let zero: Function = Arc::new(|_, values| {
+                values.fill(0.0);
+                Ok(())
+            });
+            let fields = self.model.fields().iter();
+            self.fields = fields.map(|field| (field.clone(), vec![zero.clone(); field.components])).collect();
+            self.tight = Some(x);
+            return Ok(Ok(()));
+        }
+        Ok(Err(report.reason))
+    }
+
+    /// The errors of `x`. A field whose exact solution cannot be evaluated is left out, as the runs' notes explain.
+    pub fn errors(&self, x: &[f64]) -> Named {
+        let difference: Option<Vec<f64>> =
+            self.tight.as_ref().map(|tight| x.iter().zip(tight).map(|(x, tight)| x - tight).collect());
+        let x = difference.as_deref().unwrap_or(x);
+        Named(self.fields.iter().filter_map(|(field, exact)| self.model.error(x, field, exact).ok()).collect())
+    }
+}

@@ -1,0 +1,313 @@
+//! Optimal control of Poisson's equation with bounds on the state, by a Moreau-Yosida penalty on linear elements:
+//!
+//!   minimise ½ |u − u_d|² + β/2 |v|² + 1/(2ε) |u − clamp(u, lower, upper)|²  subject to  −Δu = v.
+//!
+//! With the adjoint p, the 0/1 diagonal G of violated bounds and the lumped mass matrix W, a semismooth Newton step
+//! has the matrix
+//!
+//!   [  L   0   −K ]
+//!   [  0   βM   M ]      L = M + G W / ε.
+//!   [ −K   M    0 ]
+//!
+//! The penalty must be lumped: with G M G the residual is discontinuous, and Newton's method can cycle for ever.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use super::conditions::Dirichlet;
+use super::grams::{self, Inverse, Sandwich};
+use super::{Choices, Conditions, Model, Preconditioning, Quantities};
+use crate::algebra::parallel::{self, GRAIN};
+use crate::algebra::sparse::Csr;
+use crate::algebra::vector;
+use crate::fem::{Field, Function, Mesh, Order, assemble, show_point};
+use crate::{
+    Error, Factorization, Gram, Identity, Multigrid, MultigridOptions, Norm, Problem, Request, Result, SparseMatrix,
+    System, operator_fn,
+};
+
+/// The problem's coefficients.
+pub(crate) struct StateControlData {
+    pub cost: f64,
+    pub penalty: f64,
+    pub target: Function,
+    /// The lower and the upper bound.
+    pub bounds: [Option<Function>; 2],
+}
+
+pub(crate) struct StateControl {
+    mesh: Arc<Mesh>,
+    fields: [Field; 3],
+    dirichlet: Dirichlet,
+    stiffness: Csr,
+    mass: Csr,
+    lumped: Vec<f64>,
+    target: Vec<f64>,
+    /// M u_d.
+    load: Vec<f64>,
+    /// The bounds at each node; infinite where there is none, and at Dirichlet nodes.
+    bounds: [Vec<f64>; 2],
+    cost: f64,
+    penalty: f64,
+    rest: Vec<f64>,
+    norm: Norm,
+    control_gram: Gram,
+    choices: Choices,
+    /// The last direct factorisation, whose analysis the next one reuses.
+    factored: Option<Factorization>,
+}
+
+impl StateControl {
+    pub fn new(mesh: Arc<Mesh>, conditions: &Conditions, data: &StateControlData, choices: Choices) -> Result<Self> {
+        let fields = Field::stack(&mesh, ["state", "control", "adjoint"].map(|name| (name, Order::Linear, 1)));
+        let (size, dirichlet) = (mesh.vertices, conditions.dirichlet(&mesh, Order::Linear, 1)?);
+        let interpolate = |function: Option<&Function>, absent: f64| -> Result<Vec<f64>> {
+            let mut values = vec![absent; size];
+            function.map_or(Ok(()), |function| function(&mesh.points[..size], &mut values)).map(|()| values)
+        };
+        let target = interpolate(Some(&data.target), 0.0)?;
+        let mut lower = interpolate(data.bounds[0].as_ref(), f64::NEG_INFINITY)?;
+        let mut upper = interpolate(data.bounds[1].as_ref(), f64::INFINITY)?;
+        if let Some(node) =
+            (0..size).find(|&node| lower[node] > upper[node] + 1e-14 * upper[node].abs().max(target[node].abs()))
+        {
+            return Err(Error::input(format!(
+                "the bounds cross: at {} the lower bound {} is above the upper bound {}",
+                show_point(&mesh.points[node], mesh.dim),
+                lower[node],
+                upper[node]
+            )));
+        }
+        (0..size)
+            .filter(|&node| dirichlet.fixed[node])
+            .for_each(|node| (lower[node], upper[node]) = (f64::NEG_INFINITY, f64::INFINITY));
+
+        let (mass, stiffness) = (assemble::mass(&mesh, Order::Linear), assemble::stiffness(&mesh, Order::Linear));
+        let (mut lumped, mut load, mut rest) = (vec![0.0; size], vec![0.0; size], vec![0.0; 3 * size]);
+        mass.multiply(&vec![1.0; size], &mut lumped);
+        mass.multiply(&target, &mut load);
+        dirichlet.impose(&mut rest);
+
+        // Schöberl and Zulehner's norm, in which the problem without bounds is stable for every β. It must not
+        // depend on the active set, or the outer loop would compare residuals in different norms.
+        let energy = mass.plus(data.cost.sqrt(), &stiffness);
+        let inverses: [Inverse; 2] = match choices.exact_norm {
+            true => [grams::factored(&energy, &dirichlet.fixed, 1)?, grams::factored(&mass, &vec![false; size], 1)?],
+            false => [
+                Arc::new(grams::multigrid(&mesh, Order::Linear, &energy, &dirichlet.fixed, 1)?),
+                Arc::new(grams::mass_inverse(&mesh, &mass)?),
+            ],
+        };
+        let [state, control] = [(&energy, &inverses[0]), (&mass, &inverses[1])]
+            .map(|(matrix, inverse)| grams::componentwise(matrix, 1, inverse.clone()));
+        let blocks = [(&state, 1.0), (&control, data.cost), (&state, 1.0 / data.cost)];
+        let norm = Norm::new(
+            fields
+                .iter()
+                .zip(blocks)
+                .map(|(field, (gram, weight))| (field.name, gram.weighted(choices.weight(field, weight)))),
+        )?;
+        let (bounds, cost, penalty) = ([lower, upper], data.cost, data.penalty);
+        Ok(Self {
+            mesh,
+            fields,
+            dirichlet,
+            stiffness,
+            mass,
+            lumped,
+            target,
+            load,
+            bounds,
+            cost,
+            penalty,
+            rest,
+            norm,
+            control_gram: control,
+            choices,
+            factored: None,
+        })
+    }
+
+    /// How far the state is above its upper bound, or (negative) below its lower one.
+    fn violation(&self, x: &[f64], node: usize) -> f64 {
+        (x[node] - self.bounds[1][node]).max(0.0) + (x[node] - self.bounds[0][node]).min(0.0)
+    }
+
+    fn active(&self, x: &[f64]) -> impl Iterator<Item = bool> {
+        (0..self.mesh.vertices).map(|node| self.violation(x, node) != 0.0)
+    }
+
+    /// The product with the matrix without its penalty, plus `extra(node)` in the state's rows.
+    fn multiply(&self, x: &[f64], y: &mut [f64], extra: impl Fn(usize) -> f64 + Sync) {
+        let (size, pattern) = (self.mesh.vertices, self.mass.pattern());
+        let [u, v, p] = self.fields.each_ref().map(|field| &x[field.range.clone()]);
+        let (y_u, rest) = y.split_at_mut(size);
+        let (y_v, y_p) = rest.split_at_mut(size);
+        parallel::fork(0..size, GRAIN / 2, [y_u, y_v, y_p], &|nodes, [y_u, y_v, y_p]| {
+            for (i, node) in nodes.enumerate() {
+                let mut sums = [extra(node), 0.0, 0.0];
+                for ((j, m), k) in self.mass.row(node).zip(&self.stiffness.values()[pattern.span(node)]) {
+                    sums[0] += m * u[j] - k * p[j];
+                    sums[1] += m * (self.cost * v[j] + p[j]);
+                    sums[2] += m * v[j] - k * u[j];
+                }
+                let free = f64::from(!self.dirichlet.fixed[node]);
+                (y_u[i], y_v[i], y_p[i]) = (free * sums[0], sums[1], free * sums[2]);
+            }
+            []
+        });
+    }
+
+    /// The whole matrix, given the diagonal G W / ε.
+    fn matrix(&self, penalties: &[f64]) -> Csr {
+        let size = self.mesh.vertices;
+        let (mass, stiffness) = (&self.mass, &self.stiffness);
+        let rows = [
+            [(0, 1.0, mass), (2, -1.0, stiffness)],
+            [(1, self.cost, mass), (2, 1.0, mass)],
+            [(0, -1.0, stiffness), (1, 1.0, mass)],
+        ];
+        let whole = Csr::from_rows(3 * size, 3 * size, |row, sum| {
+            for (block, factor, matrix) in rows[row / size] {
+                matrix.row(row % size).for_each(|(node, value)| sum.add(block * size + node, factor * value));
+            }
+            penalties.get(row).into_iter().for_each(|&penalty| sum.add(row, penalty));
+        });
+        whole.constrained(&[&self.dirichlet.fixed[..], &vec![false; size], &self.dirichlet.fixed].concat())
+    }
+
+    /// diag(C, βM, K̂ C⁻¹ K̂), with C the mass matrix weighted by c and K̂ = K + √(c/β). For c = 1 + G/ε the last
+    /// block matches both terms of the Schur complement K L⁻¹ K + M/β (Pearson, Stoll and Wathen).
+    ///
+    /// The match suffers where c jumps, and multigrid more so. Here c falls off as β/d⁴ with the distance d from the
+    /// active set. By Rellich's inequality the cost of the control already bounds that weight, so the norm is the same
+    /// up to a constant.
+    fn matching_norm(&self, penalties: &[f64]) -> Result<Norm> {
+        let (fixed, root) = (&self.dirichlet.fixed, self.cost.sqrt());
+        let layer = (self.cost * self.penalty).powf(0.25);
+        let mut weights = self.mesh.distances_from(|node| penalties[node] > 0.0);
+        weights.iter_mut().for_each(|distance| *distance = self.cost / (*distance + layer).powi(4));
+        let penalised = self.mass.shifted(|node| weights[node] * self.lumped[node]);
+        let matched = self
+            .stiffness
+            .plus(1.0 / root, &self.mass)
+            .shifted(|node| ((1.0 + weights[node]).sqrt() - 1.0) * self.lumped[node] / root);
+        // Applying K̂⁻¹ twice magnifies its errors, so multigrid has to be more accurate than usual.
+        let options = MultigridOptions::default().fixed(fixed).cycles(2).sweeps(2);
+        let (inverse, state) = parallel::both(
+            || -> Result<Inverse> {
+                match self.choices.exact_norm {
+                    true => grams::factored(&matched, fixed, 1),
+                    false => Ok(Arc::new(Multigrid::with_options(SparseMatrix(matched.clone()), options)?)),
+                }
+            },
+            || -> Result<Inverse> {
+                match self.choices.exact_norm {
+                    true => grams::factored(&penalised, fixed, 1),
+                    false => Ok(Arc::new(grams::mass_inverse(&self.mesh, &penalised.constrained(fixed))?)),
+                }
+            },
+        );
+        let state = state?;
+        let schur = Gram::new(
+            Sandwich::new(SparseMatrix(matched), state.clone(), fixed),
+            Sandwich::new(inverse?, SparseMatrix(penalised.clone()), fixed),
+        );
+        let blocks =
+            [Gram::new(SparseMatrix(penalised), state), self.control_gram.weighted(self.cost), schur.weighted(0.5)];
+        Norm::with_layout(self.norm.layout().clone(), blocks)
+    }
+}
+
+impl Problem for StateControl {
+    fn norm(&self) -> &Norm {
+        &self.norm
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.multiply(x, residual, |node| self.lumped[node] * self.violation(x, node) / self.penalty - self.load[node]);
+        Ok(())
+    }
+
+    fn linearize<'a>(&'a mut self, x: &'a [f64], _: Request) -> Result<System<'a>> {
+        let penalties: Vec<f64> =
+            self.active(x).zip(&self.lumped).map(|(active, w)| f64::from(active) * w / self.penalty).collect();
+        if self.choices.preconditioning == Preconditioning::Direct {
+            let matrix = SparseMatrix(self.matrix(&penalties));
+            self.factored =
+                Some(self.factored.take().map_or_else(|| Factorization::lu(&matrix), |last| last.refactor(&matrix))?);
+        }
+        let this = &*self;
+        let by_matching = this.factored.is_none() && this.choices.preconditioning == Preconditioning::Auto;
+        let matching = by_matching.then(|| this.matching_norm(&penalties)).transpose()?;
+        let system = System::new(operator_fn(x.len(), move |update, residual| {
+            this.multiply(update, residual, |node| penalties[node] * update[node]);
+            Ok(())
+        }));
+        Ok(match (&this.factored, matching) {
+            (Some(factored), _) => system.preconditioner(factored),
+            (_, Some(matching)) => system.in_norm(matching),
+            _ if this.choices.preconditioning == Preconditioning::None => system.preconditioner(Identity(x.len())),
+            _ => system,
+        })
+    }
+
+    fn reference_state(&self) -> Option<&[f64]> {
+        Some(&self.rest)
+    }
+
+    fn set_parameter(&mut self, penalty: f64) -> Result<()> {
+        self.penalty = penalty;
+        Ok(())
+    }
+
+    fn active_set(&self, x: &[f64]) -> Option<u64> {
+        let mut hasher = DefaultHasher::new();
+        for node in (0..self.mesh.vertices).filter(|&node| self.violation(x, node) != 0.0) {
+            (node, self.violation(x, node) > 0.0).hash(&mut hasher);
+        }
+        Some(hasher.finish())
+    }
+}
+
+impl Model for StateControl {
+    fn mesh(&self) -> &Arc<Mesh> {
+        &self.mesh
+    }
+
+    fn fields(&self) -> &[Field] {
+        &self.fields
+    }
+
+    fn impose(&self, x: &mut [f64]) {
+        self.dirichlet.impose(x);
+        self.dirichlet.clear(&mut x[self.fields[2].range.clone()]);
+    }
+
+    fn parameter(&self) -> Option<super::Parameter> {
+        Some(super::Parameter { name: "penalty", value: self.penalty, easy: 0.1 })
+    }
+
+    fn quantities(&self, x: &[f64]) -> Quantities {
+        let square = |values: &[f64]| {
+            let mut image = vec![0.0; values.len()];
+            self.mass.multiply(values, &mut image);
+            vector::dot(values, &image)
+        };
+        let misfit: Vec<f64> = x.iter().zip(&self.target).map(|(u, target)| u - target).collect();
+        Quantities {
+            objective: Some(0.5 * (square(&misfit) + self.cost * square(&x[self.fields[1].range.clone()]))),
+            active: Some(self.active(x).filter(|&active| active).count()),
+            max_violation: Some((0..self.mesh.vertices).map(|node| self.violation(x, node).abs()).fold(0.0, f64::max)),
+            ..Quantities::default()
+        }
+    }
+
+    fn vertex_data(&self, x: &[f64]) -> Vec<(&'static str, Vec<f64>)> {
+        vec![("active", self.active(x).map(f64::from).collect())]
+    }
+
+    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
+        Ok((format!("{}_l2", field.name), field.l2_error(&self.mesh, x, exact, false)?))
+    }
+}

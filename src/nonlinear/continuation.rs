@@ -1,0 +1,202 @@
+//! Continuation: reaching a hard value of a parameter through easier ones, in steps that adapt.
+
+use super::Problem;
+use super::outer::Outer;
+use crate::algebra::vector;
+use crate::stop::{Observer, Outcome, Stop};
+use crate::{Error, Result};
+
+/// A path for the parameter that [`Problem::set_parameter`] changes.
+///
+/// Each stage is solved loosely, from the solutions of the stages before it. A stage that fails is tried again with
+/// half the step, and one that succeeds quickly doubles the next. Steps are equal in the logarithm if both ends have
+/// the same sign, and in the value otherwise.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Continuation {
+    name: String,
+    ends: [f64; 2],
+    only_if_needed: bool,
+    first_step: f64,
+    extrapolate: bool,
+}
+
+/// The reduction of the dual norm that counts as solving a stage.
+const STAGE_TOLERANCE: f64 = 1e-4;
+/// A stage that needs more steps, or a shorter step, than these is given up: a smaller stage is cheaper.
+const STAGE_STEPS: usize = 25;
+const STAGE_SHORTEST_STEP: f64 = 0.1;
+/// The least step, as a fraction of the way already gone (or of a tenth of the path, at its beginning).
+const SMALLEST_STEP: f64 = 0.02;
+
+/// A solved stage: its place on the path, from 0 to 1, and its solution.
+type Stage = (f64, Vec<f64>);
+
+impl Continuation {
+    /// A path from an `easy` value of the parameter to the `target`. The name appears in messages.
+    pub fn new(name: impl Into<String>, easy: f64, target: f64) -> Self {
+        Self { name: name.into(), ends: [easy, target], only_if_needed: true, first_step: 0.25, extrapolate: true }
+    }
+
+    /// Begins at the easy value. By default the target is tried first, and the path is taken only if that fails.
+    #[must_use]
+    pub fn always(mut self) -> Self {
+        self.only_if_needed = false;
+        self
+    }
+
+    /// Sets the first step, as a fraction of the path; the default is a quarter.
+    #[must_use]
+    pub fn first_step(mut self, fraction: f64) -> Self {
+        self.first_step = fraction;
+        self
+    }
+
+    /// Whether a stage starts from the line through the last two solutions (the default) or from the last one.
+    /// The latter suits solutions with kinks.
+    #[must_use]
+    pub fn extrapolate(mut self, on: bool) -> Self {
+        self.extrapolate = on;
+        self
+    }
+
+    fn value(&self, place: f64) -> f64 {
+        let [easy, target] = self.ends;
+        match place {
+            1.0 => target,
+            _ if easy * target > 0.0 => easy * (target / easy).powf(place),
+            _ => easy + place * (target - easy),
+        }
+    }
+
+    /// Follows the path. The problem is left at the target, and `x` at the furthest solution found.
+    pub(super) fn run(
+        &self,
+        outer: &mut Outer,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        if !(self.ends.iter().all(|end| end.is_finite()) && self.first_step > 0.0) {
+            return Err(Error::input("a continuation needs finite ends and a positive first step"));
+        }
+        let (start, name) = (x.to_vec(), &self.name);
+        let mut solved: Vec<Stage> = Vec::new();
+        let (mut place, mut step) = (f64::from(self.only_if_needed || self.ends[0] == self.ends[1]), self.first_step);
+        loop {
+            let before = outer.report.outer_iterations;
+            problem.set_parameter(self.value(place))?;
+            let outcome = solve_stage(outer, problem, x, place == 1.0, observer)?;
+            let reached = solved.last().map(|stage| stage.0);
+            let reason = match (outcome, reached) {
+                (Outcome::Converged, _) if place < 1.0 => {
+                    let steps = outer.report.outer_iterations - before;
+                    step *= if steps <= 3 && reached.is_some() { 2.0 } else { 1.0 };
+                    solved.drain(..solved.len().saturating_sub(1));
+                    solved.push((place, x.to_vec()));
+                    format!("solved at {name} {:.3e}", self.value(place))
+                }
+                (outcome, _) if !is_curable(&outcome) => {
+                    outer.report.parameter =
+                        if outcome.is_converged() { Some(self.ends[1]) } else { reached.map(|at| self.value(at)) };
+                    return if place == 1.0 { Ok(()) } else { self.give_up(outer, problem, x, outcome, observer) };
+                }
+                (outcome, None) if place == 0.0 || self.ends[0] == self.ends[1] => {
+                    let outcome = if outcome == Outcome::Unfinished { Outcome::IterationLimit } else { outcome };
+                    return self.give_up(outer, problem, x, outcome, observer);
+                }
+                (_, Some(reached)) if place - reached < 2.0 * SMALLEST_STEP * reached.max(0.1) => {
+                    solved.iter().for_each(|stage| vector::copy(x, &stage.1));
+                    let reached = self.value(reached);
+                    outer.report.parameter = Some(reached);
+                    return self.give_up(
+                        outer,
+                        problem,
+                        x,
+                        Outcome::ContinuationStalled { name: name.clone(), reached },
+                        observer,
+                    );
+                }
+                (_, reached) => {
+                    step = reached.map_or(step, |reached| 0.5 * (place - reached));
+                    format!("no convergence at {name} {:.3e}", self.value(place))
+                }
+            };
+            place = match solved.last() {
+                // A sliver at the end is not worth a stage of its own.
+                Some((reached, _)) if reached + 1.25 * step >= 1.0 => 1.0,
+                Some((reached, _)) => reached + step,
+                None if place == 1.0 => 0.5,
+                None => 0.0,
+            };
+            self.predict(&start, &solved, place, x);
+            let choice = format!("{reason}; continuing with {:.3e}", self.value(place));
+            if super::announce(observer, &choice).is_break() {
+                return self.give_up(outer, problem, x, Outcome::Interrupted, observer);
+            }
+        }
+    }
+
+    fn predict(&self, start: &[f64], solved: &[Stage], place: f64, x: &mut [f64]) {
+        vector::copy(x, solved.last().map_or(start, |stage| &stage.1));
+        if let ([(earlier, old), (later, _)], true) = (solved, self.extrapolate) {
+            let factor = (place - later) / (later - earlier);
+            vector::zip(x, old, |x, old| *x += factor * (*x - old));
+        }
+    }
+
+    /// Ends with `outcome`, and with the residual of `x` at the target.
+    fn give_up(
+        &self,
+        outer: &mut Outer,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        outcome: Outcome,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        problem.set_parameter(self.ends[1])?;
+        outer.start(problem, x, observer)?;
+        if !outer.report.outcome.is_converged() {
+            outer.report.outcome = outcome;
+        }
+        Ok(())
+    }
+}
+
+/// Whether a smaller step could avoid this outcome. `Unfinished` stands for a stage that was too slow.
+fn is_curable(outcome: &Outcome) -> bool {
+    use Outcome::*;
+    matches!(
+        outcome,
+        Unfinished
+            | LineSearchFailed
+            | Stagnated
+            | Diverged
+            | Cycling
+            | FactorizationFailed { .. }
+            | ResidualNotFinite { .. }
+    )
+}
+
+fn solve_stage(
+    outer: &mut Outer,
+    problem: &mut dyn Problem,
+    x: &mut [f64],
+    last: bool,
+    observer: &mut dyn Observer,
+) -> Result<Outcome> {
+    let options = outer.options.clone();
+    outer.options.shortest_step = options.shortest_step.max(STAGE_SHORTEST_STEP);
+    if !last {
+        outer.options.stop = Stop::dual_reduction(STAGE_TOLERANCE) | Stop::rounding();
+    }
+    let limit = outer.report.outer_iterations + STAGE_STEPS;
+    let mut result = outer.start(problem, x, observer);
+    while result.is_ok() && outer.report.outcome == Outcome::Unfinished {
+        if outer.report.outer_iterations >= limit && outer.reduction() > STAGE_TOLERANCE {
+            break;
+        }
+        result = outer.step(problem, x, observer);
+    }
+    outer.options = options;
+    result.map(|()| outer.report.outcome.clone())
+}
