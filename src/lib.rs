@@ -56,8 +56,8 @@ pub use algebra::{
 pub use error::{Error, Result};
 pub use krylov::{LinearMethod, LinearReport, LinearSolution, LinearSolver, System};
 pub use nonlinear::{
-    Continuation, DifferenceQuotient, Equations, NonlinearMethod, NonlinearReport, NonlinearSolution, NonlinearSolver,
-    Problem, Request,
+    Continuation, DifferenceQuotient, Equations, ErrorEstimates, NonlinearMethod, NonlinearReport, NonlinearSolution,
+    NonlinearSolver, Problem, Request,
 };
 pub use norm::{Gram, Norm, ResidualNorms};
 pub use precond::{BlockDiagonal, BlockTriangular, Chebyshev, Factorization, Multigrid, MultigridOptions};

@@ -19,6 +19,7 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "cavity", text: include_str!("../../problems/cavity.toml") },
     BuiltIn { name: "cavity-3d", text: include_str!("../../problems/cavity-3d.toml") },
     BuiltIn { name: "cylinder", text: include_str!("../../problems/cylinder.toml") },
+    BuiltIn { name: "step", text: include_str!("../../problems/step.toml") },
     BuiltIn { name: "state-control", text: include_str!("../../problems/state-control.toml") },
 ];
 

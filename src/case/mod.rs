@@ -2,6 +2,7 @@
 
 mod builtin;
 mod compare;
+mod level;
 mod load;
 mod meshes;
 mod model;

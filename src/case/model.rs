@@ -38,7 +38,7 @@ fn construct(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
     })
 }
 
-fn choices(case: &CaseFile) -> Choices {
+pub(super) fn choices(case: &CaseFile) -> Choices {
     let (linear, norm) = (&case.settings.linear, &case.settings.norm);
     let preconditioning = match (linear.method, linear.preconditioner.unwrap_or(PreconditionerKind::Auto)) {
         (Some(LinearMethod::Direct), _) => Preconditioning::Direct,
@@ -52,9 +52,16 @@ fn choices(case: &CaseFile) -> Choices {
         (_, PreconditionerKind::Auto) => Preconditioning::Auto,
         (_, PreconditionerKind::None) => Preconditioning::None,
         (_, PreconditionerKind::Mass) => Preconditioning::Mass,
+        (_, PreconditionerKind::Factored) => Preconditioning::Factored,
         (_, PreconditionerKind::Pcd) => Preconditioning::Pcd,
     };
-    Choices { preconditioning, rho: linear.rho, weights: norm.weights.clone(), exact_norm: norm.exact.unwrap_or(false) }
+    Choices {
+        preconditioning,
+        rho: linear.rho,
+        jacobian_free: case.settings.nonlinear.jacobian_free == Some(true),
+        weights: norm.weights.clone(),
+        exact_norm: norm.exact.unwrap_or(false),
+    }
 }
 
 /// The components of given data, which refuse to give NaN or infinity.

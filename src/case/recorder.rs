@@ -66,11 +66,6 @@ impl<'a> Recorder<'a> {
         Residual { dual: norms.dual, euclidean: norms.euclidean, blocks }
     }
 
-    /// The outer steps and the inner iterations on the current mesh.
-    pub fn work(&self) -> (usize, usize) {
-        (self.history.last().map_or(0, |row| row.step), self.history.iter().map(|row| row.inner_iterations).sum())
-    }
-
     fn tell(&mut self, progress: Progress<'_>) {
         self.interrupted |= (self.listener)(progress).is_break();
     }
@@ -83,7 +78,7 @@ impl<'a> Recorder<'a> {
         };
         let taken = step.linearization.is_some();
         let row = HistoryRow {
-            step: self.work().0 + usize::from(taken),
+            step: self.history.last().map_or(0, |row| row.step) + usize::from(taken),
             method: method.to_owned(),
             inner_iterations: step.inner_iterations,
             forcing: taken.then_some(step.forcing),
@@ -107,6 +102,7 @@ impl Observer for Recorder<'_> {
                 self.tell(Progress::Inner { iteration: inner.number, dual: inner.residual.dual })
             }
             Event::Step(step, _) => self.step(step),
+            Event::Mesh { layout, requested } => self.begin_mesh(layout, requested),
             Event::Choice(note) => self.note(note),
         }
         if self.interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

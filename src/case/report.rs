@@ -56,6 +56,9 @@ pub struct Report {
     /// Estimated errors, where the rule needs them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimate: Option<Estimate>,
+    /// If continuation fell short: its parameter, and the furthest value at which the problem was solved.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub furthest_converged: Named,
     /// Physical quantities of the solution.
     pub quantities: Quantities,
     /// The work done on coarser meshes, coarsest first.
@@ -82,7 +85,7 @@ pub struct Residual {
     pub blocks: Named,
 }
 
-/// Estimated errors in the norm H, relative to the solution.
+/// Estimated errors. The totals are absolute, in the norm H.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -90,6 +93,12 @@ pub struct Estimate {
     pub discretisation: f64,
     /// The distance from the returned solution to the exact discrete one.
     pub algebraic: f64,
+    /// Each field's discretisation error, with the name and in the norm that it has under [`Report::errors`].
+    pub discretisation_by_field: Named,
+    /// Likewise each field's algebraic error.
+    pub algebraic_by_field: Named,
+    /// The wall time that estimating took.
+    pub seconds: f64,
 }
 
 /// The work on one coarser mesh.

@@ -1,14 +1,16 @@
-//! Solving a case: coarser meshes first, then the requested one.
+//! Solving a case.
 
 use std::ops::ControlFlow;
+use std::rc::Rc;
 
+use super::level::Level;
 use super::recorder::Recorder;
 use super::solved::{Outputs, Solved};
-use super::{Case, CoarseWork, Progress, Report, meshes, model, strategy};
-use crate::Result;
-use crate::fem::Locator;
+use super::{Case, CoarseWork, Estimate, Named, Progress, Report, meshes, strategy};
 use crate::io::case_file::CaseFile;
-use crate::models::Model;
+use crate::models::{FieldError, Model};
+use crate::norm::total;
+use crate::{ErrorEstimates, NonlinearReport, Outcome, Problem, Result};
 
 impl Case {
     /// Solves the case. A solve that does not converge is no error: see [`Report::converged`].
@@ -23,63 +25,73 @@ impl Case {
 
     pub(super) fn run(case: CaseFile, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
-        let meshes = meshes::build(&case.mesh, strategy::starts_coarse(&case))?;
-        let (coarser, requested) = meshes.split_at(meshes.len() - 1);
-        // The requested mesh comes first, so that a fault in the case shows before any solving.
-        let mut model = model::build(&case, &requested[0])?;
-        let outputs = Outputs::new(&case, &*model)?;
-
-        let (mut coarser_meshes, mut start) = (Vec::new(), None);
-        for mesh in coarser {
-            // A coarser mesh may be too coarse for the boundary entries, and is then of no use.
-            let Ok(mut coarse) = model::build(&case, mesh) else { continue };
-            let mut x = start_for(&*coarse, start.as_ref());
-            recorder.begin_mesh(coarse.norm().layout(), false);
-            let mut solver = strategy::solver(&case, &*coarse, false, start.is_some());
-            let converged = solver.solve_in_place(&mut *coarse, &mut x, &mut recorder)?.outcome.is_converged();
-            let (outer_iterations, inner_iterations) = recorder.work();
-            coarser_meshes.push(CoarseWork { unknowns: x.len(), outer_iterations, inner_iterations });
-            if converged || recorder.interrupted {
-                start = Some(Start { mesh: mesh.clone(), fields: coarse.fields().to_vec(), x });
-            }
+        let case = Rc::new(case);
+        // The requested mesh's model comes first, so that a fault in the case shows before any solving.
+        let mut level = Level::new(case.clone(), meshes::build(&case.mesh, strategy::starts_coarse(&case))?)?;
+        let outputs = Outputs::new(&case, &*level.model)?;
+        if !strategy::starts_coarse(&case) {
+            recorder.begin_mesh(level.norm().layout(), true);
         }
+        strategy::remarks(&case).for_each(|remark| recorder.note(remark));
 
-        let mut solver = strategy::solver(&case, &*model, true, start.is_some());
-        let mut x = start_for(&*model, start.take().as_ref());
-        recorder.begin_mesh(model.norm().layout(), true);
-        let result = solver.solve_in_place(&mut *model, &mut x, &mut recorder)?;
-        let (outer_iterations, inner_iterations) = recorder.work();
+        let mut x = vec![0.0; level.norm().layout().unknowns()];
+        level.model.impose(&mut x);
+        let mut solver = strategy::solver(&case, &*level.model);
+        let result = solver.solve_in_place(&mut level, &mut x, &mut recorder)?;
+        let work = |mesh: &NonlinearReport| CoarseWork {
+            unknowns: mesh.unknowns,
+            outer_iterations: mesh.outer_iterations,
+            inner_iterations: mesh.inner_iterations,
+        };
+        let parameter = level.model.parameter().zip(result.parameter).filter(|_| !result.outcome.is_converged());
         let report = Report {
             converged: result.outcome.is_converged(),
-            reason: result.outcome.to_string(),
+            reason: reason(result, &*level.model),
             unknowns: x.len(),
-            outer_iterations,
-            inner_iterations,
+            outer_iterations: result.outer_iterations,
+            inner_iterations: result.inner_iterations,
             seconds: recorder.seconds(),
             residual: recorder.residual(&result.residual),
-            coarser_meshes,
+            estimate: result
+                .estimates
+                .as_ref()
+                .map(|estimates| estimate(estimates, &level.estimate.borrow(), result.estimate_seconds)),
+            furthest_converged: Named(
+                parameter.map(|(parameter, value)| (parameter.name.to_owned(), value)).into_iter().collect(),
+            ),
+            coarser_meshes: result.coarser.iter().map(work).collect(),
             notes: recorder.notes,
             history: recorder.history,
             trace: recorder.trace,
             ..Report::default()
         };
-        outputs.finish(&*model, x, report)
+        outputs.finish(&*level.model, x, report)
     }
 }
 
-/// A solution on another mesh.
-struct Start {
-    mesh: std::sync::Arc<crate::fem::Mesh>,
-    fields: Vec<crate::fem::Field>,
-    x: Vec<f64>,
+/// How the solve ended, with the model's advice if its nonlinearity was to blame.
+fn reason(result: &NonlinearReport, model: &dyn Model) -> String {
+    let outcome = &result.outcome;
+    match (model.parameter(), outcome, result.parameter) {
+        (Some(parameter), Outcome::IterationLimit, Some(reached)) => {
+            format!("{outcome}. Continuation had got as far as {} {reached:.4e}. {}", parameter.name, parameter.advice)
+        }
+        (Some(parameter), Outcome::ContinuationStalled { .. } | Outcome::LineSearchFailed | Outcome::Diverged, _) => {
+            format!("{outcome}. {}", parameter.advice)
+        }
+        _ => outcome.to_string(),
+    }
 }
 
-/// The interpolated `start`, or else the rest state, with the boundary values of `model`.
-fn start_for(model: &dyn Model, start: Option<&Start>) -> Vec<f64> {
-    let mut x = match start {
-        Some(start) => Locator::new(&start.mesh).transfer(&start.fields, &start.x, model.mesh()),
-        None => vec![0.0; model.norm().layout().unknowns()],
+fn estimate(estimates: &ErrorEstimates, fields: &[FieldError], seconds: f64) -> Estimate {
+    let named = |value: &dyn Fn(usize) -> f64| {
+        Named(fields.iter().enumerate().map(|(i, field)| (field.name.clone(), value(i))).collect())
     };
-    model.impose(&mut x);
-    x
+    Estimate {
+        discretisation: total(&fields.iter().map(FieldError::in_norm).collect::<Vec<_>>()),
+        algebraic: total(&estimates.algebraic),
+        discretisation_by_field: named(&|i| fields[i].error.total),
+        algebraic_by_field: named(&|i| estimates.algebraic[i] / fields[i].scale),
+        seconds,
+    }
 }

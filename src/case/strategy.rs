@@ -2,13 +2,15 @@
 
 use crate::io::case_file::settings::{self, ForcingRule, PreconditionerKind, StopRule};
 use crate::io::case_file::{CaseFile, ProblemSpec};
-use crate::models::{Model, Parameter};
+use crate::models::{Model, Parameter, Preconditioning};
 use crate::{
     Continuation, Forcing, ForcingNorm, LinearMethod, LinearSolver, NonlinearMethod, NonlinearSolver, Result, Stop,
 };
 
-/// Coarser meshes only supply a start, which need be no better than their own discretisation error.
-const COARSE_REDUCTION: f64 = 1e-4;
+/// The iterations that the multigrid preconditioner for flow is given, in 2D and in 3D, before a factorisation may
+/// take over. One costs about as much.
+const PATIENCE: [usize; 2] = [50, 200];
+const ANDERSON_DEPTH: usize = 5;
 
 /// Refuses settings that cannot work together.
 pub(super) fn check(case: &CaseFile) -> Result<()> {
@@ -18,10 +20,10 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
             return Err(case.place.error(
                 "linear.method: the Navier-Stokes matrix is not symmetric, as MINRES requires; use GMRES (\"gmres\")",
             ));
-        } else if linear.preconditioner == Some(PreconditionerKind::Pcd) {
-            return Err(case
-                .place
-                .error("linear.preconditioner: \"pcd\" is not symmetric, as MINRES requires; use \"norm\", or GMRES"));
+        } else if matches!(linear.preconditioner, Some(PreconditionerKind::Pcd | PreconditionerKind::Factored)) {
+            return Err(case.place.error(
+                "linear.preconditioner: this one is not symmetric, as MINRES requires; use \"norm\", or GMRES",
+            ));
         }
     }
     let is_flow = matches!(case.problem, ProblemSpec::Flow { .. });
@@ -30,10 +32,37 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
             .place
             .error("linear.method: \"gmres3\" is for flow; this matrix is symmetric, so use \"minres\""));
     }
-    if matches!(linear.preconditioner, Some(PreconditionerKind::Mass | PreconditionerKind::Pcd)) && !is_flow {
-        return Err(case.place.error("linear.preconditioner: \"mass\" and \"pcd\" are for flow; use \"auto\""));
+    if matches!(
+        linear.preconditioner,
+        Some(PreconditionerKind::Mass | PreconditionerKind::Pcd | PreconditionerKind::Factored)
+    ) && !is_flow
+    {
+        return Err(case
+            .place
+            .error("linear.preconditioner: \"mass\", \"pcd\" and \"factored\" are for flow; use \"auto\""));
+    }
+    if case.settings.nonlinear.jacobian_free == Some(true)
+        && (!is_flow || linear.method == Some(settings::LinearMethod::Gmres3))
+    {
+        return Err(case.place.error("nonlinear.jacobian_free is for flow, and not with \"gmres3\""));
     }
     Ok(())
+}
+
+/// Keys that the case gives but that have no effect.
+pub(super) fn remarks(case: &CaseFile) -> impl Iterator<Item = &'static str> {
+    let (given, balanced) = (&case.settings.stop, rule(case) == StopRule::Balanced);
+    let idle = [
+        (balanced && given.tolerance.is_some(), "stop.tolerance is ignored, as the balanced rule has none"),
+        (!balanced && given.fraction.is_some(), "stop.fraction is ignored, as only the balanced rule has one"),
+    ];
+    idle.into_iter().filter(|remark| remark.0).map(|remark| remark.1)
+}
+
+/// A tolerance with no rule asks for that reduction.
+fn rule(case: &CaseFile) -> StopRule {
+    let given = &case.settings.stop;
+    given.rule.unwrap_or(if given.tolerance.is_some() { StopRule::DualReduction } else { StopRule::Balanced })
 }
 
 fn is_automatic(case: &CaseFile) -> bool {
@@ -45,9 +74,7 @@ pub(super) fn starts_coarse(case: &CaseFile) -> bool {
     case.settings.nonlinear.coarse_start.unwrap_or(is_automatic(case))
 }
 
-/// The solver for `model`, on the requested mesh or a coarser one. It starts from rest, or from a solution on
-/// another mesh if `warm`.
-pub(super) fn solver(case: &CaseFile, model: &dyn Model, requested: bool, warm: bool) -> NonlinearSolver {
+pub(super) fn solver(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
     let (given, is_control) = (&case.settings, matches!(case.problem, ProblemSpec::StateControl { .. }));
     let method = match given.nonlinear.method {
         Some(settings::NonlinearMethod::Picard) => NonlinearMethod::Picard,
@@ -58,31 +85,38 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, requested: bool, warm: 
     };
     let direct = given.linear.method == Some(settings::LinearMethod::Direct);
     let mut solver = NonlinearSolver::new(method)
-        .stop(if requested { stop(case) } else { Stop::dual_reduction(COARSE_REDUCTION) })
+        .stop(stop(case))
         .forcing(forcing(case))
         .linear(linear(&given.linear, is_control))
-        .max_iterations(given.nonlinear.max_iterations.filter(|_| requested).unwrap_or(500))
+        .max_iterations(given.nonlinear.max_iterations.unwrap_or(500))
         .shortest_step(1e-6)
-        .reuse_preconditioner(if direct { 0.0 } else { 0.1 });
+        .reuse_preconditioner(if direct { 0.0 } else { 0.1 })
+        .coarse_start(starts_coarse(case))
+        .anderson(given.nonlinear.anderson.unwrap_or(if is_automatic(case) { ANDERSON_DEPTH } else { 0 }));
     if is_control {
         // A step that finds new active nodes raises the residual by up to 1/ε, and is right to.
         solver = solver.line_search(false);
+    } else if super::model::choices(case).preconditioning == Preconditioning::Auto {
+        solver = solver.strengthen_after(PATIENCE[model.mesh().dim - 2]);
     }
     let continued = given.nonlinear.continuation.unwrap_or(is_automatic(case));
-    match model.parameter().filter(|parameter| continued && parameter.value < parameter.easy) {
-        Some(Parameter { name, value, easy }) if is_control => {
-            let decade = 1.0 / (easy / value).log10();
-            let path = Continuation::new(name, easy, value).first_step(decade).extrapolate(false);
-            solver.continuation(if warm { path } else { path.always() })
-        }
-        _ => solver,
-    }
+    let Some(Parameter { name, value, easy, .. }) =
+        model.parameter().filter(|parameter| continued && parameter.value < parameter.easy)
+    else {
+        return solver;
+    };
+    let (path, decade) = (Continuation::new(name, easy, value), 1.0 / (easy / value).log10());
+    solver.continuation(match is_control {
+        true => path.always().first_step(decade).extrapolate(false),
+        false => path.first_step(0.3 * decade),
+    })
 }
 
 fn stop(case: &CaseFile) -> Stop {
     let given = &case.settings.stop;
     let tolerance = given.tolerance.unwrap_or(1e-8);
-    let rule = match given.rule.unwrap_or(StopRule::DualReduction) {
+    let rule = match rule(case) {
+        StopRule::Balanced => given.fraction.map_or_else(Stop::balanced, Stop::balanced_within),
         StopRule::Classic => Stop::classic(tolerance),
         StopRule::DualReduction => Stop::dual_reduction(tolerance),
         StopRule::Dual => Stop::dual(tolerance),

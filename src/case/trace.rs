@@ -25,7 +25,7 @@ impl Trace {
         let (residual, ends_step) = match event {
             Event::Iteration(inner) => (inner.residual, false),
             Event::Step(step, _) => (&step.residual, true),
-            Event::Choice(_) => return,
+            Event::Choice(_) | Event::Mesh { .. } => return,
         };
         let iteration = self.samples.last().map_or(0, |last| last.iteration) + usize::from(!ends_step);
         self.samples.push(Sample { iteration, ends_step, residual: residual.clone() });

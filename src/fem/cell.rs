@@ -220,6 +220,19 @@ impl Batch<'_> {
         self.geometry[1 + k * self.dim + d]
     }
 
+    /// For the straight cells, the gradients of all barycentric coordinates. `D` is the dimension.
+    #[inline(always)]
+    pub fn slopes<const D: usize>(&self) -> [[Lanes; D]; 4] {
+        let (given, mut slopes) = (&self.geometry[1..=D * D], [[Lanes::ZERO; D]; 4]);
+        for k in 0..D {
+            for d in 0..D {
+                slopes[k + 1][d] = given[k * D + d];
+                slopes[0][d] -= given[k * D + d];
+            }
+        }
+        slopes
+    }
+
     /// The values at the cells' nodes.
     #[inline(always)]
     pub fn gather(&self, order: Order, value: impl Fn(usize) -> f64) -> [Lanes; 10] {

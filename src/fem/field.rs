@@ -87,6 +87,11 @@ impl Field {
         }
     }
 
+    /// The name of its error: in L2 for linear elements, and in the H1 seminorm for quadratic ones.
+    pub fn error_name(&self) -> String {
+        format!("{}_{}", self.name, if self.order == Order::Linear { "l2" } else { "h1" })
+    }
+
     /// The integral of the squared field.
     pub fn square_integral(&self, mesh: &Mesh, x: &[f64]) -> f64 {
         let rule = quadrature::rule(mesh.dim, 5);

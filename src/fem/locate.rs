@@ -102,7 +102,7 @@ impl<'a> Locator<'a> {
     }
 
     /// Interpolates the `fields` of `x`, on this locator's mesh, at the nodes of `target`, giving its unknowns.
-    pub fn transfer(&self, fields: &[Field], x: &[f64], target: &Mesh) -> Vec<f64> {
+    pub fn transfer(&self, fields: &[Field], x: &[f64], target: &Mesh, unknowns: &mut [f64]) {
         let highest = fields.iter().map(|field| target.nodes(field.order)).max().unwrap_or(0);
         let mut locations = vec![Location::default(); highest];
         parallel::update(&mut locations, GRAIN, |nodes, locations| {
@@ -113,8 +113,8 @@ impl<'a> Locator<'a> {
             }
         });
         let sizes = fields.iter().map(|field| target.nodes(field.order) * field.components);
-        let mut unknowns = vec![0.0; sizes.clone().sum()];
-        let mut rest = &mut unknowns[..];
+        unknowns.fill(0.0);
+        let mut rest = unknowns;
         for (field, size) in fields.iter().zip(sizes) {
             let values;
             (values, rest) = rest.split_at_mut(size);
@@ -133,6 +133,5 @@ impl<'a> Locator<'a> {
                 }
             });
         }
-        unknowns
     }
 }

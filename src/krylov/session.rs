@@ -16,6 +16,8 @@ pub(crate) struct Goal<'a> {
     pub excess: &'a dyn Fn(&ResidualNorms, f64) -> f64,
     /// Whether `excess` looks at the norm of the iterate.
     pub needs_solution: bool,
+    /// A limit on the iterations beside the solver's own.
+    pub patience: Option<usize>,
 }
 
 /// The vectors of a session, kept between solves.

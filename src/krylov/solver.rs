@@ -208,7 +208,7 @@ impl LinearSolver {
         let mut room = f64::INFINITY;
         loop {
             let aim = |now: &ResidualNorms, solution: f64| excess(now, solution).max(now.dual / room);
-            let (goal, state) = (Goal { excess: &aim, needs_solution }, Default::default());
+            let (goal, state) = (Goal { excess: &aim, needs_solution, patience: None }, Default::default());
             let mut session = Session { system, norm, b, x, vectors, report, goal, observer, max_iterations, state };
             methods.run(&mut session, options, known.take())?;
             let (part, rest) = (report.incompatible, report.residual.dual);
@@ -243,7 +243,8 @@ impl LinearSolver {
         vector::clear(x);
         vector::copy(&mut vectors.residual, b);
         vector::copy(&mut vectors.riesz, riesz);
-        let (max_iterations, state) = (options.max_iterations, Default::default());
+        let (max_iterations, state) =
+            (options.max_iterations.min(goal.patience.unwrap_or(usize::MAX)), Default::default());
         let mut session = Session { system, norm, b, x, vectors, report, goal, observer, max_iterations, state };
         methods.run(&mut session, options, Some(first))?;
         Ok(report)

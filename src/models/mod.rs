@@ -13,7 +13,7 @@ pub(crate) use flow::{Flow, FlowData};
 pub use quantities::{Probe, Quantities};
 pub(crate) use state_control::{StateControl, StateControlData};
 
-use crate::fem::{Field, Function, Mesh};
+use crate::fem::{ErrorEstimate, Field, Function, Mesh};
 use crate::{Problem, Result};
 
 /// A PDE discretised on one mesh.
@@ -37,6 +37,9 @@ pub(crate) trait Model: Problem + Send {
         Vec::new()
     }
 
+    /// The estimated discretisation error of each field.
+    fn estimate(&self, x: &[f64]) -> Vec<FieldError>;
+
     /// The physical quantities of a solution, other than probes.
     fn quantities(&self, x: &[f64]) -> Quantities;
 
@@ -51,6 +54,33 @@ pub(crate) struct Parameter {
     pub value: f64,
     /// A value at which Newton's method converges from rest.
     pub easy: f64,
+    /// What a user can do when the problem cannot be solved at this value.
+    pub advice: &'static str,
+}
+
+/// One field's estimated discretisation error, in the norm that [`Model::error`] uses.
+#[derive(Clone, Debug)]
+pub(crate) struct FieldError {
+    pub name: String,
+    pub error: ErrorEstimate,
+    /// The factor from that norm to the block's norm in H, or a lower bound on it.
+    pub scale: f64,
+}
+
+impl FieldError {
+    fn new(mesh: &Mesh, field: &Field, x: &[f64], weight: f64) -> Self {
+        Self { name: field.error_name(), error: field.estimate_error(mesh, x), scale: weight.sqrt() }
+    }
+
+    pub fn in_norm(&self) -> f64 {
+        self.scale * self.error.total
+    }
+
+    /// What the algebraic error is compared with. A singular corner's error is local and the algebraic error is not,
+    /// so the corner must not excuse it. For smooth solutions the bulk is a third of the total or more.
+    pub fn target(&self) -> f64 {
+        self.scale * self.error.total.min(3.0 * self.error.bulk)
+    }
 }
 
 /// The preconditioner that a case asks for.
@@ -64,6 +94,8 @@ pub(crate) enum Preconditioning {
     Mass,
     /// Block triangular, with pressure convection-diffusion.
     Pcd,
+    /// A single-precision factorisation of the whole matrix, or of the velocity block if that is too large.
+    Factored,
     /// The symmetric part of the regularised matrix, for three-term GMRES.
     SymmetricPart,
     /// A factorisation of the whole matrix.
@@ -76,6 +108,8 @@ pub(crate) struct Choices {
     pub preconditioning: Preconditioning,
     /// The regularisation for three-term GMRES.
     pub rho: Option<f64>,
+    /// Whether Newton steps multiply by difference quotients of the residual.
+    pub jacobian_free: bool,
     /// Factors on the plain Gram matrices of the named blocks, in place of the model's own.
     pub weights: Vec<(String, f64)>,
     /// Whether the norm is inverted by factorisation rather than by multigrid.

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use super::conditions::Dirichlet;
 use super::grams::{self, Inverse, Sandwich};
-use super::{Choices, Conditions, Model, Preconditioning, Quantities};
+use super::{Choices, Conditions, FieldError, Model, Preconditioning, Quantities};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
@@ -285,7 +285,19 @@ impl Model for StateControl {
     }
 
     fn parameter(&self) -> Option<super::Parameter> {
-        Some(super::Parameter { name: "penalty", value: self.penalty, easy: 0.1 })
+        Some(super::Parameter {
+            name: "penalty",
+            value: self.penalty,
+            easy: 0.1,
+            advice: "Raise the penalty, or leave nonlinear.method at \"auto\" so that it is lowered in stages.",
+        })
+    }
+
+    fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
+        let fields = self.fields.iter().zip([1.0, self.cost, 1.0 / self.cost]);
+        fields
+            .map(|(field, weight)| FieldError::new(&self.mesh, field, x, self.choices.weight(field, weight)))
+            .collect()
     }
 
     fn quantities(&self, x: &[f64]) -> Quantities {
@@ -308,6 +320,6 @@ impl Model for StateControl {
     }
 
     fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
-        Ok((format!("{}_l2", field.name), field.l2_error(&self.mesh, x, exact, false)?))
+        Ok((field.error_name(), field.l2_error(&self.mesh, x, exact, false)?))
     }
 }

@@ -15,7 +15,8 @@ use crate::{Error, Result};
 pub struct Continuation {
     name: String,
     ends: [f64; 2],
-    only_if_needed: bool,
+    /// The place on the path, from 0 to 1, that is tried first.
+    begin: f64,
     first_step: f64,
     extrapolate: bool,
 }
@@ -34,13 +35,13 @@ type Stage = (f64, Vec<f64>);
 impl Continuation {
     /// A path from an `easy` value of the parameter to the `target`. The name appears in messages.
     pub fn new(name: impl Into<String>, easy: f64, target: f64) -> Self {
-        Self { name: name.into(), ends: [easy, target], only_if_needed: true, first_step: 0.25, extrapolate: true }
+        Self { name: name.into(), ends: [easy, target], begin: 1.0, first_step: 0.25, extrapolate: true }
     }
 
     /// Begins at the easy value. By default the target is tried first, and the path is taken only if that fails.
     #[must_use]
     pub fn always(mut self) -> Self {
-        self.only_if_needed = false;
+        self.begin = 0.0;
         self
     }
 
@@ -57,6 +58,20 @@ impl Continuation {
     pub fn extrapolate(mut self, on: bool) -> Self {
         self.extrapolate = on;
         self
+    }
+
+    /// The path for a finer mesh, whose start solves a coarser one at the value `reached`.
+    pub(super) fn resumed(self, reached: Option<f64>) -> Self {
+        let reached = reached.filter(|&reached| reached != self.ends[1]);
+        let begin = reached.map_or(1.0, |reached| {
+            let [easy, target] = self.ends;
+            if easy * target > 0.0 {
+                (reached / easy).ln() / (target / easy).ln()
+            } else {
+                (reached - easy) / (target - easy)
+            }
+        });
+        Self { begin, ..self }
     }
 
     fn value(&self, place: f64) -> f64 {
@@ -80,8 +95,10 @@ impl Continuation {
             return Err(Error::input("a continuation needs finite ends and a positive first step"));
         }
         let (start, name) = (x.to_vec(), &self.name);
+        // On a coarser mesh it is cheaper to hand over to the next than to creep up to a turning point.
+        let smallest = if outer.is_coarse { 4.0 } else { 1.0 } * SMALLEST_STEP;
         let mut solved: Vec<Stage> = Vec::new();
-        let (mut place, mut step) = (f64::from(self.only_if_needed || self.ends[0] == self.ends[1]), self.first_step);
+        let (mut place, mut step) = (if self.ends[0] == self.ends[1] { 1.0 } else { self.begin }, self.first_step);
         loop {
             let before = outer.report.outer_iterations;
             problem.set_parameter(self.value(place))?;
@@ -104,7 +121,7 @@ impl Continuation {
                     let outcome = if outcome == Outcome::Unfinished { Outcome::IterationLimit } else { outcome };
                     return self.give_up(outer, problem, x, outcome, observer);
                 }
-                (_, Some(reached)) if place - reached < 2.0 * SMALLEST_STEP * reached.max(0.1) => {
+                (_, Some(reached)) if place - reached < 2.0 * smallest * reached.max(0.1) => {
                     solved.iter().for_each(|stage| vector::copy(x, &stage.1));
                     let reached = self.value(reached);
                     outer.report.parameter = Some(reached);
@@ -125,7 +142,7 @@ impl Continuation {
                 // A sliver at the end is not worth a stage of its own.
                 Some((reached, _)) if reached + 1.25 * step >= 1.0 => 1.0,
                 Some((reached, _)) => reached + step,
-                None if place == 1.0 => 0.5,
+                None if place > 0.5 => 0.5 * place,
                 None => 0.0,
             };
             self.predict(&start, &solved, place, x);

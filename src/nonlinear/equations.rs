@@ -6,6 +6,7 @@ use crate::krylov::System;
 use crate::norm::Norm;
 
 type Residual<'a> = Box<dyn Fn(&[f64], &mut [f64]) -> Result<()> + 'a>;
+type Estimate<'a> = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + 'a>;
 type Linearize<'a> = Box<dyn FnMut(&[f64], Request) -> Result<System<'a>> + 'a>;
 
 /// A [`Problem`] from a residual closure and, optionally, one that linearises it.
@@ -13,12 +14,13 @@ pub struct Equations<'a> {
     norm: Norm,
     residual: Residual<'a>,
     linearize: Option<Linearize<'a>>,
+    estimate: Option<Estimate<'a>>,
 }
 
 impl<'a> Equations<'a> {
     /// The equations F(x) = 0, where `residual` receives x and overwrites F(x). They are Jacobian-free.
     pub fn new(norm: Norm, residual: impl Fn(&[f64], &mut [f64]) -> Result<()> + 'a) -> Self {
-        Self { norm, residual: Box::new(residual), linearize: None }
+        Self { norm, residual: Box::new(residual), linearize: None, estimate: None }
     }
 
     /// Gives the Jacobian at x, with its preconditioner if it has one.
@@ -33,6 +35,13 @@ impl<'a> Equations<'a> {
         self.linearize = Some(Box::new(linearize));
         self
     }
+
+    /// Gives [`Stop::balanced`](crate::Stop::balanced) your estimate of each block's discretisation error at x.
+    #[must_use]
+    pub fn error_estimate(mut self, estimate: impl Fn(&[f64]) -> Result<Vec<f64>> + 'a) -> Self {
+        self.estimate = Some(Box::new(estimate));
+        self
+    }
 }
 
 impl Problem for Equations<'_> {
@@ -42,6 +51,10 @@ impl Problem for Equations<'_> {
 
     fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
         (self.residual)(x, residual)
+    }
+
+    fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
+        self.estimate.as_ref().map(|estimate| estimate(x)).transpose()
     }
 
     fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {

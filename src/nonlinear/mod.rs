@@ -3,6 +3,7 @@
 mod continuation;
 mod difference;
 mod equations;
+mod nested;
 mod outer;
 mod problem;
 mod rounding;
@@ -11,6 +12,7 @@ mod solver;
 pub use continuation::Continuation;
 pub use difference::DifferenceQuotient;
 pub use equations::Equations;
+pub use outer::ErrorEstimates;
 pub use problem::{Problem, Request};
 pub use solver::{NonlinearMethod, NonlinearReport, NonlinearSolution, NonlinearSolver};
 

@@ -35,6 +35,32 @@ pub trait Problem {
         )))
     }
 
+    /// For [`Stop::balanced`](crate::Stop::balanced): an estimate, for each block and in that block's norm, of how far
+    /// the discrete solution near `x` is from the continuous one.
+    fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
+        let _ = x;
+        Ok(None)
+    }
+
+    /// For [`NonlinearSolver::strengthen_after`](crate::NonlinearSolver::strengthen_after): changes to a stronger
+    /// preconditioner for the steps from `x` on, and names it. `None` means that there is no stronger one.
+    fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
+        let _ = x;
+        Ok(None)
+    }
+
+    /// For [`NonlinearSolver::coarse_start`](crate::NonlinearSolver::coarse_start): the same problem on a coarser mesh,
+    /// if there is one. It is solved from its reference state, or else from zero.
+    fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
+        Ok(None)
+    }
+
+    /// Overwrites `x` with the interpolant of `coarse`, a solution of the problem that [`Problem::coarser`] gave.
+    fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
+        let _ = (coarse, x);
+        Err(crate::Error::input("a problem that has a coarser one must also implement `interpolate`"))
+    }
+
     /// For a piecewise smooth F, a hash of which piece `x` is in. With it the solver notices an active set that
     /// comes back, damps its steps, and reports [`Outcome::Cycling`](crate::Outcome::Cycling) if that does not help.
     fn active_set(&self, x: &[f64]) -> Option<u64> {
@@ -51,11 +77,13 @@ pub struct Request {
     pub linearization: Linearization,
     /// Whether the iterate has moved so little that the last preconditioner will do.
     pub reuse_preconditioner: bool,
+    /// The Krylov iterations of the step before; zero in the first. Few suggest keeping a costly preconditioner.
+    pub previous_iterations: usize,
 }
 
 impl Request {
     /// A request for this kind of step with a fresh preconditioner.
     pub fn new(linearization: Linearization) -> Self {
-        Self { linearization, reuse_preconditioner: false }
+        Self { linearization, reuse_preconditioner: false, previous_iterations: 0 }
     }
 }

@@ -3,8 +3,8 @@
 use ndarray::{Array1, AsArray};
 
 use super::outer::Outer;
-use super::{Continuation, Problem};
-use crate::algebra::Layout;
+use super::{Continuation, ErrorEstimates, Problem, nested};
+use crate::algebra::{Layout, check_size};
 use crate::krylov::LinearSolver;
 use crate::norm::ResidualNorms;
 use crate::stop::{Forcing, Observer, Outcome, Silent, Step, Stop};
@@ -28,12 +28,20 @@ pub enum NonlinearMethod {
 pub struct NonlinearReport {
     /// How it ended.
     pub outcome: Outcome,
+    /// The number of unknowns on this process.
+    pub unknowns: usize,
     /// The number of Picard or Newton steps.
     pub outer_iterations: usize,
     /// The Krylov iterations of all steps.
     pub inner_iterations: usize,
     /// The residual of the returned solution.
     pub residual: ResidualNorms,
+    /// Under the balanced rule, the errors that it compared for the returned solution.
+    pub estimates: Option<ErrorEstimates>,
+    /// The wall time that the balanced rule's estimates took, coarser meshes included.
+    pub estimate_seconds: f64,
+    /// The solves on coarser meshes, coarsest first. Their work is not in this report's counts.
+    pub coarser: Vec<NonlinearReport>,
     /// With continuation, the furthest value of the parameter at which the problem was solved.
     pub parameter: Option<f64>,
     /// The start (with continuation, that of each stage) and every step.
@@ -60,6 +68,9 @@ pub(super) struct Options {
     pub shortest_step: f64,
     pub reuse_within: f64,
     pub continuation: Option<Continuation>,
+    pub coarse_start: bool,
+    pub anderson: usize,
+    pub patience: Option<usize>,
 }
 
 impl Options {
@@ -97,6 +108,9 @@ impl NonlinearSolver {
             shortest_step: 1e-20,
             reuse_within: 0.0,
             continuation: None,
+            coarse_start: false,
+            anderson: 0,
+            patience: None,
         };
         Self { outer: Outer::new(options, LinearSolver::gmres().max_iterations(2000)) }
     }
@@ -166,6 +180,26 @@ impl NonlinearSolver {
         self.with(|options| options.continuation = Some(path))
     }
 
+    /// Solves the problem's [coarser versions](Problem::coarser) first, and starts each from the one before. The
+    /// start that the caller gives is then used only if none of them is solved.
+    #[must_use]
+    pub fn coarse_start(self, on: bool) -> Self {
+        self.with(|options| options.coarse_start = on)
+    }
+
+    /// Accelerates Picard steps by Anderson's method, with this many earlier steps; the default is none.
+    #[must_use]
+    pub fn anderson(self, depth: usize) -> Self {
+        self.with(|options| options.anderson = depth)
+    }
+
+    /// Asks the problem for a [stronger preconditioner](Problem::strengthen) when a linear solve has not met its goal
+    /// after this many iterations.
+    #[must_use]
+    pub fn strengthen_after(self, iterations: usize) -> Self {
+        self.with(|options| options.patience = Some(iterations.max(1)))
+    }
+
     /// Solves `problem` from `start`.
     pub fn solve<'a>(&mut self, problem: &mut dyn Problem, start: impl AsArray<'a, f64>) -> Result<NonlinearSolution> {
         let mut x = start.into().to_vec();
@@ -180,14 +214,8 @@ impl NonlinearSolver {
         x: &mut [f64],
         observer: &mut dyn Observer,
     ) -> Result<&NonlinearReport> {
-        self.outer.reset();
-        match self.outer.options.continuation.clone() {
-            Some(path) => path.run(&mut self.outer, problem, x, observer)?,
-            None => self.outer.start(problem, x, observer)?,
-        }
-        while self.outer.report.outcome == Outcome::Unfinished {
-            self.outer.step(problem, x, observer)?;
-        }
+        check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
+        nested::solve(&mut self.outer, problem, x, observer)?;
         Ok(&self.outer.report)
     }
 }

@@ -5,8 +5,9 @@ use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 
 /// A coupling is strong if it is negative and at least this fraction of the row's strongest. Weak directions of
-/// stretched cells are then left to the smoother's neighbours rather than merged.
-const STRENGTH: f64 = 0.25;
+/// stretched cells are then left to the smoother's neighbours rather than merged. Regular meshes have many simple
+/// ratios, so the thresholds here avoid those, and rounding decides nothing.
+const STRENGTH: f64 = 0.24;
 const NONE: u32 = u32::MAX;
 
 /// The prolongation from the aggregates of `matrix`. Rows without strong couplings, and `fixed` ones, stay empty.
@@ -15,7 +16,7 @@ pub(super) fn prolongation(matrix: &Csr, fixed: &[bool]) -> Csr<f32> {
     let diagonal = matrix.diagonal();
     // Where the diagonal dominates, errors are smoothed away and the solution is small: no aggregate belongs there.
     let dominated = parallel::collect(matrix.height(), GRAIN, |row| {
-        is_fixed(row) || matrix.row(row).map(|entry| entry.1).sum::<f64>() > 0.5 * diagonal[row]
+        is_fixed(row) || matrix.row(row).map(|entry| entry.1).sum::<f64>() > 0.48 * diagonal[row]
     });
     let filtered = filter(matrix, &dominated);
     let (aggregate_of, count) = aggregate(&filtered);
@@ -83,7 +84,10 @@ fn aggregate(strong: &Csr) -> (Vec<u32>, usize) {
     let mut joined = parallel::collect(strong.height(), GRAIN, |row| {
         let taken = strong.row(row).filter(|entry| aggregate_of[entry.0] != NONE);
         match aggregate_of[row] {
-            NONE => taken.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(NONE, |entry| aggregate_of[entry.0]),
+            // Couplings that differ only by rounding count as equal, so that the units do not change the choice.
+            NONE => taken
+                .reduce(|best, next| if next.1 < best.1 - 1e-4 * best.1.abs() { next } else { best })
+                .map_or(NONE, |entry| aggregate_of[entry.0]),
             own => own,
         }
     });

@@ -4,6 +4,8 @@ mod aggregation;
 mod block;
 mod chebyshev;
 mod factorization;
+#[cfg(feature = "models")]
+mod frontal;
 mod grams;
 mod multigrid;
 mod regularized;
@@ -12,6 +14,8 @@ mod smoother;
 pub use block::{BlockDiagonal, BlockTriangular};
 pub use chebyshev::Chebyshev;
 pub use factorization::Factorization;
+#[cfg(feature = "models")]
+pub(crate) use frontal::{Analysis, Frontal};
 pub use multigrid::{Multigrid, MultigridOptions};
 
 use crate::algebra::sparse::Csr;

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use crate::algebra::Layout;
 use crate::norm::ResidualNorms;
 
 /// How a nonlinear problem is linearised for one step.
@@ -53,6 +54,14 @@ pub enum Event<'a> {
     Iteration(Iteration<'a>),
     /// An outer step has ended, with this iterate.
     Step(&'a Step, &'a [f64]),
+    /// With a [coarse start](crate::NonlinearSolver::coarse_start), work on a mesh begins. The events that follow are its own.
+    #[non_exhaustive]
+    Mesh {
+        /// Its unknowns.
+        layout: &'a Layout,
+        /// Whether it is the problem's own mesh rather than a coarser one.
+        requested: bool,
+    },
     /// The solver has chosen something by itself; the text says what and why.
     Choice(&'a str),
 }

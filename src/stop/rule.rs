@@ -27,6 +27,7 @@ pub(crate) enum Rule {
     /// For the named block, or for all.
     BlockReduction(Option<String>, f64),
     Correction(f64),
+    Balanced(f64),
     Rounding,
     Both(Box<[Rule; 2]>),
     Either(Box<[Rule; 2]>),
@@ -77,6 +78,22 @@ impl Stop {
         Self(Rule::Correction(tolerance))
     }
 
+    /// For nonlinear solves: in every block, the estimated algebraic error is at most a fifth of the problem's
+    /// [estimate of its discretisation error](crate::Problem::discretisation_error). Where that is zero, the solve ends
+    /// near rounding level.
+    ///
+    /// The solver works out the stability constant from its own steps. The result is an estimate, not a bound.
+    pub fn balanced() -> Self {
+        Self::balanced_within(Self::BALANCED_FRACTION)
+    }
+
+    pub(crate) const BALANCED_FRACTION: f64 = 0.2;
+
+    /// [`Stop::balanced`] with another fraction.
+    pub fn balanced_within(fraction: f64) -> Self {
+        Self(Rule::Balanced(fraction))
+    }
+
     /// For nonlinear solves: no entry of the residual is larger than rounding the solution can make it.
     pub fn rounding() -> Self {
         Self(Rule::Rounding)
@@ -109,12 +126,22 @@ pub(crate) struct Snapshot<'a> {
     pub solution: f64,
     /// The corrections still to come, relative to the solution.
     pub correction: f64,
+    /// The largest ratio of a block's algebraic error to its discretisation error.
+    pub imbalance: f64,
     pub at_rounding_level: bool,
 }
 
 impl<'a> Snapshot<'a> {
     pub fn new(layout: &'a Layout, residual: &'a ResidualNorms, first: &'a ResidualNorms, solution: f64) -> Self {
-        Self { layout, residual, first, solution, correction: f64::INFINITY, at_rounding_level: false }
+        Self {
+            layout,
+            residual,
+            first,
+            solution,
+            correction: f64::INFINITY,
+            imbalance: f64::INFINITY,
+            at_rounding_level: false,
+        }
     }
 }
 
@@ -156,8 +183,9 @@ impl Rule {
             Self::BlockReduction(None, tolerance) => {
                 (0..residual.blocks.len()).map(|block| reduction(block, *tolerance)).fold(0.0, f64::max)
             }
-            Self::Correction(_) | Self::Rounding if residual.dual == 0.0 => 0.0,
+            Self::Correction(_) | Self::Balanced(_) | Self::Rounding if residual.dual == 0.0 => 0.0,
             Self::Correction(tolerance) => ratio(now.correction, *tolerance),
+            Self::Balanced(fraction) => ratio(now.imbalance, *fraction),
             Self::Rounding if now.at_rounding_level => 0.0,
             Self::Rounding => f64::INFINITY,
             Self::Both(rules) => rules[0].excess(now).max(rules[1].excess(now)),
@@ -166,11 +194,15 @@ impl Rule {
     }
 
     pub fn needs_solution(&self) -> bool {
-        matches!(self, Self::Dual(_) | Self::Correction(_))
+        matches!(self, Self::Dual(_) | Self::Correction(_) | Self::Balanced(_))
+    }
+
+    pub fn is_balanced(&self) -> bool {
+        matches!(self, Self::Balanced(_))
     }
 
     pub fn is_for_outer_loops(&self) -> bool {
-        matches!(self, Self::Correction(_) | Self::Rounding)
+        matches!(self, Self::Correction(_) | Self::Balanced(_) | Self::Rounding)
     }
 
     /// Whether any single rule within this one passes `test`.
@@ -194,6 +226,7 @@ impl Rule {
             | Self::Absolute(bound)
             | Self::Block(_, bound)
             | Self::BlockReduction(_, bound)
+            | Self::Balanced(bound)
             | Self::Correction(bound) => match bound.is_finite() && *bound >= 0.0 {
                 true => Ok(()),
                 false => {

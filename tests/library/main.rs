@@ -1,6 +1,7 @@
 //! The solver library, tested through its public API.
 
 mod active_sets;
+mod aids;
 mod block_norms;
 mod inputs;
 mod linear;

@@ -32,7 +32,8 @@ fn the_dual_rule_reaches_the_same_error_with_less_work() {
 fn each_run_is_the_solve_under_its_rule() {
     let comparison = compare("vortex", &["--rule", "dual-reduction=1e-3"]).converged();
     for (index, (rule, tolerance)) in rules(&comparison).into_iter().enumerate() {
-        let settings = [format!("stop.rule={rule}"), format!("stop.tolerance={tolerance:e}")];
+        let key = if rule == "balanced" { "fraction" } else { "tolerance" };
+        let settings = [format!("stop.rule={rule}"), format!("stop.{key}={tolerance:e}")];
         let alone = solve("vortex", &["mesh.cells=8", &settings[0], &settings[1]]).converged();
         for key in ["outer_iterations", "inner_iterations", "residual", "errors", "quantities"] {
             assert_eq!(comparison["runs"][index][key], alone[key], "{rule}: {key}");
@@ -44,10 +45,13 @@ fn each_run_is_the_solve_under_its_rule() {
 fn tolerances_come_from_the_option_the_case_or_the_mesh() {
     let added =
         compare("cavity", &["--rule", "dual=1e-5", "--rule", "classic", "--rule", "dual-reduction"]).converged();
-    assert_eq!(rules(&added), [("classic", 1e-8), ("dual", 1.6e-3), ("dual", 1e-5), ("dual-reduction", 1e-8)]);
+    assert_eq!(
+        rules(&added),
+        [("classic", 1e-8), ("dual", 1.6e-3), ("balanced", 0.2), ("dual", 1e-5), ("dual-reduction", 1e-8)]
+    );
     let own = |rule| compare("cavity", &["--set", rule, "--set", "stop.tolerance=1e-4"]).converged();
-    assert_eq!(rules(&own("stop.rule=classic")), [("classic", 1e-4), ("dual", 1.6e-3)]);
-    assert_eq!(rules(&own("stop.rule=dual")), [("classic", 1e-8), ("dual", 1e-4)]);
+    assert_eq!(rules(&own("stop.rule=classic")), [("classic", 1e-4), ("dual", 1.6e-3), ("balanced", 0.2)]);
+    assert_eq!(rules(&own("stop.rule=dual")), [("classic", 1e-8), ("dual", 1e-4), ("balanced", 0.2)]);
 }
 
 #[test]
@@ -88,7 +92,7 @@ fn a_rule_that_fails_gives_status_1_and_keeps_the_others() {
     let folder = Folder::new();
     let run = compare_in(&folder, "cavity", &["--rule", "classic=1e-30", "--json", "--out", "."]).with_status(1);
     let comparison = run.json();
-    assert_eq!([0, 1, 2].map(|index| comparison["runs"][index]["converged"] == true), [true, true, false]);
+    assert_eq!([0, 1, 2, 3].map(|index| comparison["runs"][index]["converged"] == true), [true, true, true, false]);
     assert!(run.stderr.contains("classic 1e-30"), "{run:?}");
     assert!(folder.read("convergence.svg").contains("classic 1e-30 fails at"));
 }

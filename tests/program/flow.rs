@@ -3,7 +3,7 @@
 use approx::assert_relative_eq;
 use serde_json::Value;
 
-use crate::support::{Folder, Run, number, solve};
+use crate::support::{Folder, Run, manufactured, number, solve};
 
 const TIGHT: [&str; 2] = ["stop.rule=dual-reduction", "stop.tolerance=1e-10"];
 
@@ -46,40 +46,18 @@ fn vortex_errors_match_and_fall_at_second_order() {
     }
 }
 
-/// An Arnold-Beltrami-Childress flow: the convection is the gradient of half the squared speed.
-pub const BELTRAMI: &str = r#"
-[problem]
-kind = "navier-stokes"
-viscosity = 0.1
-force = ["9*viscosity*u", "9*viscosity*v", "9*viscosity*w"]
-[constants]
-u = "sin(3*z) + cos(3*y)"
-v = "sin(3*x) + cos(3*z)"
-w = "sin(3*y) + cos(3*x)"
-[mesh]
-box = [[0, 1], [0, 1], [0, 1]]
-cells = 4
-[[boundary]]
-on = "all"
-velocity = ["u", "v", "w"]
-[exact]
-velocity = ["u", "v", "w"]
-pressure = "-(u^2 + v^2 + w^2)/2"
-"#;
-
 #[test]
 fn errors_fall_at_second_order_in_3d() {
-    let folder = Folder::new();
-    folder.write("case.toml", BELTRAMI);
-    let [coarse, fine] = ["mesh.cells=5", "mesh.cells=10"]
-        .map(|cells| errors(&folder.solve("case.toml", &[TIGHT[0], cells]).converged()));
+    let [coarse, fine] =
+        ["mesh.cells=5", "mesh.cells=10"].map(|cells| errors(&tight(&manufactured("beltrami"), &[cells])));
     assert!((0..2).all(|field| coarse[field] / fine[field] > 3.7), "{coarse:?} and {fine:?}");
 }
 
 #[test]
 fn the_cylinder_gives_the_published_values() {
     let report = solve("cylinder", &[]).converged();
-    assert_relative_eq!(500.0 * number(&report, "/quantities/force/0"), 5.579_535_23, max_relative = 2e-3);
+    assert_relative_eq!(500.0 * number(&report, "/quantities/force/0"), 5.579_535_23, max_relative = 1e-4);
+    assert_relative_eq!(500.0 * number(&report, "/quantities/force/1"), 0.010_618_9, max_relative = 5e-3);
     let [front, back] = [0, 1].map(|probe| number(&report, &format!("/quantities/probes/{probe}/pressure")));
     assert_relative_eq!(front - back, 0.117_520_17, max_relative = 5e-3);
 }

@@ -1,10 +1,12 @@
 //! Tests that run the `dualstop` program as a user does.
 
 mod bad_input;
+mod balanced;
 mod catalogue;
 mod compare;
 mod control;
 mod flow;
+mod hard_flows;
 mod output;
 mod reproduce;
 mod support;

@@ -108,3 +108,8 @@ pub fn solve(case: &str, overrides: &[&str]) -> Run {
 pub fn number(report: &Value, pointer: &str) -> f64 {
     report.pointer(pointer).and_then(Value::as_f64).unwrap_or_else(|| panic!("no number at {pointer} in {report}"))
 }
+
+/// The path of a case file with an exact solution.
+pub fn manufactured(name: &str) -> String {
+    format!("{}/benches/manufactured/{name}.toml", env!("CARGO_MANIFEST_DIR"))
+}

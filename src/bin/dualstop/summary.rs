@@ -26,7 +26,7 @@ pub fn of(report: &Report) -> String {
     }
     if let Some(estimate) = &report.estimate {
         add(
-            "estimated errors",
+            "estimated errors in H",
             format!("discretisation {}, algebraic {}", norm(estimate.discretisation), norm(estimate.algebraic)),
         );
     }

@@ -128,7 +128,9 @@ impl Case {
 impl Run {
     fn applied_to(&self, case: &CaseFile) -> CaseFile {
         let mut case = case.clone();
-        (case.settings.stop.rule, case.settings.stop.tolerance) = (Some(self.kind), Some(self.tolerance));
+        let (stop, balanced) = (&mut case.settings.stop, self.kind == StopRule::Balanced);
+        (stop.rule, stop.tolerance, stop.fraction) =
+            (Some(self.kind), (!balanced).then_some(self.tolerance), balanced.then_some(self.tolerance));
         case
     }
 }

@@ -130,7 +130,7 @@ impl Observer for Sampler<'_> {
                 }
             }
             Event::Step(_, x) => self.measure(x, true),
-            Event::Choice(_) => {}
+            Event::Choice(_) | Event::Mesh { .. } => {}
         }
         ControlFlow::Continue(())
     }

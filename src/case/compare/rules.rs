@@ -8,7 +8,7 @@ use crate::io::{suggest, text};
 use crate::{Error, Result};
 
 /// The rules that are compared unless the caller chooses others.
-const DEFAULTS: &[StopRule] = &[StopRule::Classic, StopRule::Dual];
+const DEFAULTS: &[StopRule] = &[StopRule::Classic, StopRule::Dual, StopRule::Balanced];
 
 /// A value of the case-file key `stop.rule`, with or without a tolerance.
 ///
@@ -36,9 +36,14 @@ impl NamedRule {
     }
 
     pub(super) fn tolerance(&self, own: &StopSettings, mesh: &Mesh) -> f64 {
-        let own = own.tolerance.filter(|_| own.rule == Some(self.rule));
+        let own = if self.rule == StopRule::Balanced {
+            own.fraction
+        } else {
+            own.tolerance.filter(|_| own.rule == Some(self.rule))
+        };
         self.tolerance.or(own).unwrap_or_else(|| match self.rule {
             StopRule::Classic | StopRule::DualReduction => 1e-8,
+            StopRule::Balanced => crate::Stop::BALANCED_FRACTION,
             StopRule::Dual => two_digits(0.1 * relative_size(mesh).powi(2)),
         })
     }

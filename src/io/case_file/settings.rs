@@ -20,6 +20,7 @@ pub(crate) struct Settings {
 pub(crate) struct StopSettings {
     pub rule: Option<StopRule>,
     pub tolerance: Option<f64>,
+    pub fraction: Option<f64>,
     /// Bounds on the dual norms of the named blocks.
     pub blocks: Vec<(String, f64)>,
 }
@@ -30,6 +31,8 @@ pub(crate) struct NonlinearSettings {
     pub max_iterations: Option<usize>,
     pub coarse_start: Option<bool>,
     pub continuation: Option<bool>,
+    pub anderson: Option<usize>,
+    pub jacobian_free: Option<bool>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -73,7 +76,7 @@ macro_rules! choices {
     };
 }
 
-choices!(StopRule { "classic" => Classic, "dual-reduction" => DualReduction, "dual" => Dual });
+choices!(StopRule { "classic" => Classic, "dual-reduction" => DualReduction, "dual" => Dual, "balanced" => Balanced });
 choices!(NonlinearMethod { "auto" => Auto, "newton" => Newton, "picard" => Picard, "picard-newton" => PicardNewton });
 choices!(ForcingRule {
     "dembo" => Dembo,
@@ -83,7 +86,7 @@ choices!(ForcingRule {
 });
 choices!(ForcingNorm { "dual" => Dual, "euclidean" => Euclidean });
 choices!(LinearMethod { "auto" => Auto, "minres" => Minres, "gmres" => Gmres, "gmres3" => Gmres3, "direct" => Direct });
-choices!(PreconditionerKind { "auto" => Auto, "norm" => Norm, "none" => None, "mass" => Mass, "pcd" => Pcd });
+choices!(PreconditionerKind { "auto" => Auto, "norm" => Norm, "none" => None, "mass" => Mass, "pcd" => Pcd, "factored" => Factored });
 
 impl Settings {
     pub(super) const SECTIONS: [&str; 5] = ["stop", "nonlinear", "forcing", "linear", "norm"];
@@ -95,18 +98,24 @@ impl Settings {
             entries.iter().map(|entry| Ok((entry.name.clone(), scope.positive(&entry.node)?))).collect()
         };
 
-        let table = root.section("stop", &["rule", "tolerance", "blocks"])?;
+        let table = root.section("stop", &["rule", "tolerance", "fraction", "blocks"])?;
         let stop = StopSettings {
             rule: table.read("rule", StopRule::read)?,
             tolerance: table.read("tolerance", positive)?,
+            fraction: table.read("fraction", positive)?,
             blocks: per_block(&table, "blocks")?,
         };
 
-        let table = root.section("nonlinear", &["method", "max_iterations", "coarse_start", "continuation"])?;
+        let table = root.section(
+            "nonlinear",
+            &["method", "max_iterations", "coarse_start", "continuation", "anderson", "jacobian_free"],
+        )?;
         let nonlinear = NonlinearSettings {
             method: table.read("method", NonlinearMethod::read)?,
             max_iterations: table.read("max_iterations", |node| scope.count(node, 0..=MAX_ITERATIONS))?,
             continuation: table.read("continuation", Node::flag)?,
+            anderson: table.read("anderson", |node| scope.count(node, 0..=50))?,
+            jacobian_free: table.read("jacobian_free", Node::flag)?,
             coarse_start: table.read("coarse_start", Node::flag)?,
         };
 

@@ -150,13 +150,7 @@ impl<const D: usize, const N: usize> Cell<D, N> {
     /// On straight cells gradients are linear, so their values at the corners give all but convection exactly.
     #[inline(always)]
     fn straight(&mut self, batch: &Batch<'_>, table: &Table) {
-        let (volume, mut slopes) = (batch.volume(), [[Lanes::ZERO; D]; 4]);
-        for k in 0..D {
-            for d in 0..D {
-                slopes[k + 1][d] = batch.slope(k, d);
-                slopes[0][d] -= batch.slope(k, d);
-            }
-        }
+        let (volume, slopes) = (batch.volume(), batch.slopes::<D>());
         let mut grad_u = [[[Lanes::ZERO; D]; D]; 4];
         if self.terms != Terms::Gradient {
             corner_gradients(&self.u, &slopes, &mut grad_u);

@@ -3,6 +3,7 @@
 //!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
 
 mod enclosure;
+mod factored;
 mod kernel;
 mod matrix;
 mod preconditioner;
@@ -11,18 +12,19 @@ mod tests;
 
 use std::sync::Arc;
 
+use factored::Strength;
 use kernel::Terms;
 use preconditioner::BlockParts;
 
 use super::conditions::Dirichlet;
 use super::grams::{self, Inverse};
-use super::{Choices, Conditions, Model, Parameter, Preconditioning, Quantities};
+use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::{Field, Function, Mesh, Order, assemble};
 use crate::{
-    Factorization, Gram, Identity, Linearization, Multigrid, Norm, Preconditioner, Problem, Request, Result,
-    SparseMatrix, System, operator_fn,
+    DifferenceQuotient, Error, Factorization, Gram, Identity, Linearization, Multigrid, Norm, Preconditioner, Problem,
+    Request, Result, SparseMatrix, System, operator_fn,
 };
 
 /// The equation's coefficients.
@@ -67,6 +69,11 @@ pub(crate) struct Flow {
     rest: Vec<f64>,
     norm: Norm,
     block_parts: Option<BlockParts>,
+    strength: Strength,
+    /// The terms of the last linearisation.
+    terms: Terms,
+    /// Whether the preconditioner was made for the current iterate already.
+    fresh: bool,
     preconditioner: Option<Box<dyn Preconditioner + Send>>,
 }
 
@@ -95,20 +102,54 @@ impl Flow {
             rest,
             norm,
             block_parts: None,
+            strength: Strength::default(),
+            terms: Terms::Stokes,
+            fresh: false,
             preconditioner: None,
         })
     }
 
+    /// Makes the preconditioner for `x`, unless the norm serves as one or the last will do.
+    fn renew_preconditioner(&mut self, x: &[f64], reuse: bool) -> Result<()> {
+        match self.choices.preconditioning {
+            Preconditioning::Norm => return Ok(()),
+            Preconditioning::Factored if matches!(self.strength, Strength::Multigrid) => {
+                self.choose_factorization(x, self.terms)?
+                    .ok_or_else(|| Error::Factorization("the matrix is too large to factor".into()))?;
+            }
+            _ => {}
+        }
+        let reuse = std::mem::take(&mut self.fresh) || reuse || self.terms == Terms::Stokes;
+        let kept = self.preconditioner.take().filter(|_| reuse);
+        self.preconditioner = Some(kept.map_or_else(|| self.build_preconditioner(x, self.terms), Ok)?);
+        Ok(())
+    }
+
     fn build_preconditioner(&mut self, x: &[f64], terms: Terms) -> Result<Box<dyn Preconditioner + Send>> {
-        if self.choices.preconditioning == Preconditioning::Direct {
+        if self.choices.preconditioning == Preconditioning::None {
+            return Ok(Box::new(Identity(x.len())));
+        } else if self.choices.preconditioning == Preconditioning::Direct {
             let matrix = SparseMatrix(self.equations.matrix(x, terms, false));
             return Ok(Box::new(Factorization::lu_with_null_space(matrix, &self.norm)?));
         }
+        let velocity = match &mut self.strength {
+            Strength::Whole(analysis) => {
+                return Ok(Box::new(factored::factor(&self.equations.matrix(x, terms, false), analysis)?));
+            }
+            Strength::VelocityBlock(analysis) => Some(factored::velocity_block(&self.equations, x, analysis)?),
+            Strength::Multigrid => None,
+        };
         let parts = match &self.block_parts {
             Some(parts) => parts,
             None => self.block_parts.insert(BlockParts::new(&self.equations, &self.matrices)?),
         };
-        parts.preconditioner(&self.equations, &self.matrices, x, self.choices.preconditioning != Preconditioning::Mass)
+        parts.preconditioner(
+            &self.equations,
+            &self.matrices,
+            x,
+            velocity,
+            self.choices.preconditioning != Preconditioning::Mass,
+        )
     }
 }
 
@@ -219,22 +260,19 @@ impl Problem for Flow {
             let matrix = SparseMatrix(equations.matrix(x, terms, true));
             return System::regularized(matrix, self.norm.layout(), (pressure.name, mass), rho);
         }
-        let system = System::new(operator_fn(x.len(), move |update, residual| {
-            kernel::apply(&equations.mesh, terms, equations.viscosity, x, update, residual);
-            equations.dirichlet.clear(residual);
-            Ok(())
-        }));
-        match self.choices.preconditioning {
-            Preconditioning::Norm => return Ok(system),
-            Preconditioning::None => return Ok(system.preconditioner(Identity(x.len()))),
-            _ => {}
-        }
-        let kept = self.preconditioner.take().filter(|_| request.reuse_preconditioner || terms == Terms::Stokes);
-        let preconditioner = match kept {
-            Some(kept) => kept,
-            None => self.build_preconditioner(x, terms)?,
+        self.terms = terms;
+        let serves = matches!(self.strength, Strength::Whole(_)) && (1..=8).contains(&request.previous_iterations);
+        self.renew_preconditioner(x, request.reuse_preconditioner || serves)?;
+        let system = if self.choices.jacobian_free && terms == Terms::Newton {
+            System::new(DifferenceQuotient::new(&*self, x)?)
+        } else {
+            System::new(operator_fn(x.len(), move |update, residual| {
+                kernel::apply(&equations.mesh, terms, equations.viscosity, x, update, residual);
+                equations.dirichlet.clear(residual);
+                Ok(())
+            }))
         };
-        Ok(system.preconditioner(&*self.preconditioner.insert(preconditioner)))
+        Ok(self.preconditioner.iter().fold(system, System::preconditioner))
     }
 
     fn set_parameter(&mut self, viscosity: f64) -> Result<()> {
@@ -245,6 +283,15 @@ impl Problem for Flow {
             self.norm = self.matrices.norm(&self.equations, &self.choices, &self.constant_pressures)?;
         }
         Ok(())
+    }
+
+    fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
+        match self.strength {
+            Strength::Multigrid if self.choices.preconditioning == Preconditioning::Auto => {
+                self.choose_factorization(x, self.terms)
+            }
+            _ => Ok(None),
+        }
     }
 
     fn reference_state(&self) -> Option<&[f64]> {
@@ -266,8 +313,25 @@ impl Model for Flow {
     }
 
     fn parameter(&self) -> Option<Parameter> {
+        let advice = "Refine the mesh where the flow is fastest, or raise the viscosity: at this Reynolds number there may \
+                      be no steady flow. With nonlinear.method at \"auto\", the solver continues from higher viscosities.";
         let easy = 0.25 * self.matrices.convective_scale(&self.equations);
-        self.equations.convection.then_some(Parameter { name: "viscosity", value: self.equations.viscosity, easy })
+        self.equations.convection.then_some(Parameter {
+            name: "viscosity",
+            value: self.equations.viscosity,
+            easy,
+            advice,
+        })
+    }
+
+    fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
+        let fields = self.fields().iter().zip(self.matrices.weights(&self.equations, &self.choices));
+        let mut errors: Vec<_> = fields.map(|(field, weight)| FieldError::new(self.mesh(), field, x, weight)).collect();
+        // At low viscosity the pressure's error spills into the velocity, more smoothly than the estimate assumes.
+        // The true velocity has no divergence, so the computed one's is all error, and shows this part.
+        let (velocity, divergence) = (&mut errors[0].error, self.fields()[0].divergence(self.mesh(), x));
+        (velocity.total, velocity.bulk) = (velocity.total.max(divergence.total), velocity.bulk.max(divergence.bulk));
+        errors
     }
 
     fn quantities(&self, x: &[f64]) -> Quantities {
@@ -283,11 +347,10 @@ impl Model for Flow {
     }
 
     fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
-        Ok(match field.order {
-            Order::Quadratic => ("velocity_h1".into(), field.h1_error(self.mesh(), x, exact)?),
-            Order::Linear => {
-                ("pressure_l2".into(), field.l2_error(self.mesh(), x, exact, !self.constant_pressures.is_empty())?)
-            }
-        })
+        let error = match field.order {
+            Order::Quadratic => field.h1_error(self.mesh(), x, exact)?,
+            Order::Linear => field.l2_error(self.mesh(), x, exact, !self.constant_pressures.is_empty())?,
+        };
+        Ok((field.error_name(), error))
     }
 }

@@ -55,17 +55,18 @@ impl BlockParts {
         })
     }
 
-    /// The preconditioner at `x`. Without `pcd`, S⁻¹ is just ν M⁻¹.
+    /// The preconditioner at `x`, with multigrid for the velocity unless that block comes `factored`. Without `pcd`, S⁻¹ is just ν M⁻¹.
     pub fn preconditioner(
         &self,
         equations: &Arc<Discretisation>,
         matrices: &Matrices,
         x: &[f64],
+        factored: Option<Inverse>,
         pcd: bool,
     ) -> Result<Box<dyn Preconditioner + Send>> {
         let viscosity = equations.viscosity;
         let (velocity, convection) = parallel::both(
-            || velocity_block(equations, matrices, x),
+            || factored.map_or_else(|| velocity_block(equations, matrices, x), Ok),
             || (pcd && equations.convection).then(|| pressure_convection(equations, x)),
         );
         let Self { mass_inverse, laplacian_inverse } = self.clone();

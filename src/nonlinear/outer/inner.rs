@@ -5,13 +5,17 @@ use std::ops::ControlFlow;
 use super::Outer;
 use crate::algebra::vector;
 use crate::krylov::Goal;
-use crate::nonlinear::{Problem, Request};
+use crate::nonlinear::{Problem, Request, announce};
 use crate::norm::ResidualNorms;
-use crate::stop::{Event, Iteration, Linearization, Observer, Outcome, Snapshot, ratio};
+use crate::stop::{Event, Iteration, Linearization, Observer, Outcome, Rule, Snapshot, ratio};
 use crate::{Error, Result};
 
 /// A linear solve ends once its residual is within this fraction of what the outer rule allows.
 const MARGIN: f64 = 0.5;
+/// The balanced rule's estimates need less margin: with this, four fifths of the allowed error.
+const BALANCED_MARGIN: f64 = MARGIN / 0.8;
+/// A preconditioner has stalled if a digit takes more iterations than this.
+const SLOW: f64 = 15.0;
 /// The same where the outer norm can only be guessed from another.
 const OWN_NORM_MARGIN: f64 = 0.01;
 /// In a system's own norm, the forcing term applies to no more than this times the least residual so far.
@@ -21,13 +25,52 @@ const OVERSHOOT: f64 = 3.0;
 pub(super) struct Correction {
     pub outcome: Outcome,
     pub iterations: usize,
+    /// Those with the last preconditioner.
+    pub last_iterations: usize,
     pub residual: ResidualNorms,
     pub kept_preconditioner: bool,
 }
 
 impl Outer {
-    /// Linearises at `x`, and leaves the correction in `direction`.
-    pub(super) fn solve_linear(
+    /// Leaves the correction at `x` in `direction`. If the linear solve tries the solver's patience, it is repeated
+    /// with a stronger preconditioner.
+    pub(super) fn find_correction(
+        &mut self,
+        problem: &mut dyn Problem,
+        x: &[f64],
+        linearization: Linearization,
+        forcing: f64,
+        observer: &mut dyn Observer,
+    ) -> Result<Correction> {
+        let mut spent = 0;
+        loop {
+            let mut correction = self.solve_linear(problem, x, linearization, forcing, observer)?;
+            let (iterations, reduction) = (correction.iterations, correction.residual.dual / self.current.norms.dual);
+            spent += iterations;
+            correction.iterations = spent;
+            let stalled = matches!(correction.outcome, Outcome::IterationLimit | Outcome::Stagnated);
+            // A solve that was asked for many digits may just be unfinished; the next step carries on with it.
+            if !stalled || self.patience.is_none() || reduction.log10() < -(iterations as f64) / SLOW {
+                return Ok(correction);
+            }
+            let Some(stronger) = problem.strengthen(x)? else {
+                self.patience = None;
+                if reduction < 0.5 {
+                    return Ok(correction);
+                }
+                continue;
+            };
+            self.strengthened = true;
+            let choice = format!(
+                "{iterations} iterations left {reduction:.1e} of the residual, so the preconditioner is now {stronger}"
+            );
+            if announce(observer, &choice).is_break() {
+                return Ok(Correction { outcome: Outcome::Interrupted, ..correction });
+            }
+        }
+    }
+
+    fn solve_linear(
         &mut self,
         problem: &mut dyn Problem,
         x: &[f64],
@@ -42,9 +85,18 @@ impl Outer {
         }
         let (options, state, current) = (&self.options, &self.state, &self.current);
         let failed = |outcome| {
-            Ok(Correction { outcome, iterations: 0, residual: current.norms.clone(), kept_preconditioner: false })
+            Ok(Correction {
+                outcome,
+                iterations: 0,
+                last_iterations: 0,
+                residual: current.norms.clone(),
+                kept_preconditioner: false,
+            })
         };
-        let system = match problem.linearize(x, Request { linearization, reuse_preconditioner }) {
+        let system = match problem.linearize(
+            x,
+            Request { linearization, reuse_preconditioner, previous_iterations: state.previous_iterations },
+        ) {
             Ok(system) => system,
             Err(Error::NotFinite) => return failed(Outcome::OperatorNotFinite),
             Err(Error::Factorization(cause)) => return failed(Outcome::FactorizationFailed { cause }),
@@ -69,7 +121,9 @@ impl Outer {
         let outlook = |residual: &ResidualNorms| {
             let snapshot = Snapshot::new(norm.layout(), residual, &state.first, state.solution);
             let correction = state.correction * residual.dual / current.norms.dual;
-            options.stop.0.excess(&Snapshot { correction, ..snapshot })
+            let imbalance =
+                state.balance.outlook(residual.dual).map_or(f64::INFINITY, |imbalance| imbalance * BALANCED_MARGIN);
+            options.stop.0.excess(&Snapshot { correction, imbalance, ..snapshot })
         };
         // After a full step that overshot, a fraction of the large residual could still be more than the whole solution.
         let least = own
@@ -77,7 +131,8 @@ impl Outer {
             .filter(|_| !options.forcing.is_literal())
             .map(|own| own.dual.min(state.least_own.unwrap_or(f64::INFINITY)));
         let forcing = least.map_or(forcing, |least| forcing * (OVERSHOOT * least / first.dual).min(1.0));
-        let guarded = !options.forcing.is_literal() && outlook(&current.norms) > 1.0;
+        let guarded = !options.forcing.is_literal()
+            && (outlook(&current.norms) > 1.0 || options.stop.0.contains(Rule::is_balanced));
         let margin = if own.is_some() { OWN_NORM_MARGIN } else { MARGIN };
         let excess = |residual: &ResidualNorms, _: f64| {
             let residual = &converted(residual);
@@ -85,7 +140,7 @@ impl Outer {
             let forced = ratio(options.forcing.norm.of(residual), forcing * state.forcing.current);
             if guarded { forced.min((outlook(residual) / margin).max(reduction / 0.4)) } else { forced }
         };
-        let goal = Goal { excess: &excess, needs_solution: false };
+        let goal = Goal { excess: &excess, needs_solution: false, patience: self.patience };
         let rhs = (&current.residual[..], &riesz[..], first);
         let mut inner = Inner { observer, x, shown: &mut self.trial, interrupted: false };
         let posed = (&system, system.norm().unwrap_or(&norm));
@@ -98,7 +153,13 @@ impl Outer {
         };
         let (iterations, residual) = (report.iterations, converted(&report.residual));
         self.state.least_own = least;
-        Ok(Correction { outcome, iterations, residual, kept_preconditioner: reuse_preconditioner })
+        Ok(Correction {
+            outcome,
+            iterations,
+            last_iterations: iterations,
+            residual,
+            kept_preconditioner: reuse_preconditioner,
+        })
     }
 }
 

@@ -1,11 +1,14 @@
 //! The outer loop: linearise, solve J d = F as far as the forcing term asks, step to x − t d, and test the rule.
 
+mod anderson;
+mod balance;
 mod cycling;
 mod inner;
 mod line_search;
 mod switch;
 mod verdict;
 
+pub use balance::ErrorEstimates;
 use switch::Switch;
 
 use super::rounding::{self, RoundingLevel};
@@ -55,6 +58,7 @@ struct State {
     drift: f64,
     switch: Switch,
     failed_solves: usize,
+    previous_iterations: usize,
     /// Whether the next linear solve ignores the forcing term.
     tighten: bool,
     /// The dual norm at the start.
@@ -62,12 +66,19 @@ struct State {
     /// The least residual so far in the systems' own norms.
     least_own: Option<f64>,
     visits: cycling::Visits,
+    anderson: anderson::Anderson,
+    balance: balance::Balance,
 }
 
 pub(super) struct Outer {
     pub options: Options,
     pub linear: LinearSolver,
     pub report: NonlinearReport,
+    /// Whether this solve only supplies the start for a finer mesh.
+    pub is_coarse: bool,
+    /// The iterations after which a linear solve asks for a stronger preconditioner, while there may be one.
+    patience: Option<usize>,
+    strengthened: bool,
     state: State,
     current: Evaluation,
     candidate: Evaluation,
@@ -78,7 +89,19 @@ pub(super) struct Outer {
 impl Outer {
     pub fn new(options: Options, linear: LinearSolver) -> Self {
         let (report, state, current, candidate, direction, trial) = Default::default();
-        Self { options, linear, report, state, current, candidate, direction, trial }
+        Self {
+            options,
+            linear,
+            report,
+            is_coarse: false,
+            patience: None,
+            strengthened: false,
+            state,
+            current,
+            candidate,
+            direction,
+            trial,
+        }
     }
 
     /// Empties the report. Without this, a start adds to the work of the solves before it.
@@ -86,6 +109,20 @@ impl Outer {
         let mut history = std::mem::take(&mut self.report.history);
         history.clear();
         self.report = NonlinearReport { history, ..NonlinearReport::default() };
+        (self.state, self.patience, self.strengthened) = (State::default(), self.options.patience, false);
+    }
+
+    pub fn for_coarser_mesh(&self) -> Self {
+        Self { is_coarse: true, ..Self::new(self.options.clone(), self.linear.clone()) }
+    }
+
+    /// Takes over what a solve on a coarser mesh has learnt.
+    pub fn inherit(&mut self, coarser: &Self) {
+        self.state.balance = coarser.state.balance.inherited(0.25);
+        self.report.estimate_seconds = coarser.report.estimate_seconds;
+        if coarser.strengthened {
+            self.patience = self.patience.map(|patience| patience.div_ceil(3));
+        }
     }
 
     /// The dual norm relative to that of the first residual.
@@ -104,6 +141,7 @@ impl Outer {
         vector::fit(&mut self.direction, x.len());
         vector::fit(&mut self.trial, x.len());
 
+        self.report.unknowns = x.len();
         norm.project_solution(x)?;
         self.current.compute(problem, x)?;
         let mut first = self.current.norms.clone();
@@ -121,6 +159,7 @@ impl Outer {
             first,
             solution,
             first_solution: solution,
+            balance: self.state.balance.inherited(1.0),
             start: self.current.norms.dual,
             correction: f64::INFINITY,
             drift: f64::INFINITY,
@@ -144,7 +183,7 @@ impl Outer {
         let tight = std::mem::take(&mut self.state.tighten) || self.state.visits.curing;
         let forcing = if tight { forcing.min(TIGHT) } else { forcing };
 
-        let correction = self.solve_linear(problem, x, linearization, forcing, observer)?;
+        let correction = self.find_correction(problem, x, linearization, forcing, observer)?;
         let usable = matches!(
             correction.outcome,
             Outcome::Converged | Outcome::IterationLimit | Outcome::Stagnated | Outcome::AccuracyExhausted
@@ -153,6 +192,9 @@ impl Outer {
         // A kept preconditioner may be to blame for a failed solve. The next step has a fresh one.
         let retry = !solved && correction.kept_preconditioner;
         let linear = correction.residual.dual / before.dual;
+        if usable && linearization == Linearization::Picard && self.options.anderson > 0 {
+            self.state.anderson.accelerate(&norm, self.options.anderson, x, &mut self.direction)?;
+        }
         let change = relative_change(&norm, x, &self.direction)?;
         let length = if usable { self.search(problem, x, linearization, linear, change)? } else { 0.0 };
 
@@ -166,6 +208,7 @@ impl Outer {
             self.state.drift += length * change.largest;
             self.state.rounding = RoundingLevel::default();
             self.measure_step(&norm, x, linearization, length, self.current.norms.dual / before.dual, linear)?;
+            self.weigh_errors(problem, x, Some((length, before.dual)))?;
         } else if !usable {
             failure = Some(correction.outcome.clone());
         } else if !retry && !self.state.switch.retreat(self.options.method, linearization, before.dual) {
@@ -199,6 +242,7 @@ impl Outer {
 
         let failure = failure.or(self.watch_active_set(problem, x, observer)?);
 
+        self.state.previous_iterations = correction.last_iterations;
         self.report.outer_iterations += 1;
         self.report.inner_iterations += correction.iterations;
         let step = Step {

@@ -1,10 +1,12 @@
 //! What the stopping rule needs to know of a step, and whether the solve has ended.
 
+use std::time::Instant;
+
 use super::Outer;
-use crate::Result;
 use crate::nonlinear::Problem;
 use crate::norm::{Norm, ResidualNorms, total};
 use crate::stop::{Event, Linearization, Observer, Outcome, Rule, Snapshot, Step, ratio};
+use crate::{Error, Result};
 
 /// Newton steps far from any root, or near a multiple one, leave at least a quarter of the residual however well
 /// the linear system is solved. A step that misses its linear model by half of that is taken for one of them.
@@ -51,6 +53,26 @@ impl Outer {
         Ok(())
     }
 
+    /// Renews the balanced rule's estimates after a step, given its length and the dual norm before it. With no
+    /// step, it only makes sure that they belong to `x`.
+    pub(super) fn weigh_errors(&mut self, problem: &dyn Problem, x: &[f64], step: Option<(f64, f64)>) -> Result<()> {
+        if !self.options.stop.0.contains(Rule::is_balanced) {
+            return Ok(());
+        }
+        let (started, dual, state) = (Instant::now(), self.current.norms.dual, &mut self.state);
+        if let Some((length, before)) = step {
+            state.balance.record(problem.norm(), &self.direction, length, [before, dual])?;
+        }
+        let due = if step.is_some() { state.balance.is_due(dual, state.solution) } else { !state.balance.is_current() };
+        if due && !state.balance.estimate(problem, x, state.solution)? && !self.is_coarse {
+            return Err(Error::input(
+                "the balanced rule needs the problem's estimate of its discretisation error, and it has none",
+            ));
+        }
+        self.report.estimate_seconds += started.elapsed().as_secs_f64();
+        Ok(())
+    }
+
     /// Records a step and decides whether the solve has ended. The rule has the last word over any `failure`.
     pub(super) fn conclude(
         &mut self,
@@ -64,7 +86,14 @@ impl Outer {
         let holds = |residual: &ResidualNorms| {
             let snapshot = Snapshot::new(norm.layout(), residual, &state.first, state.solution);
             let at_rounding_level = state.rounding.in_every_entry;
-            self.options.stop.0.excess(&Snapshot { correction: state.correction, at_rounding_level, ..snapshot }) <= 1.0
+            // At rounding level the algebraic error is as small as it can be made.
+            let imbalance = if state.rounding.in_norm { 0.0 } else { state.balance.imbalance(residual.dual) };
+            self.options.stop.0.excess(&Snapshot {
+                correction: state.correction,
+                imbalance,
+                at_rounding_level,
+                ..snapshot
+            }) <= 1.0
         };
         log::debug!(
             "step {}: dual residual {:.3e} after {} iterations",
@@ -99,6 +128,10 @@ impl Outer {
             }
             outcome = outcome.for_whole_residual(holds, part, rest, state.first.dual);
         }
+        if outcome.is_converged() {
+            self.weigh_errors(problem, x, None)?;
+        }
+        self.report.estimates = self.state.balance.estimates(self.report.residual.dual);
         self.report.outcome = outcome;
         Ok(())
     }

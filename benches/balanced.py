@@ -1,0 +1,56 @@
+"""Holds the balanced rule against exact discrete solutions and the classic rule, on manufactured flows.
+
+    cargo build --release && python3 benches/balanced.py
+
+Prints a Markdown table. `error` is the balanced stop's error over the exact discrete solution's, and `estimate` is
+the estimated discretisation error over the true one, each for the velocity and the pressure.
+"""
+
+import json
+import statistics
+import subprocess
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+PROGRAM = HERE.parent / "target/release/dualstop"
+FIELDS = ["velocity_h1", "pressure_l2"]
+# Each flow with its viscosities, the key that sets its size, and three sizes.
+SWEEP = [
+    ("vortex", [0.01, 1, 100], "mesh.cells", [24, 48, 96]),
+    ("beltrami", [0.01, 1, 100], "mesh.cells", [5, 10, 14]),
+    ("channel", [0.01, 1, 100], "constants.n", [4, 8, 16]),
+    ("kovasznay", [0.01, 1, 100], "mesh.refine", [0, 1, 2]),
+]
+
+
+def solve(flow: str, overrides: list[str]) -> dict[str, Any]:
+    case = flow if flow == "vortex" else str(HERE / "manufactured" / f"{flow}.toml")
+    sets = [word for override in overrides for word in ("--set", override)]
+    run = subprocess.run([str(PROGRAM), "solve", case, "--json", *sets], check=True, stdout=subprocess.PIPE)
+    report: dict[str, Any] = json.loads(run.stdout)
+    return report
+
+
+def main() -> None:
+    print("| flow | viscosity | unknowns | inner | classic | error | estimate | time estimating |\n" + "|---" * 8 + "|")
+    errors, estimates, work, shares = [], [], [], []
+    for flow, viscosities, key, sizes in SWEEP:
+        for viscosity, size in ((viscosity, size) for viscosity in viscosities for size in sizes):
+            problem = [f"problem.viscosity={viscosity}", f"{key}={size}"]
+            rules = [[], ["stop.rule=classic"], ["stop.rule=dual", "stop.tolerance=1e-11"]]
+            balanced, classic, exact = (solve(flow, problem + rule) for rule in rules)
+            errors += [balanced["errors"][name] / exact["errors"][name] for name in FIELDS]
+            estimates += [balanced["estimate"]["discretisation_by_field"][name] / exact["errors"][name] for name in FIELDS]
+            work.append(balanced["inner_iterations"] / classic["inner_iterations"])
+            shares.append(balanced["estimate"]["seconds"] / balanced["seconds"])
+            counts = f"{balanced['unknowns']} | {balanced['inner_iterations']} | {classic['inner_iterations']}"
+            ratios = f"{errors[-2]:.3f}, {errors[-1]:.3f} | {estimates[-2]:.2f}, {estimates[-1]:.2f}"
+            print(f"| {flow} | {viscosity} | {counts} | {ratios} | {shares[-1]:.0%} |", flush=True)
+    print(f"\nLargest error ratio {max(errors):.3f}. Estimates from {min(estimates):.2f} to {max(estimates):.2f} of the truth.")
+    print(f"Inner iterations {statistics.geometric_mean(work):.3f} of the classic rule's (geometric mean).")
+    print(f"Estimating took {statistics.mean(shares):.0%} of the time on average, and {max(shares):.0%} at most.")
+
+
+if __name__ == "__main__":
+    main()

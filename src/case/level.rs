@@ -1,0 +1,99 @@
+//! A model on one mesh as a problem for the solver: it can supply its coarser versions and its error estimate.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::model;
+use crate::fem::{Field, Locator, Mesh};
+use crate::io::case_file::CaseFile;
+use crate::models::{FieldError, Model};
+use crate::{Norm, Problem, Request, Result, System};
+
+pub(super) struct Level {
+    pub model: Box<dyn Model>,
+    case: Rc<CaseFile>,
+    /// The meshes below this one, coarsest first.
+    coarser: Vec<Arc<Mesh>>,
+    /// The mesh and the fields of the last coarser problem handed out.
+    source: Option<(Arc<Mesh>, Vec<Field>)>,
+    /// The latest estimate.
+    pub estimate: RefCell<Vec<FieldError>>,
+}
+
+impl Level {
+    /// The model on the last of `meshes`.
+    pub fn new(case: Rc<CaseFile>, mut meshes: Vec<Arc<Mesh>>) -> Result<Self> {
+        let model = model::build(&case, &meshes[meshes.len() - 1])?;
+        meshes.pop();
+        Ok(Self { model, case, coarser: meshes, source: None, estimate: RefCell::default() })
+    }
+
+    /// Forces and point values converge faster than the error in the norm H, so they need a smaller algebraic error:
+    /// smaller by this power of the relative discretisation error.
+    fn superconvergence(&self) -> f64 {
+        match (self.case.boundaries.iter().any(|entry| entry.report_force), self.case.probes.is_empty()) {
+            (true, _) => 1.0,
+            (_, false) => 0.5,
+            _ => 0.0,
+        }
+    }
+}
+
+impl Problem for Level {
+    fn norm(&self) -> &Norm {
+        self.model.norm()
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.model.residual(x, residual)
+    }
+
+    fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
+        self.model.linearize(x, request)
+    }
+
+    fn reference_state(&self) -> Option<&[f64]> {
+        self.model.reference_state()
+    }
+
+    fn set_parameter(&mut self, value: f64) -> Result<()> {
+        self.model.set_parameter(value)
+    }
+
+    fn active_set(&self, x: &[f64]) -> Option<u64> {
+        self.model.active_set(x)
+    }
+
+    fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
+        self.model.strengthen(x)
+    }
+
+    fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
+        let (errors, power) = (self.model.estimate(x), self.superconvergence());
+        let mut factor = 1.0;
+        if power > 0.0 {
+            let error = crate::norm::total(&errors.iter().map(FieldError::in_norm).collect::<Vec<_>>());
+            factor = (error / self.norm().of_solution(x)?).min(1.0).powf(power);
+        }
+        let targets = errors.iter().map(|error| factor * error.target()).collect();
+        self.estimate.replace(errors);
+        Ok(Some(targets))
+    }
+
+    fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
+        // A mesh may be too coarse for the boundary entries, and is then of no use.
+        let meshes = std::mem::take(&mut self.coarser);
+        let level = if meshes.is_empty() { None } else { Self::new(self.case.clone(), meshes).ok() };
+        self.source = level.as_ref().map(|level| (level.model.mesh().clone(), level.model.fields().to_vec()));
+        Ok(level.map(|level| Box::new(level) as Box<dyn Problem>))
+    }
+
+    fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
+        if let Some((mesh, fields)) = self.source.take() {
+            Locator::new(&mesh).transfer(&fields, coarse, self.model.mesh(), x);
+            self.model.impose(x);
+        }
+        Ok(())
+    }
+}

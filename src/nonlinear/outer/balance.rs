@@ -1,0 +1,123 @@
+//! The two error estimates of the balanced rule, and the stability constants that link a residual to an error.
+//!
+//! A step d that shrinks the residual from |F| to θ |F| shows that the error was about d / (1 − θ). So each block's
+//! error is at least |d| / ((1 − θ) |F|) times the dual norm of some residual. The largest such ratio seen so far,
+//! on this mesh or a coarser one, stands in for the stability constant, which is free of the mesh.
+
+use crate::algebra::{PerBlock, check_size};
+use crate::nonlinear::Problem;
+use crate::norm::{Norm, total};
+use crate::stop::ratio;
+use crate::{Error, Result};
+
+/// What the balanced rule compares, for each block in that block's norm.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ErrorEstimates {
+    /// The problem's own estimate of its discretisation error.
+    pub discretisation: Vec<f64>,
+    /// The estimated distance from the iterate to the exact discrete solution.
+    pub algebraic: Vec<f64>,
+    /// The factor from the residual's dual norm to `algebraic`.
+    pub stability: Vec<f64>,
+}
+
+/// A discretisation error below this fraction of the solution is as good as zero; this much is then aimed for.
+const ROUNDING_FLOOR: f64 = 1e-11;
+
+/// The worst residual of all earlier solves is worse than a typical one, so their constants count at this weight.
+const INHERITED: f64 = 0.5;
+
+#[derive(Clone, Default)]
+pub(super) struct Balance {
+    /// The largest ratios of step to residual on any mesh so far, and the constants in use.
+    largest: PerBlock,
+    stability: PerBlock,
+    /// The steps that have contributed to `stability`. The first residual is often rough, and so understates it.
+    samples: usize,
+    discretisation: PerBlock,
+    /// Whether `discretisation` belongs to the current iterate.
+    current: bool,
+    /// Whether the last step was a full one that contracted, so that the linear theory applies.
+    settled: bool,
+    floor: f64,
+}
+
+impl Balance {
+    /// What carries over to a related problem, whose discretisation error is expected to be `factor` times this one's.
+    /// That guess only steers the first linear solve.
+    pub fn inherited(&self, factor: f64) -> Self {
+        let discretisation = self.discretisation.iter().map(|error| factor * error).collect();
+        let stability = self.largest.iter().map(|largest| INHERITED * largest).collect();
+        Self {
+            largest: self.largest.clone(),
+            stability,
+            samples: self.samples.min(1),
+            discretisation,
+            floor: self.floor,
+            ..Self::default()
+        }
+    }
+
+    /// Takes in a step of this `length` along `direction`, which took the dual norm from `before` to `after`.
+    pub fn record(&mut self, norm: &Norm, direction: &[f64], length: f64, [before, after]: [f64; 2]) -> Result<()> {
+        self.current = false;
+        self.settled = length == 1.0 && after < 0.9 * before;
+        if self.settled {
+            let steps = norm.block_sizes(direction)?;
+            for known in [&mut self.largest, &mut self.stability] {
+                known.resize(steps.len(), 0.0);
+                known.iter_mut().zip(&steps).for_each(|(known, step)| *known = known.max(step / (before - after)));
+            }
+            self.samples += 1;
+        }
+        Ok(())
+    }
+
+    /// Asks the problem for its estimate at `x`, whose norm is `solution`. Returns whether it has one.
+    pub fn estimate(&mut self, problem: &dyn Problem, x: &[f64], solution: f64) -> Result<bool> {
+        let Some(errors) = problem.discretisation_error(x)? else { return Ok(false) };
+        check_size("the list of discretisation errors", errors.len(), problem.norm().layout().block_count())?;
+        if let Some(bad) = errors.iter().find(|error| !(error.is_finite() && **error >= 0.0)) {
+            return Err(Error::input(format!(
+                "an estimate of the discretisation error must be finite and not negative, not {bad}"
+            )));
+        }
+        (self.discretisation, self.current, self.floor) = (errors.into(), true, ROUNDING_FLOOR * solution);
+        Ok(true)
+    }
+
+    /// Whether a new estimate could matter at this residual. Far from the solution it cannot.
+    pub fn is_due(&self, dual: f64, solution: f64) -> bool {
+        self.settled
+            && total(&self.stability) * dual < solution
+            && self.outlook(dual).is_none_or(|imbalance| imbalance < 100.0)
+    }
+
+    /// The largest ratio of algebraic to discretisation error that this residual would have, by the last estimate.
+    pub fn outlook(&self, dual: f64) -> Option<f64> {
+        let ratios = self
+            .stability
+            .iter()
+            .zip(&self.discretisation)
+            .map(|(factor, error)| ratio(factor * dual, error.max(self.floor)));
+        ratios.reduce(f64::max)
+    }
+
+    /// The same where it can be trusted for the current iterate, and otherwise infinity.
+    pub fn imbalance(&self, dual: f64) -> f64 {
+        self.outlook(dual).filter(|_| self.current && self.settled && self.samples >= 2).unwrap_or(f64::INFINITY)
+    }
+
+    pub fn is_current(&self) -> bool {
+        self.current
+    }
+
+    pub fn estimates(&self, dual: f64) -> Option<ErrorEstimates> {
+        let mut stability = self.stability.to_vec();
+        // With no step taken, the residual is at rounding level or the solve has failed; the norm's own scale must do.
+        stability.resize(self.discretisation.len(), 1.0);
+        let algebraic = stability.iter().map(|factor| factor * dual).collect();
+        self.current.then(|| ErrorEstimates { discretisation: self.discretisation.to_vec(), algebraic, stability })
+    }
+}

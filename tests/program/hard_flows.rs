@@ -1,0 +1,67 @@
+//! Flows that need continuation or a stronger preconditioner, with default settings.
+
+use approx::assert_relative_eq;
+
+use crate::support::{number, solve};
+
+#[test]
+fn the_cavity_at_reynolds_1000_matches_botella_and_peyret() {
+    let probes = "output.probes=[[0.5,0.1719],[0.5,0.5],[0.5,0.8516]]";
+    let report = solve("cavity", &["mesh.cells=128", "problem.viscosity=0.001", probes]).converged();
+    for (probe, published) in [-0.388_569_1, -0.062_056_1, 0.337_221_2].into_iter().enumerate() {
+        assert_relative_eq!(
+            number(&report, &format!("/quantities/probes/{probe}/velocity/0")),
+            published,
+            max_relative = 1e-3
+        );
+    }
+    assert!(report["notes"].to_string().contains("LU factorisation"));
+    let tight = solve("cavity", &["problem.viscosity=0.001", "stop.tolerance=1e-10"]).converged();
+    assert_relative_eq!(number(&tight, "/quantities/kinetic_energy"), 0.044_617_358_655_5, max_relative = 1e-8);
+}
+
+#[test]
+fn the_cavity_converges_at_reynolds_5000() {
+    let report = solve("cavity", &["mesh.cells=128", "problem.viscosity=0.0002"]).converged();
+    assert!(report["notes"].to_string().contains("continuing with"));
+    let tight = solve("cavity", &["mesh.cells=128", "problem.viscosity=0.0002", "stop.rule=classic"]).converged();
+    let energy = |report| number(report, "/quantities/kinetic_energy");
+    assert_relative_eq!(energy(&report), energy(&tight), max_relative = 1e-2);
+}
+
+#[test]
+fn the_step_matches_gartling() {
+    let report = solve("step", &[]).converged();
+    let u = |probe| number(&report, &format!("/quantities/probes/{probe}/velocity/0"));
+    assert_relative_eq!([u(0), u(1)][..], [0.885, 1.118][..], max_relative = 2e-3);
+    assert!(u(2) < 0.0 && u(3) > 0.0, "the flow reattaches within 1% of x = 6.10");
+}
+
+#[test]
+fn each_aid_reaches_the_same_solution_on_a_single_mesh() {
+    let run = |keys: &[&str]| {
+        let problem =
+            ["mesh.cells=24", "problem.viscosity=0.002", "stop.tolerance=1e-9", "nonlinear.coarse_start=false"];
+        let report = solve("cavity", &[&problem, keys].concat()).converged();
+        (number(&report, "/quantities/kinetic_energy"), number(&report, "/outer_iterations"))
+    };
+    let [plain, accelerated] = ["nonlinear.anderson=0", "nonlinear.anderson=5"]
+        .map(|depth| run(&["nonlinear.method=picard", "linear.method=direct", depth]));
+    assert!(accelerated.1 < 0.8 * plain.1, "{accelerated:?} against {plain:?}");
+    for keys in [
+        &[][..],
+        &["nonlinear.jacobian_free=true"],
+        &["linear.preconditioner=factored"],
+        &["nonlinear.method=picard-newton"],
+    ] {
+        assert_relative_eq!(run(keys).0, plain.0, max_relative = 1e-6);
+    }
+}
+
+#[test]
+fn a_flow_that_cannot_be_solved_gives_the_furthest_viscosity_and_advice() {
+    let report = solve("cavity", &["mesh.cells=12", "problem.viscosity=1e-7"]).with_status(1).json();
+    assert!((1e-7..5e-3).contains(&number(&report, "/furthest_converged/viscosity")), "{report}");
+    let reason = report["reason"].as_str().unwrap();
+    assert!(reason.contains("as far as viscosity") && reason.contains("Refine the mesh"), "{reason}");
+}
