@@ -214,7 +214,7 @@ impl Frontal {
         }
         for (Front { pivots, rows, .. }, factor) in fronts().rev() {
             let (columns, right) = factor.split_at(pivots * rows.len());
-            let (own, later) = (&mut local[..rows.len()]).split_at_mut(*pivots);
+            let (own, later) = local[..rows.len()].split_at_mut(*pivots);
             later.iter_mut().zip(&rows[*pivots..]).for_each(|(later, &row)| *later = x[row as usize]);
             let x = &mut x[rows[0] as usize..][..*pivots];
             for pivot in 0..*pivots {
