@@ -28,7 +28,7 @@
 //! |---|---|
 //! | solve a linear system | [`LinearSolver`], [`System`] |
 //! | solve a nonlinear system | [`NonlinearSolver`], [`Equations`], [`Problem`] |
-//! | choose the norm | [`Norm`], [`Gram`], [`Layout`] |
+//! | choose the norm | [`Norm`], [`Gram`], [`Layout`], [`Units`] |
 //! | say when to stop | [`Stop`], [`Forcing`], [`Outcome`], [`Observer`] |
 //! | precondition | [`Multigrid`], [`Factorization`], [`Chebyshev`], [`BlockTriangular`], [`BlockDiagonal`] |
 //! | solve a PDE from a case file | the module `case`, with the default feature `models` |
@@ -59,6 +59,6 @@ pub use nonlinear::{
     Continuation, DifferenceQuotient, Equations, ErrorEstimates, NonlinearMethod, NonlinearReport, NonlinearSolution,
     NonlinearSolver, Problem, Request,
 };
-pub use norm::{Gram, Norm, ResidualNorms};
+pub use norm::{Gram, Norm, Powers, ResidualNorms, Unit, Units};
 pub use precond::{BlockDiagonal, BlockTriangular, Chebyshev, Factorization, Multigrid, MultigridOptions};
 pub use stop::{Event, Forcing, ForcingNorm, Iteration, Linearization, Observer, Outcome, Silent, Step, Stop};

@@ -3,6 +3,7 @@
 mod gram;
 mod measure;
 mod null_space;
+mod units;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -11,6 +12,7 @@ pub use gram::Gram;
 pub(crate) use measure::Fault;
 pub use measure::ResidualNorms;
 use null_space::NullVector;
+pub use units::{Powers, Unit, Units};
 
 use crate::Result;
 use crate::algebra::{Layout, Operator, PerBlock, Preconditioner, check_size, vector};

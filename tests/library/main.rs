@@ -12,3 +12,4 @@ mod preconditioners;
 mod rules;
 mod support;
 mod three_term;
+mod units;
