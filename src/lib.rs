@@ -30,7 +30,7 @@
 //! | solve a nonlinear system | [`NonlinearSolver`], [`Equations`], [`Problem`] |
 //! | choose the norm | [`Norm`], [`Gram`], [`Layout`], [`Units`] |
 //! | say when to stop | [`Stop`], [`Forcing`], [`Outcome`], [`Observer`] |
-//! | precondition | [`Multigrid`], [`Factorization`], [`Chebyshev`], [`BlockTriangular`], [`BlockDiagonal`] |
+//! | precondition | [`Multigrid`], [`Factorization`], [`Chebyshev`], [`IncompleteCholesky`], [`Hss`], [`BlockTriangular`], [`BlockDiagonal`] |
 //! | solve a PDE from a case file | the module `case`, with the default feature `models` |
 
 mod algebra;
@@ -60,5 +60,8 @@ pub use nonlinear::{
     NonlinearSolver, Problem, Request,
 };
 pub use norm::{Gram, Norm, Powers, ResidualNorms, Unit, Units};
-pub use precond::{BlockDiagonal, BlockTriangular, Chebyshev, Factorization, Multigrid, MultigridOptions};
+pub use precond::{
+    BlockDiagonal, BlockTriangular, Chebyshev, Factorization, Hss, HssOptions, IncompleteCholesky, InnerSolver,
+    Multigrid, MultigridOptions, Regularization,
+};
 pub use stop::{Event, Forcing, ForcingNorm, Iteration, Linearization, Observer, Outcome, Silent, Step, Stop};

@@ -16,7 +16,6 @@ impl Csr {
     }
 
     /// The sum of this matrix and `factor` times another.
-    #[cfg_attr(not(feature = "models"), allow(dead_code))]
     pub fn plus(&self, factor: f64, other: &Self) -> Self {
         if self.pattern() == other.pattern() {
             let values = self.values().iter().zip(other.values()).map(|(a, b)| a + factor * b);

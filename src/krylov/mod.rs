@@ -8,6 +8,7 @@ mod minres;
 mod rotation;
 mod session;
 mod solver;
+mod stationary;
 mod system;
 
 pub(crate) use session::Goal;

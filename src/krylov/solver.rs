@@ -7,6 +7,7 @@ use super::cg::Cg;
 use super::gmres::{Gmres, Plan};
 use super::minres::{Minres, Structure};
 use super::session::{Goal, Session, Vectors};
+use super::stationary::Stationary;
 use crate::algebra::{check_size, vector};
 use crate::norm::{Norm, ResidualNorms};
 use crate::stop::{Observer, Outcome, Rule, Silent, Snapshot, Stop};
@@ -25,6 +26,8 @@ pub enum LinearMethod {
     Gmres3,
     /// Conjugate gradients, for a symmetric positive definite operator. Constant storage.
     Cg,
+    /// The iteration x ← x + P⁻¹ r of a splitting such as [`Hss`](crate::Hss). It need not converge.
+    Stationary,
 }
 
 /// How a linear solve went.
@@ -88,6 +91,7 @@ struct Options {
 struct Methods {
     minres: Minres,
     cg: Cg,
+    stationary: Stationary,
     gmres: Gmres<f64>,
     compact_gmres: Gmres<f32>,
 }
@@ -279,6 +283,7 @@ impl Methods {
                     }
                 }
                 LinearMethod::Cg => self.cg.cycle(session)?,
+                LinearMethod::Stationary => self.stationary.cycle(session)?,
                 LinearMethod::Gmres if compact => {
                     self.compact_gmres.cycle(session, Plan { floor: 1e-6, ..plan })?;
                     compact = !session.is_stuck();

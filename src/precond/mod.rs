@@ -7,6 +7,8 @@ mod factorization;
 #[cfg(feature = "models")]
 mod frontal;
 mod grams;
+mod hss;
+mod incomplete;
 mod multigrid;
 mod regularized;
 mod smoother;
@@ -16,6 +18,8 @@ pub use chebyshev::Chebyshev;
 pub use factorization::Factorization;
 #[cfg(feature = "models")]
 pub(crate) use frontal::{Analysis, Frontal};
+pub use hss::{Hss, HssOptions, InnerSolver, Regularization};
+pub use incomplete::IncompleteCholesky;
 pub use multigrid::{Multigrid, MultigridOptions};
 
 use crate::algebra::sparse::Csr;

@@ -68,6 +68,8 @@ pub enum Outcome {
     LineSearchFailed,
     /// The residual grows without bound under full steps.
     Diverged,
+    /// The residual of a stationary iteration grows without bound.
+    SplittingDiverged,
 }
 
 impl Outcome {
@@ -163,6 +165,7 @@ impl fmt::Display for Outcome {
                 "the line search found no step that reduces the residual; there may be no solution near this start, \
                  or the Jacobian may be wrong"
             }
+            Self::SplittingDiverged => "the stationary iteration diverges; use GMRES with the same preconditioner",
             Self::Diverged => "the iteration diverges; start nearer the solution, or use a line search",
         })
     }

@@ -40,6 +40,9 @@ pub enum Command {
     Reproduce {
         /// The name of a table; see `list`
         name: String,
+        /// Use the paper's sizes, which can take hours, instead of small ones
+        #[arg(long)]
+        full: bool,
         /// Write report.json into this folder
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,

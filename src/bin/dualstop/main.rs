@@ -48,7 +48,7 @@ fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<S
     match command {
         Command::Solve(case) => return solve::run(case, shared, console),
         Command::Compare { case, rules } => return compare::run(case, rules, shared, console),
-        Command::Reproduce { name, out } => return reproduce::run(name, out.as_deref(), shared, console),
+        Command::Reproduce { name, full, out } => return reproduce::run(name, *full, out.as_deref(), shared, console),
         Command::List => catalogue::list(shared.json, console),
         Command::Show { case } => catalogue::show(case, shared.json, console)?,
     }

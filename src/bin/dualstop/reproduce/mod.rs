@@ -29,6 +29,8 @@ pub const STUDIES: &[Study] = &[Study {
 
 /// What a study may ask of the command.
 struct Context<'a> {
+    /// Whether to use the paper's sizes instead of small ones.
+    full: bool,
     status: &'a dyn Fn(String),
     /// The runs that did not converge.
     failures: std::cell::RefCell<Vec<String>>,
@@ -51,14 +53,14 @@ impl Context<'_> {
     }
 }
 
-pub fn run(name: &str, out: Option<&Path>, shared: &Shared, console: &Console) -> Result<Status> {
+pub fn run(name: &str, full: bool, out: Option<&Path>, shared: &Shared, console: &Console) -> Result<Status> {
     let Some(study) = STUDIES.iter().find(|study| study.name == name) else {
         let known: Vec<&str> = STUDIES.iter().map(|study| study.name).collect();
         return Err(Error::Input(format!("unknown table `{name}`. Known: {}", known.join(", "))));
     };
     let out = out.map(OutputDir::create).transpose()?;
     let spinner = console.spinner();
-    let context = Context { status: &|text| spinner.set_message(text), failures: Default::default() };
+    let context = Context { full, status: &|text| spinner.set_message(text), failures: Default::default() };
     let tables = (study.compute)(&context);
     spinner.finish_and_clear();
     let (tables, failures) = (tables?, context.failures.into_inner());
