@@ -3,6 +3,7 @@
 mod builtin;
 mod compare;
 mod level;
+mod linear;
 mod load;
 mod meshes;
 mod model;
@@ -13,10 +14,12 @@ mod solved;
 mod strategy;
 mod trace;
 
+pub use crate::io::matrix_market::MatrixFile;
 pub use crate::io::output::OutputDir;
 pub use crate::models::{Probe, Quantities};
 pub use builtin::BuiltIn;
 pub use compare::{Comparison, NamedRule, Reference, Run};
+pub use linear::{Blocks, Chosen, LinearCase, LinearCaseReport, LinearSolved};
 pub use load::Case;
 pub use report::{CoarseWork, Estimate, HistoryRow, Named, Progress, Report, Residual};
 pub use solved::Solved;

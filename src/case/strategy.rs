@@ -113,9 +113,12 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
 }
 
 fn stop(case: &CaseFile) -> Stop {
-    let given = &case.settings.stop;
+    stop_with(&case.settings.stop, rule(case))
+}
+
+pub(super) fn stop_with(given: &settings::StopSettings, rule: StopRule) -> Stop {
     let tolerance = given.tolerance.unwrap_or(1e-8);
-    let rule = match rule(case) {
+    let rule = match rule {
         StopRule::Balanced => given.fraction.map_or_else(Stop::balanced, Stop::balanced_within),
         StopRule::Classic => Stop::classic(tolerance),
         StopRule::DualReduction => Stop::dual_reduction(tolerance),

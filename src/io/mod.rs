@@ -4,6 +4,7 @@ pub(crate) mod case_file;
 pub(crate) mod chart;
 pub(crate) mod expression;
 pub(crate) mod gmsh;
+pub(crate) mod matrix_market;
 pub(crate) mod output;
 pub(crate) mod suggest;
 pub(crate) mod text;

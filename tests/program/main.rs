@@ -7,6 +7,7 @@ mod compare;
 mod control;
 mod flow;
 mod hard_flows;
+mod linear;
 mod output;
 mod reproduce;
 mod support;

@@ -10,6 +10,7 @@ Examples:
   dualstop solve cylinder --out result
   dualstop solve cavity --set mesh.cells=128 --set problem.viscosity=1/400
   dualstop compare vortex --rule dual=1e-3 --out result
+  dualstop linear K.mtx --rhs b.mtx --out result
   dualstop show cylinder > my-flow.toml
 
 Exit status: 0 converged, 1 not converged, 2 bad input. RUST_LOG=debug logs the solvers' work.";
@@ -36,6 +37,8 @@ pub enum Command {
         #[arg(long = "rule", value_name = "NAME[=TOLERANCE]")]
         rules: Vec<NamedRule>,
     },
+    /// Solve a saddle-point system from Matrix Market files
+    Linear(crate::linear::LinearArguments),
     /// Recompute a published table beside its published values
     Reproduce {
         /// The name of a table; see `list`
@@ -92,7 +95,7 @@ impl CaseArguments {
     }
 }
 
-fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
+pub fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
     let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE, as in mesh.cells=128")?;
     Ok((key.to_owned(), value.to_owned()))
 }

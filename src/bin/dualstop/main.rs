@@ -6,6 +6,7 @@ mod compare;
 mod console;
 mod files;
 mod format;
+mod linear;
 mod live;
 mod reproduce;
 mod solve;
@@ -49,6 +50,7 @@ fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<S
         Command::Solve(case) => return solve::run(case, shared, console),
         Command::Compare { case, rules } => return compare::run(case, rules, shared, console),
         Command::Reproduce { name, full, out } => return reproduce::run(name, *full, out.as_deref(), shared, console),
+        Command::Linear(system) => return linear::run(system, shared, console),
         Command::List => catalogue::list(shared.json, console),
         Command::Show { case } => catalogue::show(case, shared.json, console)?,
     }

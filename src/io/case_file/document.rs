@@ -10,6 +10,9 @@ use crate::Result;
 /// The most parts that an override's key may have.
 const MAX_KEY_PARTS: usize = 8;
 
+/// Tables whose keys name blocks. A number there is a name, and not an index into a list.
+const BY_BLOCK: &[&str] = &["stop.blocks", "norm.weights"];
+
 /// Keys that exclude each other: overriding the second in the section named first removes the others.
 const RIVALS: &[(&str, &str, &[&str])] = &[
     ("mesh", "file", &["box", "cells"]),
@@ -72,7 +75,7 @@ fn remove_rivals(parent: &mut Node, section: &str, key: &str) {
 /// The entry or item `name` of the node at `place`. A new name, or the index after the last, adds an empty table.
 fn child<'a>(parent: &'a mut Node, name: &str, place: &Place) -> Result<&'a mut Node> {
     let empty = Node { value: Value::Table(Vec::new()), place: place.child(name) };
-    let index = name.parse::<usize>().ok();
+    let index = name.parse::<usize>().ok().filter(|_| !BY_BLOCK.contains(&place.key.as_str()));
     if index.is_some() && matches!(&parent.value, Value::Table(entries) if entries.is_empty()) {
         parent.value = Value::List(Vec::new());
     }

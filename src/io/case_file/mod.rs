@@ -62,6 +62,13 @@ impl CaseFile {
     }
 }
 
+impl Settings {
+    /// The settings of a document that states no problem, for unknowns in these blocks.
+    pub(crate) fn read_alone(document: &Document, blocks: &[&str]) -> Result<Self> {
+        Self::read(&document.root.table()?, &Scope::default(), blocks)
+    }
+}
+
 fn read_exact(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<ExactField>> {
     let exact = root.table("exact")?.only("field", &kind.field_names())?;
     let given = kind.fields.iter().filter_map(|&(name, shape)| Some((name, shape, exact.get(name)?)));
