@@ -53,6 +53,7 @@ pub(super) fn choices(case: &CaseFile) -> Choices {
         (_, PreconditionerKind::None) => Preconditioning::None,
         (_, PreconditionerKind::Mass) => Preconditioning::Mass,
         (_, PreconditionerKind::Factored) => Preconditioning::Factored,
+        (_, PreconditionerKind::Rhss) => Preconditioning::Rhss,
         (_, PreconditionerKind::Pcd) => Preconditioning::Pcd,
     };
     Choices {

@@ -15,12 +15,22 @@ const ANDERSON_DEPTH: usize = 5;
 /// Refuses settings that cannot work together.
 pub(super) fn check(case: &CaseFile) -> Result<()> {
     let linear = &case.settings.linear;
+    if linear.preconditioner == Some(PreconditionerKind::Rhss)
+        && !matches!(case.problem, ProblemSpec::StateControl { .. })
+    {
+        return Err(case
+            .place
+            .error("linear.preconditioner: \"rhss\" is for the kind \"state-control\"; use \"auto\""));
+    }
     if linear.method == Some(settings::LinearMethod::Minres) {
         if matches!(case.problem, ProblemSpec::Flow { convection: true, .. }) {
             return Err(case.place.error(
                 "linear.method: the Navier-Stokes matrix is not symmetric, as MINRES requires; use GMRES (\"gmres\")",
             ));
-        } else if matches!(linear.preconditioner, Some(PreconditionerKind::Pcd | PreconditionerKind::Factored)) {
+        } else if matches!(
+            linear.preconditioner,
+            Some(PreconditionerKind::Pcd | PreconditionerKind::Factored | PreconditionerKind::Rhss)
+        ) {
             return Err(case.place.error(
                 "linear.preconditioner: this one is not symmetric, as MINRES requires; use \"norm\", or GMRES",
             ));
@@ -153,6 +163,7 @@ fn linear(given: &settings::LinearSettings, symmetric: bool) -> LinearSolver {
     let by_norm = matches!(given.preconditioner, Some(PreconditionerKind::Norm | PreconditionerKind::None));
     let solver = match given.method {
         Some(settings::LinearMethod::Minres) => LinearSolver::minres(),
+        _ if given.preconditioner == Some(PreconditionerKind::Rhss) => LinearSolver::gmres(),
         None | Some(settings::LinearMethod::Auto) if symmetric => LinearSolver::minres(),
         Some(settings::LinearMethod::Gmres3) => LinearSolver::new(LinearMethod::Gmres3),
         Some(settings::LinearMethod::Direct) => LinearSolver::gmres(),

@@ -5,6 +5,7 @@ mod flow;
 mod grams;
 mod quantities;
 mod state_control;
+mod state_control_rhss;
 
 use std::sync::Arc;
 
@@ -100,6 +101,8 @@ pub(crate) enum Preconditioning {
     SymmetricPart,
     /// A factorisation of the whole matrix.
     Direct,
+    /// The regularised HSS splitting, for state-constrained control.
+    Rhss,
 }
 
 /// The choices that every model takes.

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use super::conditions::Dirichlet;
 use super::grams::{self, Inverse, Sandwich};
+use super::state_control_rhss::ScaledRhss;
 use super::{Choices, Conditions, FieldError, Model, Preconditioning, Quantities};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
@@ -55,6 +56,8 @@ pub(crate) struct StateControl {
     choices: Choices,
     /// The last direct factorisation, whose analysis the next one reuses.
     factored: Option<Factorization>,
+    /// The last RHSS preconditioner, whose parameters the next one reuses.
+    rhss: Option<ScaledRhss>,
 }
 
 impl StateControl {
@@ -125,6 +128,7 @@ impl StateControl {
             control_gram: control,
             choices,
             factored: None,
+            rhss: None,
         })
     }
 
@@ -236,6 +240,8 @@ impl Problem for StateControl {
             let matrix = SparseMatrix(self.matrix(&penalties));
             self.factored =
                 Some(self.factored.take().map_or_else(|| Factorization::lu(&matrix), |last| last.refactor(&matrix))?);
+        } else if self.choices.preconditioning == Preconditioning::Rhss {
+            self.rhss = Some(ScaledRhss::new(&self.matrix(&penalties), &self.dirichlet.fixed, self.rhss.take())?);
         }
         let this = &*self;
         let by_matching = this.factored.is_none() && this.choices.preconditioning == Preconditioning::Auto;
@@ -244,9 +250,10 @@ impl Problem for StateControl {
             this.multiply(update, residual, |node| penalties[node] * update[node]);
             Ok(())
         }));
-        Ok(match (&this.factored, matching) {
-            (Some(factored), _) => system.preconditioner(factored),
-            (_, Some(matching)) => system.in_norm(matching),
+        Ok(match (&this.factored, &this.rhss, matching) {
+            (Some(factored), ..) => system.preconditioner(factored),
+            (_, Some(rhss), _) => system.preconditioner(rhss),
+            (.., Some(matching)) => system.in_norm(matching),
             _ if this.choices.preconditioning == Preconditioning::None => system.preconditioner(Identity(x.len())),
             _ => system,
         })

@@ -3,6 +3,7 @@
 mod active_sets;
 mod aids;
 mod block_norms;
+mod hss;
 mod inputs;
 mod linear;
 mod nonlinear;

@@ -7,6 +7,7 @@ mod compare;
 mod control;
 mod flow;
 mod hard_flows;
+mod hss;
 mod linear;
 mod output;
 mod reproduce;

@@ -1,6 +1,9 @@
 //! The command `reproduce`: published tables, recomputed beside their published values.
 
 mod arioli_loghin;
+mod bai_benzi;
+mod bai_benzi_examples;
+mod bai_benzi_published;
 mod table;
 
 use std::path::Path;
@@ -21,11 +24,18 @@ pub struct Study {
     compute: fn(&Context<'_>) -> Result<Vec<Table>>,
 }
 
-pub const STUDIES: &[Study] = &[Study {
-    name: "arioli-loghin",
-    summary: "Arioli and Loghin, Tables 4.1 and 4.2: GMRES iterations under the dual and the classic stop",
-    compute: arioli_loghin::tables,
-}];
+pub const STUDIES: &[Study] = &[
+    Study {
+        name: "arioli-loghin",
+        summary: "Arioli and Loghin, Tables 4.1 and 4.2: GMRES iterations under the dual and the classic stop",
+        compute: arioli_loghin::tables,
+    },
+    Study {
+        name: "bai-benzi",
+        summary: "Bai and Benzi, Tables 3, 5, 7 and 10: HSS, PHSS and RHSS as iterations and as preconditioners",
+        compute: bai_benzi::tables,
+    },
+];
 
 /// What a study may ask of the command.
 struct Context<'a> {
