@@ -21,6 +21,12 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "cylinder", text: include_str!("../../problems/cylinder.toml") },
     BuiltIn { name: "step", text: include_str!("../../problems/step.toml") },
     BuiltIn { name: "state-control", text: include_str!("../../problems/state-control.toml") },
+    BuiltIn { name: "stokes-cube", text: include_str!("../../problems/stokes-cube.toml") },
+    BuiltIn { name: "stokes-channel", text: include_str!("../../problems/stokes-channel.toml") },
+    BuiltIn { name: "elasticity-rod", text: include_str!("../../problems/elasticity-rod.toml") },
+    BuiltIn { name: "poisson-control", text: include_str!("../../problems/poisson-control.toml") },
+    BuiltIn { name: "boundary-control", text: include_str!("../../problems/boundary-control.toml") },
+    BuiltIn { name: "stokes-control", text: include_str!("../../problems/stokes-control.toml") },
 ];
 
 pub(super) const MESHES: &[EmbeddedMesh] = &[("cylinder.msh", include_bytes!("../../problems/cylinder.msh"))];

@@ -57,6 +57,15 @@ impl Problem for Level {
         self.model.reference_state()
     }
 
+    /// A case that sets a forcing term gets it.
+    fn is_linear(&self) -> bool {
+        let forcing = &self.case.settings.forcing;
+        self.model.is_linear()
+            && forcing.rule.is_none()
+            && forcing.c.or(forcing.q).is_none()
+            && forcing.relative.is_none()
+    }
+
     fn set_parameter(&mut self, value: f64) -> Result<()> {
         self.model.set_parameter(value)
     }

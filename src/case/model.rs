@@ -4,9 +4,12 @@ use std::sync::Arc;
 
 use crate::fem::{Function, Mesh, Point, show_point};
 use crate::io::case_file::settings::{LinearMethod, PreconditionerKind};
-use crate::io::case_file::{BoundaryKind, BoundarySpec, CaseFile, Data, Group, ProblemSpec, Selection};
+use crate::io::case_file::{
+    BoundaryKind, BoundarySpec, CaseFile, Data, Group, LinearSpec, ProblemSpec, Selection, TrackingSpec,
+};
 use crate::io::expression::Expression;
 use crate::io::{suggest, text};
+use crate::models::linear::{self, LinearModel, Tracking};
 use crate::models::{
     Choices, Condition, Conditions, Flow, FlowData, Model, Preconditioning, StateControl, StateControlData,
 };
@@ -35,7 +38,37 @@ fn construct(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
                 StateControlData { cost: *cost, penalty: *penalty, target: scalar(target)?, bounds: [lower?, upper?] };
             Box::new(StateControl::new(mesh.clone(), &conditions(case, mesh, 1)?, &data, choices(case))?)
         }
+        ProblemSpec::Linear(problem) => Box::new(linear_model(case, problem, mesh)?),
     })
+}
+
+fn linear_model(case: &CaseFile, problem: &LinearSpec, mesh: &Arc<Mesh>) -> Result<LinearModel> {
+    let (dim, choices) = (mesh.dim, &choices(case));
+    let components =
+        if matches!(problem, LinearSpec::Elasticity { .. } | LinearSpec::StokesControl { .. }) { dim } else { 1 };
+    let conditions = &conditions(case, mesh, components)?;
+    let tracked = |given: &TrackingSpec| {
+        functions(&given.target, components, dim).map(|target| Tracking {
+            alpha: given.alpha,
+            beta: given.beta,
+            target,
+        })
+    };
+    match problem {
+        LinearSpec::Elasticity { mu, lambda, force } => {
+            let force = force.as_ref().map(|force| functions(force, dim, dim)).transpose()?;
+            linear::elasticity(mesh, conditions, [*mu, *lambda], force.as_deref(), choices)
+        }
+        LinearSpec::PoissonControl { tracking, kappa } => {
+            linear::poisson_control(mesh, conditions, tracked(tracking)?, *kappa, choices)
+        }
+        LinearSpec::BoundaryControl { tracking, kappa, delta } => {
+            linear::boundary_control(mesh, conditions, tracked(tracking)?, [*kappa, *delta], choices)
+        }
+        LinearSpec::StokesControl { tracking, viscosity } => {
+            linear::stokes_control(mesh, conditions, tracked(tracking)?, *viscosity, choices)
+        }
+    }
 }
 
 pub(super) fn choices(case: &CaseFile) -> Choices {
@@ -111,9 +144,14 @@ fn conditions(case: &CaseFile, mesh: &Mesh, components: usize) -> Result<Conditi
         let values = match &entry.kind {
             BoundaryKind::Dirichlet(values) => Some(functions(values, components, mesh.dim)?),
             BoundaryKind::Zero => Some(vec![constant(0.0); components]),
-            BoundaryKind::Natural => None,
+            BoundaryKind::Natural | BoundaryKind::Traction(_) | BoundaryKind::Controlled => None,
         };
-        entries.push(Condition { values, report_force: entry.report_force });
+        let traction = match &entry.kind {
+            BoundaryKind::Traction(values) => Some(functions(values, components, mesh.dim)?),
+            _ => None,
+        };
+        let controlled = matches!(entry.kind, BoundaryKind::Controlled);
+        entries.push(Condition { values, traction, controlled, report_force: entry.report_force });
     }
     if let Some(first) = of_facet.iter().position(|&entry| entry == usize::MAX) {
         let count = of_facet.iter().filter(|&&entry| entry == usize::MAX).count();

@@ -79,9 +79,22 @@ fn is_automatic(case: &CaseFile) -> bool {
     matches!(case.settings.nonlinear.method, None | Some(settings::NonlinearMethod::Auto))
 }
 
+/// Whether the problem is linear, and is solved with its norm as the preconditioner by default.
+fn is_linear(case: &CaseFile) -> bool {
+    match case.problem {
+        ProblemSpec::Flow { convection, .. } => {
+            !convection && super::model::choices(case).preconditioning == Preconditioning::Norm
+        }
+        ProblemSpec::StateControl { .. } => false,
+        ProblemSpec::Linear(_) => true,
+    }
+}
+
 /// Whether to solve on coarser meshes first.
 pub(super) fn starts_coarse(case: &CaseFile) -> bool {
-    case.settings.nonlinear.coarse_start.unwrap_or(is_automatic(case))
+    // Such a solve is one Krylov run from rest, whose count can be set beside published ones.
+    let in_one_run = is_linear(case) && matches!(rule(case), StopRule::Classic | StopRule::DualReduction);
+    case.settings.nonlinear.coarse_start.unwrap_or(is_automatic(case) && !in_one_run)
 }
 
 pub(super) fn solver(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
@@ -93,11 +106,12 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
         _ if given.linear.method == Some(settings::LinearMethod::Gmres3) => NonlinearMethod::Picard,
         _ => NonlinearMethod::Newton,
     };
+    let is_flow = matches!(case.problem, ProblemSpec::Flow { .. });
     let direct = given.linear.method == Some(settings::LinearMethod::Direct);
     let mut solver = NonlinearSolver::new(method)
         .stop(stop(case))
         .forcing(forcing(case))
-        .linear(linear(&given.linear, is_control))
+        .linear(linear(&given.linear, !is_flow))
         .max_iterations(given.nonlinear.max_iterations.unwrap_or(500))
         .shortest_step(1e-6)
         .reuse_preconditioner(if direct { 0.0 } else { 0.1 })
@@ -106,7 +120,7 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
     if is_control {
         // A step that finds new active nodes raises the residual by up to 1/ε, and is right to.
         solver = solver.line_search(false);
-    } else if super::model::choices(case).preconditioning == Preconditioning::Auto {
+    } else if is_flow && super::model::choices(case).preconditioning == Preconditioning::Auto {
         solver = solver.strengthen_after(PATIENCE[model.mesh().dim - 2]);
     }
     let continued = given.nonlinear.continuation.unwrap_or(is_automatic(case));
@@ -141,7 +155,9 @@ fn forcing(case: &CaseFile) -> Forcing {
     let (c, q) = match case.problem {
         // Errors of √ε in the linear solve are enough to move nodes in or out of the active set.
         ProblemSpec::StateControl { penalty, .. } => (penalty.sqrt().min(0.01), 0.0),
-        ProblemSpec::Flow { .. } => (0.1, 0.5),
+        // Each restart of MINRES loses what it has learnt, and no nonlinearity calls for one.
+        _ if is_linear(case) => (0.001, 0.5),
+        _ => (0.1, 0.5),
     };
     let given = &case.settings.forcing;
     let (c, q) = (given.c.unwrap_or(c), given.q.unwrap_or(q));

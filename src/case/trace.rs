@@ -43,6 +43,19 @@ impl Trace {
     }
 }
 
+impl Report {
+    /// Each block's share of the squared dual norm, averaged over the inner iterations on the requested mesh.
+    pub fn mean_fractions(&self) -> super::Named {
+        let inner = self.trace.samples.iter().filter(|sample| !sample.ends_step && sample.residual.dual > 0.0);
+        let count = inner.clone().count().max(1) as f64;
+        let means = self.residual.blocks.iter().enumerate().map(|(block, (name, _))| {
+            let shares = inner.clone().map(|sample| (sample.residual.blocks()[block] / sample.residual.dual).powi(2));
+            (name.to_owned(), shares.sum::<f64>() / count)
+        });
+        super::Named(means.collect())
+    }
+}
+
 /// The dual norm of each block over all inner iterations.
 pub(super) fn block_chart(report: &Report) -> Chart {
     let curves = report.residual.blocks.iter().enumerate().map(|(block, (name, _))| Curve {

@@ -92,6 +92,15 @@ impl Field {
         format!("{}_{}", self.name, if self.order == Order::Linear { "l2" } else { "h1" })
     }
 
+    /// That name, and the error against `exact`. A linear field may be known only `up_to_constant`.
+    pub fn error(&self, mesh: &Mesh, x: &[f64], exact: &[Function], up_to_constant: bool) -> Result<(String, f64)> {
+        let error = match self.order {
+            Order::Quadratic => self.h1_error(mesh, x, exact)?,
+            Order::Linear => self.l2_error(mesh, x, exact, up_to_constant)?,
+        };
+        Ok((self.error_name(), error))
+    }
+
     /// The integral of the squared field.
     pub fn square_integral(&self, mesh: &Mesh, x: &[f64]) -> f64 {
         let rule = quadrature::rule(mesh.dim, 5);

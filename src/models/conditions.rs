@@ -8,6 +8,10 @@ use crate::fem::{Facet, Function, Mesh, Order};
 pub(crate) struct Condition {
     /// The Dirichlet values by component; `None` for the weak form's natural condition.
     pub values: Option<Vec<Function>>,
+    /// The force on a unit of area, by component.
+    pub traction: Option<Vec<Function>>,
+    /// Whether a boundary control acts here.
+    pub controlled: bool,
     pub report_force: bool,
 }
 
@@ -33,6 +37,13 @@ pub(super) struct Dirichlet {
 impl Conditions {
     pub(super) fn facets<'a>(&'a self, mesh: &'a Mesh) -> impl Iterator<Item = (&'a Facet, &'a Condition)> + Clone {
         mesh.boundary.iter().zip(self.of_facet.iter().map(|&entry| &self.entries[entry]))
+    }
+
+    /// The nodes whose reactions make up the reported force, if one is asked for.
+    pub(super) fn force_nodes(&self, mesh: &Mesh) -> Option<std::collections::BTreeSet<usize>> {
+        let marked = self.facets(mesh).filter(|(_, condition)| condition.report_force);
+        let asked = self.entries.iter().any(|condition| condition.report_force);
+        asked.then(|| marked.flat_map(|(facet, _)| facet.nodes(mesh)).collect())
     }
 
     /// Interpolates the boundary values at the nodes of elements of this order.

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use crate::algebra::sparse::Csr;
-use crate::fem::{Mesh, Order};
+use crate::fem::{Field, Mesh, Order};
 use crate::norm::lock;
 use crate::{
     Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Operator, Preconditioner, Result, SparseMatrix,
@@ -20,11 +20,44 @@ pub(super) fn multigrid(
     fixed: &[bool],
     components: usize,
 ) -> Result<Multigrid> {
-    let mut options = MultigridOptions::default().fixed(fixed).components(components);
+    multigrid_with(MultigridOptions::default().fixed(fixed).components(components), mesh, order, matrix, fixed)
+}
+
+fn multigrid_with(
+    mut options: MultigridOptions,
+    mesh: &Mesh,
+    order: Order,
+    matrix: &Csr,
+    fixed: &[bool],
+) -> Result<Multigrid> {
     if order == Order::Quadratic {
         options = options.first_prolongation(SparseMatrix(mesh.linear_in_quadratic(fixed)));
     }
     Multigrid::with_options(SparseMatrix(matrix.clone()), options)
+}
+
+/// Multigrid for a norm with which MINRES needs few iterations. A single cycle would multiply them.
+pub(super) fn accurate(fixed: &[bool]) -> MultigridOptions {
+    MultigridOptions::default().fixed(fixed).cycles(2).sweeps(2)
+}
+
+/// The exact or the [`accurate`] inverse of a scalar elliptic `matrix`, for each component of `field`.
+pub(super) fn elliptic_inverse(
+    mesh: &Mesh,
+    field: &Field,
+    matrix: &Csr,
+    fixed: &[bool],
+    exact: bool,
+) -> Result<Inverse> {
+    if exact {
+        return factored(matrix, fixed, field.components);
+    }
+    Ok(Arc::new(multigrid_with(accurate(fixed).components(field.components), mesh, field.order, matrix, fixed)?))
+}
+
+/// The exact inverse of the mass matrix of linear elements, or one that is good to about 0.1%.
+pub(super) fn linear_mass_inverse(mesh: &Mesh, mass: &Csr, exact: bool) -> Result<Inverse> {
+    if exact { factored(mass, &vec![false; mesh.vertices], 1) } else { Ok(Arc::new(chebyshev(mesh, mass, 8)?)) }
 }
 
 /// The exact inverse of a positive definite `matrix` without its `fixed` rows.
@@ -34,7 +67,11 @@ pub(super) fn factored(matrix: &Csr, fixed: &[bool], components: usize) -> Resul
 
 /// The inverse of the mass matrix of linear elements, to about 3%.
 pub(super) fn mass_inverse(mesh: &Mesh, mass: &Csr) -> Result<Chebyshev> {
-    Chebyshev::new(SparseMatrix(mass.clone()), [0.5, 1.0 + 0.5 * mesh.dim as f64], 4)
+    chebyshev(mesh, mass, 4)
+}
+
+fn chebyshev(mesh: &Mesh, mass: &Csr, steps: usize) -> Result<Chebyshev> {
+    Chebyshev::new(SparseMatrix(mass.clone()), [0.5, 1.0 + 0.5 * mesh.dim as f64], steps)
 }
 
 /// The block that applies a scalar `matrix` to each of `components` interleaved vectors.

@@ -1,8 +1,10 @@
 //! The equations: for each its forms, blocks, norm and preconditioners.
 
 mod conditions;
+mod enclosure;
 mod flow;
 mod grams;
+pub(crate) mod linear;
 mod quantities;
 mod state_control;
 mod state_control_rhss;

@@ -28,6 +28,11 @@ pub trait Problem {
         None
     }
 
+    /// Whether F is affine. A rule that needs only the residual is then met by one linear solve, with no forcing term.
+    fn is_linear(&self) -> bool {
+        false
+    }
+
     /// Changes the parameter that a [`Continuation`](crate::Continuation) follows. The norm may change with it.
     fn set_parameter(&mut self, value: f64) -> Result<()> {
         Err(crate::Error::input(format!(

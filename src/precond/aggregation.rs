@@ -8,7 +8,7 @@ use crate::algebra::vector;
 /// stretched cells are then left to the smoother's neighbours rather than merged. Regular meshes have many simple
 /// ratios, so the thresholds here avoid those, and rounding decides nothing.
 const STRENGTH: f64 = 0.24;
-const NONE: u32 = u32::MAX;
+pub(super) const NONE: u32 = u32::MAX;
 
 /// The prolongation from the aggregates of `matrix`. Rows without strong couplings, and `fixed` ones, stay empty.
 pub(super) fn prolongation(matrix: &Csr, fixed: &[bool]) -> Csr<f32> {
@@ -39,7 +39,7 @@ pub(super) fn prolongation(matrix: &Csr, fixed: &[bool]) -> Csr<f32> {
 }
 
 /// The matrix with its weak couplings moved onto the diagonal, which keeps the row sums.
-fn filter(matrix: &Csr, fixed: &[bool]) -> Csr {
+pub(super) fn filter(matrix: &Csr, fixed: &[bool]) -> Csr {
     let is_fixed = |index: usize| fixed.get(index) == Some(&true);
     Csr::from_rows(matrix.height(), matrix.width(), |row, sum| {
         if is_fixed(row) {
@@ -64,7 +64,7 @@ fn filter(matrix: &Csr, fixed: &[bool]) -> Csr {
 
 /// Each unknown's aggregate, and their number. Unknowns whose neighbours are all free seed the aggregates, and the
 /// rest join the one they are most strongly coupled to.
-fn aggregate(strong: &Csr) -> (Vec<u32>, usize) {
+pub(super) fn aggregate(strong: &Csr) -> (Vec<u32>, usize) {
     let mut aggregate_of = vec![NONE; strong.height()];
     let mut count = 0;
     let mut seed = |row: usize, aggregate_of: &mut [u32]| {
@@ -100,7 +100,7 @@ fn aggregate(strong: &Csr) -> (Vec<u32>, usize) {
 }
 
 /// The largest eigenvalue of D⁻¹ A, roughly, by power iteration.
-fn spectral_radius(matrix: &Csr, diagonal: &[f64]) -> f64 {
+pub(super) fn spectral_radius(matrix: &Csr, diagonal: &[f64]) -> f64 {
     let mut x: Vec<f64> = (0..matrix.height()).map(|row| vector::noise(row, 1)).collect();
     let mut image = x.clone();
     for _ in 0..8 {

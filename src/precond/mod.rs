@@ -10,6 +10,7 @@ mod grams;
 mod hss;
 mod incomplete;
 mod multigrid;
+mod near_kernel;
 mod regularized;
 mod smoother;
 
@@ -21,6 +22,7 @@ pub(crate) use frontal::{Analysis, Frontal};
 pub use hss::{Hss, HssOptions, InnerSolver, Regularization};
 pub use incomplete::IncompleteCholesky;
 pub use multigrid::{Multigrid, MultigridOptions};
+pub(crate) use near_kernel::NearKernel;
 
 use crate::algebra::sparse::Csr;
 use crate::{Error, Result};

@@ -6,7 +6,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::smoother::{GaussSeidel, Node, transfer};
-use super::{Factorization, aggregation, check_diagonal, check_matrix};
+use super::{Factorization, NearKernel, aggregation, check_diagonal, check_matrix};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
@@ -24,11 +24,12 @@ pub struct MultigridOptions {
     cycles: usize,
     fixed: Arc<[bool]>,
     first_prolongation: Option<SparseMatrix>,
+    near_kernel: Option<NearKernel>,
 }
 
 impl Default for MultigridOptions {
     fn default() -> Self {
-        Self { components: 1, sweeps: 1, cycles: 1, fixed: Arc::default(), first_prolongation: None }
+        Self { components: 1, sweeps: 1, cycles: 1, fixed: Arc::default(), first_prolongation: None, near_kernel: None }
     }
 }
 
@@ -65,6 +66,13 @@ impl MultigridOptions {
     #[must_use]
     pub fn first_prolongation(mut self, prolongation: impl Into<SparseMatrix>) -> Self {
         self.first_prolongation = Some(prolongation.into());
+        self
+    }
+
+    /// For a system of equations, gives the vectors within the first coarse space that the coarser ones must hold.
+    #[cfg(feature = "models")]
+    pub(crate) fn near_kernel(mut self, kernel: NearKernel) -> Self {
+        self.near_kernel = Some(kernel);
         self
     }
 }
@@ -119,7 +127,7 @@ impl Multigrid {
         if let Some(given) = &given {
             check_size("a column of the prolongation", given.0.height(), matrix.height())?;
         }
-        let fixed = options.fixed.clone();
+        let (fixed, mut kernel) = (options.fixed.clone(), options.near_kernel.take());
         Self::build(matrix, options, |depth, matrix| {
             let fixed = if depth == 0 { &fixed[..] } else { &[] };
             check_diagonal(&matrix.diagonal(), |row| fixed.get(row) == Some(&true))?;
@@ -128,7 +136,9 @@ impl Multigrid {
                 Some(given) if depth == 0 => Csr::from_rows(given.0.height(), given.0.width(), |row, sum| {
                     given.0.row(row).filter(|_| fixed.get(row) != Some(&true)).for_each(|(j, p)| sum.add(j, p));
                 }),
-                _ => aggregation::prolongation(matrix, fixed),
+                _ => kernel
+                    .as_mut()
+                    .map_or_else(|| aggregation::prolongation(matrix, fixed), |kernel| kernel.coarsen(matrix)),
             };
             let coarsens = 10 * prolongation.width() < 8 * matrix.height();
             Ok(coarsens.then(|| Arc::new(Transfer { restriction: prolongation.transpose(), prolongation })))
@@ -150,7 +160,7 @@ impl Multigrid {
     fn build(
         mut matrix: Csr,
         options: MultigridOptions,
-        coarsen: impl Fn(usize, &Csr) -> Result<Option<Arc<Transfer>>>,
+        mut coarsen: impl FnMut(usize, &Csr) -> Result<Option<Arc<Transfer>>>,
     ) -> Result<Self> {
         let size = matrix.height();
         let scale = size.max(1) as f64 / vector::magnitude(matrix.values()).max(f64::MIN_POSITIVE);

@@ -9,6 +9,7 @@ mod flow;
 mod hard_flows;
 mod hss;
 mod linear;
+mod models;
 mod output;
 mod reproduce;
 mod support;

@@ -2,7 +2,7 @@
 
 use super::node::{Node, Table, Value};
 use super::place::{Place, Placed};
-use super::problem::{Kind, Shape};
+use super::problem::{Kind, Loading, Shape};
 use super::scope::Scope;
 use crate::Result;
 use crate::io::expression::Expression;
@@ -39,43 +39,59 @@ pub(crate) enum BoundaryKind {
     Zero,
     /// The weak form's own condition; for flow, nu du/dn - p n = 0.
     Natural,
+    /// A force on a unit of area.
+    Traction(Placed<Vec<Expression>>),
+    /// The flux is the control.
+    Controlled,
 }
 
 impl BoundarySpec {
     pub(super) fn read_all(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<Self>> {
         let entries = match root.get("boundary") {
             Some(entries) => entries.list("entries that each begin with [[boundary]], in double brackets")?,
-            None if kind.zero_by_default => &[],
+            None if kind.has_default => &[],
             None => {
                 return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
             }
         };
-        let zero = kind.zero_by_default.then(|| Self {
+        let default = kind.has_default.then(|| Self {
             on: Some(Selection::All),
             condition: None,
-            kind: BoundaryKind::Zero,
+            kind: if kind.loading == Some(Loading::Control) { BoundaryKind::Controlled } else { BoundaryKind::Zero },
             report_force: false,
             place: root.place.clone(),
         });
-        zero.into_iter().map(Ok).chain(entries.iter().map(|entry| Self::read(entry, scope, kind))).collect()
+        default.into_iter().map(Ok).chain(entries.iter().map(|entry| Self::read(entry, scope, kind))).collect()
     }
 
     fn read(node: &Node, scope: &Scope, kind: Kind) -> Result<Self> {
         let ((field, shape), natural) = (kind.fields[0], kind.natural);
-        let keys = ["on", "where", field, natural, "report_force"];
-        let entry = node.table()?.only("key", &keys[..if shape == Shape::Vector { 5 } else { 4 }])?;
+        let loading = kind.loading.map(|loading| if loading == Loading::Traction { "traction" } else { "controlled" });
+        let force = (shape == Shape::Vector).then_some("report_force");
+        let keys: Vec<&str> = ["on", "where", field, natural].into_iter().chain(loading).chain(force).collect();
+        let entry = node.table()?.only("key", &keys)?;
         let selector = entry.get("on").or(entry.get("where")).ok_or_else(|| {
             entry.place.error("select facets with on = \"all\", on = [\"NAME\"] or where = \"x < 1e-9\"")
         })?;
-        let kind = match (entry.get(field), entry.read(natural, Node::flag)?.unwrap_or(false)) {
-            (Some(values), false) => BoundaryKind::Dirichlet(shape.read(values, scope)?),
-            (None, true) => BoundaryKind::Natural,
-            (Some(_), true) => {
-                return Err(entry.place.error(format!("give either `{field}` or {natural} = true, not both")));
+        let flag = |key, kind| entry.read(key, Node::flag).map(|flag| flag.unwrap_or(false).then_some(kind));
+        let given = [
+            (format!("`{field}`"), entry.read(field, |node| shape.read(node, scope))?.map(BoundaryKind::Dirichlet)),
+            (format!("{natural} = true"), flag(natural, BoundaryKind::Natural)?),
+            ("`traction`".into(), entry.read("traction", |node| shape.read(node, scope))?.map(BoundaryKind::Traction)),
+            ("controlled = true".into(), flag("controlled", BoundaryKind::Controlled)?),
+        ];
+        let mut given = given.into_iter().filter_map(|(key, kind)| Some((key, kind?)));
+        let kind = match (given.next(), given.next()) {
+            (Some((_, kind)), None) => kind,
+            (Some((first, _)), Some((second, _))) => {
+                return Err(entry.place.error(format!("give either {first} or {second}, not both")));
             }
-            (None, false) => {
+            (None, _) => {
                 let zero = if shape == Shape::Vector { "[0, 0]" } else { "0" };
-                return Err(entry.place.error(format!("give a condition: {field} = {zero} or {natural} = true")));
+                let third = loading.map_or(String::new(), |key| format!(", or `{key}`"));
+                return Err(entry
+                    .place
+                    .error(format!("give a condition: {field} = {zero} or {natural} = true{third}")));
             }
         };
         Ok(Self {

@@ -19,8 +19,12 @@ const RIVALS: &[(&str, &str, &[&str])] = &[
     ("mesh", "box", &["file"]),
     ("boundary", "velocity", &["outflow"]),
     ("boundary", "outflow", &["velocity"]),
-    ("boundary", "state", &["insulated"]),
-    ("boundary", "insulated", &["state"]),
+    ("boundary", "state", &["insulated", "controlled"]),
+    ("boundary", "insulated", &["state", "controlled"]),
+    ("boundary", "controlled", &["state", "insulated"]),
+    ("boundary", "displacement", &["free", "traction"]),
+    ("boundary", "free", &["displacement", "traction"]),
+    ("boundary", "traction", &["displacement", "free"]),
 ];
 
 #[derive(Clone, Debug)]

@@ -16,7 +16,7 @@ pub(crate) use boundary::{BoundaryKind, BoundarySpec, Group, Selection};
 pub(crate) use document::Document;
 pub(crate) use mesh::{EmbeddedMesh, MeshSource, MeshSpec};
 pub(crate) use place::{Place, Placed};
-pub(crate) use problem::{Data, ProblemSpec};
+pub(crate) use problem::{Data, LinearSpec, ProblemSpec, TrackingSpec};
 pub(crate) use settings::Settings;
 
 use crate::Result;

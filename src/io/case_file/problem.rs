@@ -13,9 +13,44 @@ pub(crate) type Data = Placed<Vec<Expression>>;
 #[derive(Clone, Debug)]
 pub(crate) enum ProblemSpec {
     /// Navier-Stokes flow, or Stokes flow without `convection`.
-    Flow { convection: bool, viscosity: f64, force: Option<Data> },
+    Flow {
+        convection: bool,
+        viscosity: f64,
+        force: Option<Data>,
+    },
     /// Control of Poisson's equation, with a lower or an upper bound on the state, or both.
-    StateControl { cost: f64, penalty: f64, target: Data, bounds: [Option<Data>; 2] },
+    StateControl {
+        cost: f64,
+        penalty: f64,
+        target: Data,
+        bounds: [Option<Data>; 2],
+    },
+    Linear(LinearSpec),
+}
+
+/// The equations that are linear and symmetric.
+#[derive(Clone, Debug)]
+pub(crate) enum LinearSpec {
+    Elasticity { mu: f64, lambda: f64, force: Option<Data> },
+    PoissonControl { tracking: TrackingSpec, kappa: f64 },
+    BoundaryControl { tracking: TrackingSpec, kappa: f64, delta: f64 },
+    StokesControl { tracking: TrackingSpec, viscosity: f64 },
+}
+
+/// The objective β/2 |state − target|² + α/2 |control|².
+#[derive(Clone, Debug)]
+pub(crate) struct TrackingSpec {
+    pub alpha: f64,
+    pub beta: f64,
+    pub target: Data,
+}
+
+/// A boundary condition that adds a term to the natural one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Loading {
+    Traction,
+    /// It is also the default.
+    Control,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,8 +66,9 @@ pub(super) struct Kind {
     pub fields: &'static [(&'static str, Shape)],
     /// The boundary key that selects the weak form's natural condition.
     pub natural: &'static str,
-    /// Whether facets that no entry selects have the value zero, rather than being an error.
-    pub zero_by_default: bool,
+    pub loading: Option<Loading>,
+    /// Whether facets that no entry selects have the value zero or are controlled, rather than being an error.
+    pub has_default: bool,
     /// The keys that must be given, each with a typical value. Expressions may use them.
     required: &'static [(&'static str, &'static str)],
     /// Further keys that expressions may use.
@@ -46,7 +82,8 @@ pub(super) struct Kind {
 const NAVIER_STOKES: Kind = Kind {
     fields: &[("velocity", Shape::Vector), ("pressure", Shape::Scalar)],
     natural: "outflow",
-    zero_by_default: false,
+    loading: None,
+    has_default: false,
     required: &[("viscosity", "0.01")],
     optional: &[],
     vectors: &["force"],
@@ -60,7 +97,8 @@ const STOKES: Kind =
 const STATE_CONTROL: Kind = Kind {
     fields: &[("state", Shape::Scalar), ("control", Shape::Scalar), ("adjoint", Shape::Scalar)],
     natural: "insulated",
-    zero_by_default: true,
+    loading: None,
+    has_default: true,
     required: &[("control_cost", "0.01"), ("penalty", "0.01"), ("target", "\"sin(2*pi*x*y)\"")],
     optional: &["lower", "upper"],
     vectors: &[],
@@ -68,11 +106,81 @@ const STATE_CONTROL: Kind = Kind {
     read: state_control,
 };
 
-const KINDS: &[(&str, Kind)] =
-    &[("navier-stokes", NAVIER_STOKES), ("stokes", STOKES), ("state-constrained-control", STATE_CONTROL)];
+const ELASTICITY: Kind = Kind {
+    fields: &[("displacement", Shape::Vector), ("pressure", Shape::Scalar)],
+    natural: "free",
+    loading: Some(Loading::Traction),
+    required: &[("mu", "1"), ("lambda", "100")],
+    automatic: &[],
+    read: |problem, scope| {
+        let (mu, lambda) = (positive(problem, scope, "mu")?, positive(problem, scope, "lambda")?);
+        let force = problem.read("force", |node| scope.vector_field(node))?;
+        Ok(ProblemSpec::Linear(LinearSpec::Elasticity { mu, lambda, force }))
+    },
+    ..NAVIER_STOKES
+};
+
+const POISSON_CONTROL: Kind = Kind {
+    fields: &[("state", Shape::Scalar), ("adjoint", Shape::Scalar)],
+    required: &[("alpha", "0.01"), ("beta", "1"), ("kappa", "1"), ("target", "\"x\"")],
+    optional: &[],
+    read: |problem, scope| {
+        let (tracking, kappa) = (tracking(problem, scope, Shape::Scalar)?, positive(problem, scope, "kappa")?);
+        Ok(ProblemSpec::Linear(LinearSpec::PoissonControl { tracking, kappa }))
+    },
+    ..STATE_CONTROL
+};
+
+const BOUNDARY_CONTROL: Kind = Kind {
+    loading: Some(Loading::Control),
+    required: &[("alpha", "0.01"), ("beta", "1"), ("kappa", "1"), ("delta", "1"), ("target", "\"x\"")],
+    read: |problem, scope| {
+        let (kappa, delta) = (positive(problem, scope, "kappa")?, positive(problem, scope, "delta")?);
+        let tracking = tracking(problem, scope, Shape::Scalar)?;
+        Ok(ProblemSpec::Linear(LinearSpec::BoundaryControl { tracking, kappa, delta }))
+    },
+    ..POISSON_CONTROL
+};
+
+const STOKES_CONTROL: Kind = Kind {
+    fields: &[
+        ("velocity", Shape::Vector),
+        ("pressure", Shape::Scalar),
+        ("adjoint_velocity", Shape::Vector),
+        ("adjoint_pressure", Shape::Scalar),
+    ],
+    has_default: true,
+    required: &[("alpha", "0.01"), ("beta", "1"), ("viscosity", "1")],
+    vectors: &["target"],
+    automatic: &[],
+    read: |problem, scope| {
+        let (tracking, viscosity) = (tracking(problem, scope, Shape::Vector)?, positive(problem, scope, "viscosity")?);
+        Ok(ProblemSpec::Linear(LinearSpec::StokesControl { tracking, viscosity }))
+    },
+    ..NAVIER_STOKES
+};
+
+const KINDS: &[(&str, Kind)] = &[
+    ("navier-stokes", NAVIER_STOKES),
+    ("stokes", STOKES),
+    ("state-constrained-control", STATE_CONTROL),
+    ("elasticity", ELASTICITY),
+    ("poisson-control", POISSON_CONTROL),
+    ("boundary-control", BOUNDARY_CONTROL),
+    ("stokes-control", STOKES_CONTROL),
+];
+
+fn positive(problem: &Table<'_>, scope: &Scope, key: &str) -> Result<f64> {
+    scope.positive(&problem.require(key, "1")?.node)
+}
+
+fn tracking(problem: &Table<'_>, scope: &Scope, shape: Shape) -> Result<TrackingSpec> {
+    let target = shape.read(&problem.require("target", "[\"y\", 0]")?.node, scope)?;
+    Ok(TrackingSpec { alpha: positive(problem, scope, "alpha")?, beta: positive(problem, scope, "beta")?, target })
+}
 
 fn flow(problem: &Table<'_>, scope: &Scope, convection: bool) -> Result<ProblemSpec> {
-    let viscosity = scope.positive(&problem.require("viscosity", "1")?.node)?;
+    let viscosity = positive(problem, scope, "viscosity")?;
     Ok(ProblemSpec::Flow { convection, viscosity, force: problem.read("force", |node| scope.vector_field(node))? })
 }
 

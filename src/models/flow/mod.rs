@@ -2,7 +2,6 @@
 //!
 //!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
 
-mod enclosure;
 mod factored;
 mod kernel;
 mod matrix;
@@ -18,7 +17,7 @@ use preconditioner::BlockParts;
 
 use super::conditions::Dirichlet;
 use super::grams::{self, Inverse};
-use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities};
+use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities, enclosure};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::{Field, Function, Mesh, Order, assemble};
@@ -89,8 +88,12 @@ impl Flow {
 
         let mut matrices = Matrices::new(&mesh, &dirichlet.fixed, choices.exact_norm)?;
         let FlowData { viscosity, convection, .. } = *data;
-        let mut equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
-        equations.remove_inflow_mismatch(&rest, &constant_pressures, &matrices.mass)?;
+        let source =
+            enclosure::inflow_source(&mesh, &conditions, &fields[0], &rest, &constant_pressures, &matrices.mass)?;
+        if let Some(source) = source {
+            load.get_or_insert_with(|| vec![0.0; rest.len()])[fields[1].range.clone()].copy_from_slice(&source);
+        }
+        let equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
         let equations = Arc::new(equations);
@@ -297,6 +300,11 @@ impl Problem for Flow {
     fn reference_state(&self) -> Option<&[f64]> {
         Some(&self.rest)
     }
+
+    /// The other preconditioners work in single precision or may be replaced, and so do best with restarts.
+    fn is_linear(&self) -> bool {
+        !self.equations.convection && self.choices.preconditioning == Preconditioning::Norm
+    }
 }
 
 impl Model for Flow {
@@ -336,9 +344,7 @@ impl Model for Flow {
 
     fn quantities(&self, x: &[f64]) -> Quantities {
         let Discretisation { mesh, fields: [velocity, _], conditions, .. } = &*self.equations;
-        let marked = conditions.facets(mesh).filter(|(_, condition)| condition.report_force);
-        let nodes: std::collections::BTreeSet<usize> = marked.flat_map(|(facet, _)| facet.nodes(mesh)).collect();
-        let force = conditions.entries.iter().any(|condition| condition.report_force).then(|| {
+        let force = conditions.force_nodes(mesh).map(|nodes| {
             let mut reactions = vec![0.0; x.len()];
             self.equations.reactions(x, &mut reactions);
             (0..mesh.dim).map(|c| -nodes.iter().map(|node| reactions[node * mesh.dim + c]).sum::<f64>()).collect()
@@ -347,10 +353,6 @@ impl Model for Flow {
     }
 
     fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
-        let error = match field.order {
-            Order::Quadratic => field.h1_error(self.mesh(), x, exact)?,
-            Order::Linear => field.l2_error(self.mesh(), x, exact, !self.constant_pressures.is_empty())?,
-        };
-        Ok((field.error_name(), error))
+        field.error(self.mesh(), x, exact, !self.constant_pressures.is_empty())
     }
 }

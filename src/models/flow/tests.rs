@@ -22,7 +22,9 @@ fn flow(dim: usize, cells: usize, bend: bool, choices: Choices) -> Flow {
         values.iter_mut().zip(points).for_each(|(value, point)| *value = point[1]);
         Ok(())
     });
-    let entries = [Some(vec![wall; dim]), None].map(|values| Condition { values, report_force: false }).to_vec();
+    let entries = [Some(vec![wall; dim]), None]
+        .map(|values| Condition { values, traction: None, controlled: false, report_force: false })
+        .to_vec();
     let of_facet = mesh.boundary.iter().map(|facet| usize::from(facet.groups[0] == 2)).collect();
     let data = FlowData { viscosity: 0.03, convection: true, force: None };
     Flow::new(mesh, Conditions { entries, of_facet }, &data, choices).unwrap()

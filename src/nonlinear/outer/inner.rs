@@ -32,6 +32,14 @@ pub(super) struct Correction {
 }
 
 impl Outer {
+    /// The reduction that the rule still asks for, if one linear solve can go all the way.
+    pub(super) fn whole_reduction(&self, problem: &dyn Problem) -> Option<f64> {
+        let (rule, state) = (&self.options.stop.0, &self.state);
+        let by_residual = !rule.contains(Rule::needs_solution) && !rule.contains(Rule::is_for_outer_loops);
+        let snapshot = Snapshot::new(problem.norm().layout(), &self.current.norms, &state.first, state.solution);
+        (problem.is_linear() && by_residual).then(|| 1.0 / rule.excess(&snapshot))
+    }
+
     /// Leaves the correction at `x` in `direction`. If the linear solve tries the solver's patience, it is repeated
     /// with a stronger preconditioner.
     pub(super) fn find_correction(
@@ -78,7 +86,7 @@ impl Outer {
         forcing: f64,
         observer: &mut dyn Observer,
     ) -> Result<Correction> {
-        let norm = problem.norm().clone();
+        let (norm, in_one_run) = (problem.norm().clone(), self.whole_reduction(problem).is_some());
         let reuse_preconditioner = self.state.drift < self.options.reuse_within;
         if !reuse_preconditioner {
             self.state.drift = 0.0;
@@ -136,6 +144,9 @@ impl Outer {
         let margin = if own.is_some() { OWN_NORM_MARGIN } else { MARGIN };
         let excess = |residual: &ResidualNorms, _: f64| {
             let residual = &converted(residual);
+            if in_one_run && own.is_none() {
+                return outlook(residual);
+            }
             let reduction = residual.dual / current.norms.dual;
             let forced = ratio(options.forcing.norm.of(residual), forcing * state.forcing.current);
             if guarded { forced.min((outlook(residual) / margin).max(reduction / 0.4)) } else { forced }

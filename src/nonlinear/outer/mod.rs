@@ -179,7 +179,7 @@ impl Outer {
         let linearization = self.state.switch.choose(self.options.method, self.current.norms.dual);
         let before = self.current.norms.clone();
         self.state.forcing.current = self.options.forcing.norm.of(&before);
-        let forcing = self.options.forcing.term(&self.state.forcing);
+        let forcing = self.whole_reduction(problem).unwrap_or_else(|| self.options.forcing.term(&self.state.forcing));
         let tight = std::mem::take(&mut self.state.tighten) || self.state.visits.curing;
         let forcing = if tight { forcing.min(TIGHT) } else { forcing };
 

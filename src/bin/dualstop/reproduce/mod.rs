@@ -4,6 +4,8 @@ mod arioli_loghin;
 mod bai_benzi;
 mod bai_benzi_examples;
 mod bai_benzi_published;
+mod herzog;
+mod herzog_soodhalter;
 mod table;
 
 use std::path::Path;
@@ -29,6 +31,16 @@ pub const STUDIES: &[Study] = &[
         name: "arioli-loghin",
         summary: "Arioli and Loghin, Tables 4.1 and 4.2: GMRES iterations under the dual and the classic stop",
         compute: arioli_loghin::tables,
+    },
+    Study {
+        name: "herzog-soodhalter",
+        summary: "Herzog and Soodhalter, Examples 3.1 to 3.5: the blocks of the residual in MINRES",
+        compute: herzog_soodhalter::tables,
+    },
+    Study {
+        name: "herzog",
+        summary: "Herzog, Tables 4.1 to 4.4: MINRES iterations with dimensionally consistent norms",
+        compute: herzog::tables,
     },
     Study {
         name: "bai-benzi",

@@ -1,0 +1,95 @@
+//! Nearly incompressible elasticity on Taylor-Hood elements, and plane strain in 2D:
+//!
+//!   2μ (ε(u), ε(v)) + (p, div v) = (f, v) + ⟨g, v⟩,    (div u, q) − (p, q)/λ = 0.
+//!
+//! The norm is 2μ |ε(u)|² + |p|²/(2μ), Herzog's (3.2).
+
+use std::sync::Arc;
+
+use super::{Block, Equations, LinearModel, forms};
+use crate::algebra::sparse::Csr;
+use crate::fem::{Field, Function, Mesh, Order, assemble, show_point};
+use crate::models::grams::{self, Inverse};
+use crate::models::{Choices, Conditions};
+use crate::precond::NearKernel;
+use crate::{Error, Multigrid, Result, SparseMatrix};
+
+pub(crate) fn elasticity(
+    mesh: &Arc<Mesh>,
+    conditions: &Conditions,
+    [mu, lambda]: [f64; 2],
+    force: Option<&[Function]>,
+    choices: &Choices,
+) -> Result<LinearModel> {
+    let fields = Field::stack(mesh, [("displacement", Order::Quadratic, mesh.dim), ("pressure", Order::Linear, 1)]);
+    let dirichlet = conditions.dirichlet(mesh, Order::Quadratic, mesh.dim)?;
+    check_held(mesh, &dirichlet.fixed)?;
+    let (strain, mass) = (forms::strain(mesh), assemble::mass(mesh, Order::Linear));
+
+    let mut equations = Equations::new(mesh, &fields);
+    equations.add([0, 0], 2.0 * mu, &strain);
+    equations.add([1, 0], 1.0, &forms::divergence(mesh));
+    equations.add([1, 1], -1.0 / lambda, &mass);
+    equations.add_load(0, 1.0, &forms::traction(mesh, conditions)?);
+    if let Some(force) = force {
+        equations.add_load(0, 1.0, &assemble::load(mesh, Order::Quadratic, force)?);
+    }
+    equations.constrain(&dirichlet, None);
+    equations.report_force(conditions, 0);
+
+    let inverse = strain_inverse(mesh, &strain, &dirichlet.fixed, choices.exact_norm)?;
+    let pressure = grams::componentwise(&mass, 1, grams::linear_mass_inverse(mesh, &mass, choices.exact_norm)?);
+    // Where λ ≪ μ, Herzog's weight leaves a cluster of huge eigenvalues, which only an exact inverse keeps tight.
+    let compliance = 0.5 / mu + if choices.exact_norm { 0.0 } else { 1.0 / lambda };
+    let blocks = [
+        // Korn's constant is about a half for errors that oscillate from cell to cell.
+        Block { gram: grams::componentwise(&strain, 1, inverse), weight: 2.0 * mu, size: 0.5 },
+        Block { gram: pressure, weight: compliance, size: 1.0 },
+    ];
+    equations.with_norm(&blocks, choices)
+}
+
+/// Refuses a piece of the mesh that is free to move as a whole.
+fn check_held(mesh: &Mesh, fixed: &[bool]) -> Result<()> {
+    let (piece_of, count) = mesh.pieces();
+    let mut held = vec![false; count];
+    (0..mesh.vertices).filter(|&vertex| fixed[vertex]).for_each(|vertex| held[piece_of[vertex] as usize] = true);
+    match piece_of.iter().position(|&piece| !held[piece as usize]) {
+        None => Ok(()),
+        Some(vertex) => Err(Error::input(format!(
+            "nothing holds the body around {}, so it is free to move; give a displacement on part of its boundary",
+            show_point(&mesh.points[vertex], mesh.dim)
+        ))),
+    }
+}
+
+/// Multigrid coarsens to linear elements, and then to aggregates that move as rigid bodies. Without their rotations
+/// it would miss the bending of a slender body.
+fn strain_inverse(mesh: &Mesh, strain: &Csr, fixed_nodes: &[bool], exact: bool) -> Result<Inverse> {
+    let dim = mesh.dim;
+    let fixed: Vec<bool> = (0..strain.height()).map(|row| fixed_nodes[row / dim]).collect();
+    if exact {
+        return grams::factored(strain, &fixed, 1);
+    }
+    let scalar = mesh.linear_in_quadratic(fixed_nodes);
+    let linear = Csr::from_rows(strain.height(), scalar.width() * dim, |row, sum| {
+        scalar.row(row / dim).for_each(|(vertex, value)| sum.add(vertex * dim + row % dim, value));
+    });
+    let (origin, length) = (mesh.points[0], mesh.diameter());
+    let free: Vec<[f64; 3]> = (0..mesh.vertices)
+        .filter(|&vertex| !fixed_nodes[vertex])
+        .map(|vertex| std::array::from_fn(|k| (mesh.points[vertex][k] - origin[k]) / length))
+        .collect();
+    let rows = 0..free.len() * dim;
+    let mut modes: Vec<Vec<f64>> =
+        (0..dim).map(|c| rows.clone().map(|row| f64::from(row % dim == c)).collect()).collect();
+    for (a, b) in (0..dim).flat_map(|a| (0..a).map(move |b| (a, b))) {
+        let turn = |row: usize| {
+            f64::from(row % dim == a) * free[row / dim][b] - f64::from(row % dim == b) * free[row / dim][a]
+        };
+        modes.push(rows.clone().map(turn).collect());
+    }
+    let kernel = NearKernel { node_of: rows.map(|row| row / dim).collect(), modes };
+    let options = grams::accurate(&fixed).first_prolongation(SparseMatrix(linear)).near_kernel(kernel);
+    Ok(Arc::new(Multigrid::with_options(SparseMatrix(strain.clone()), options)?))
+}
