@@ -13,6 +13,7 @@ mod solve;
 mod solved;
 mod strategy;
 mod trace;
+mod units;
 
 pub use crate::io::matrix_market::MatrixFile;
 pub use crate::io::output::OutputDir;
@@ -23,3 +24,4 @@ pub use linear::{Blocks, Chosen, LinearCase, LinearCaseReport, LinearSolved};
 pub use load::Case;
 pub use report::{CoarseWork, Estimate, HistoryRow, Named, Progress, Report, Residual};
 pub use solved::Solved;
+pub use units::ResidualUnits;

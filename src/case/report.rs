@@ -50,6 +50,9 @@ pub struct Report {
     pub seconds: f64,
     /// The residual, recomputed from the returned solution.
     pub residual: Residual,
+    /// The residual's physical units, where the equation is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub units: Option<super::ResidualUnits>,
     /// Absolute errors against the case's exact solution, or in a comparison against its reference.
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub errors: Named,

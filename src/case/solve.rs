@@ -23,6 +23,14 @@ impl Case {
         Self::run(self.file()?, Recorder::new(progress))
     }
 
+    /// The discrete equations, for a solver that you set up or drive yourself. Start from their
+    /// [reference state](Problem::reference_state), which holds the boundary values.
+    pub fn problem(&self) -> Result<Box<dyn Problem>> {
+        let case = Rc::new(self.file()?);
+        strategy::check(&case)?;
+        Ok(Box::new(Level::new(case.clone(), meshes::build(&case.mesh, strategy::starts_coarse(&case))?)?))
+    }
+
     pub(super) fn run(case: CaseFile, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
         let case = Rc::new(case);
@@ -56,6 +64,7 @@ impl Case {
                 .estimates
                 .as_ref()
                 .map(|estimates| estimate(estimates, &level.estimate.borrow(), result.estimate_seconds)),
+            units: Some(super::units::of(&case.problem, level.norm().layout(), level.model.mesh().dim)?),
             furthest_converged: Named(
                 parameter.map(|(parameter, value)| (parameter.name.to_owned(), value)).into_iter().collect(),
             ),

@@ -110,3 +110,42 @@ fn the_block_fractions_of_the_random_examples_follow_the_paper() {
         assert!((ours - theirs).abs() < 0.25, "row {row}: {ours} against {theirs}");
     }
 }
+
+#[test]
+fn reports_give_each_residuals_unit() {
+    for (case, block, unit, dual) in [
+        ("stokes-cube", "velocity", "N", "W^(1/2)"),
+        ("stokes-cube", "pressure", "m^3/s", "W^(1/2)"),
+        ("elasticity-rod", "displacement", "N", "J^(1/2)"),
+        ("poisson-control", "adjoint", "W", "obj^(1/2)"),
+        ("stokes-control", "adjoint_pressure", "m^3/s", "obj^(1/2)"),
+    ] {
+        let units = &solve(case, &["mesh.cells=3"]).converged()["units"];
+        assert_eq!([&units["residuals"][block], &units["dual_norm"]], [unit, dual]);
+    }
+}
+
+#[test]
+fn every_kind_runs_on_a_curved_gmsh_mesh() {
+    for (problem, boundary, value) in [
+        (
+            "kind = 'elasticity'\nmu = 1\nlambda = 9\nforce = [0, -1]",
+            "[[boundary]]\non = 'all'\ndisplacement = [0, 0]",
+            "displacement/1",
+        ),
+        ("kind = 'poisson-control'\nalpha = 1e-4\nbeta = 1\nkappa = 1\ntarget = 'x'", "", "state"),
+        ("kind = 'boundary-control'\nalpha = 0.1\nbeta = 1\nkappa = 1\ndelta = 1\ntarget = 'x'", "", "state"),
+        ("kind = 'stokes-control'\nalpha = 1e-3\nbeta = 1\nviscosity = 0.1\ntarget = ['y', 0]", "", "velocity/0"),
+    ] {
+        let folder = crate::support::Folder::new();
+        let rest = "[mesh]\nfile = 'builtin:cylinder.msh'\n[output]\nprobes = [[1, 0.3]]";
+        folder.write("case.toml", format!("[problem]\n{problem}\n{rest}\n{boundary}"));
+        let reports = [
+            folder.run(&["solve", "case.toml", "--json", "--out", "out"]),
+            folder.solve("case.toml", &["linear.method=direct"]),
+        ];
+        let [default, direct] = reports.map(|run| number(&run.converged(), &format!("/quantities/probes/0/{value}")));
+        assert!((default / direct - 1.0).abs() < 1e-2, "{problem}: {default} against {direct}");
+        assert!(folder.read("out/solution.vtu").contains("</VTKFile>"));
+    }
+}

@@ -21,6 +21,10 @@ pub fn of(report: &Report) -> String {
     let blocks: Vec<String> = residual.blocks.iter().map(|(name, value)| format!("{name} {}", norm(value))).collect();
     add("dual residual", format!("{} ({})", norm(residual.dual), blocks.join(", ")));
     add("Euclidean residual", norm(residual.euclidean));
+    if let Some(units) = &report.units {
+        let blocks: Vec<String> = units.residuals.iter().map(|(name, unit)| format!("{name} rows in {unit}")).collect();
+        add("units, for SI data", format!("dual norms in {}; {}", units.dual_norm, blocks.join(", ")));
+    }
     for (name, error) in report.errors.iter() {
         add(&format!("error {name}"), quantity(error));
     }
