@@ -6,11 +6,14 @@
 Both sides reduce the Euclidean residual by 1e-8 on the same number of cores. The programs take turns, so that a
 slow spell of the machine falls on all of them. Times are medians, and memory is the largest peak. The exit status
 is 1 if dualstop fails, if no setting of the peer converges, or if the two solutions differ.
+A last table sets dualstop's balanced rule, which stops sooner, against the same runs of the peer, and against the
+peer at the loosest power of ten that gives as accurate a kinetic energy.
 Linux only; petsc_flow.py names the packages that the peer needs.
 """
 
 import argparse
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -26,6 +29,7 @@ SETTINGS = ["mumps", "pcd", "mass"]
 VISCOSITY = 0.01
 TOLERANCE = 1e-8
 OURS = "dualstop"
+BALANCED = "dualstop, balanced rule"
 
 
 @dataclass(frozen=True)
@@ -90,16 +94,16 @@ def measure(command: list[str]) -> Measurement:
         unknowns=report["unknowns"],
         steps=report["outer_iterations"],
         iterations=report["inner_iterations"],
-        energy=report.get("quantities", report)["kinetic_energy"],
+        energy=report.get("quantities", report).get("kinetic_energy", math.nan),
     )
 
 
 def commands(case: Case, program: str, options: argparse.Namespace) -> dict[str, list[str]]:
     """The command line of each contender."""
-    keys = [f"mesh.cells={case.cells}", f"problem.viscosity={VISCOSITY}"]
-    keys += ["stop.rule=classic", f"stop.tolerance={TOLERANCE}", *options.set]
+    keys = [f"mesh.cells={case.cells}", f"problem.viscosity={VISCOSITY}", *options.set]
     ours = [program, "solve", case.name, "--json", "--quiet", "--threads", str(options.cores)]
-    contenders = {OURS: ours + [word for key in keys for word in ("--set", key)]}
+    rules = {OURS: ["stop.rule=classic", f"stop.tolerance={TOLERANCE}"], BALANCED: ["stop.rule=balanced"]}
+    contenders = {name: ours + [word for key in keys + rule for word in ("--set", key)] for name, rule in rules.items()}
 
     dim = DIMENSIONS[case.name]
     launcher = ["mpirun", "-n", str(options.cores), *(["--allow-run-as-root"] if os.geteuid() == 0 else [])]
@@ -124,7 +128,7 @@ def race(case: Case, program: str, options: argparse.Namespace) -> dict[str, lis
                 runs[name].append(measure(command))
                 print(f"{case}, run {repeat + 1}: {name} {runs[name][-1].wall_seconds:.2f} s", file=sys.stderr)
             except RunFailed as failure:
-                if name == OURS:
+                if name in (OURS, BALANCED):
                     raise
                 print(failure, file=sys.stderr)
                 runs[name].clear()
@@ -172,7 +176,7 @@ def print_ratios(results: dict[Case, dict[str, list[Measurement]]], energy_toler
     print_heading("case", "unknowns", "fastest peer", "wall ratio", "own ratio", "memory ratio", "energy difference")
     for case, contenders in results.items():
         peers = {name: typical(runs) for name, runs in contenders.items() if runs}
-        ours = peers.pop(OURS)
+        ours, _ = peers.pop(OURS), peers.pop(BALANCED)
         if not peers:
             faults.append(f"{case}: no setting of the peer converged")
             continue
@@ -189,6 +193,22 @@ def print_ratios(results: dict[Case, dict[str, list[Measurement]]], energy_toler
         ]
         print_row(case, f"{ours.unknowns:,}", name, *(f"{ratio:.3f}" for ratio in ratios), f"{difference:.1e}")
     return faults
+
+
+def print_balanced(results: dict[Case, dict[str, list[Measurement]]], program: str, options: argparse.Namespace) -> None:
+    print_heading("case", "balanced s", "energy error", "times as fast", "peer's tolerance", "peer s", "times as fast")
+    for case, contenders in results.items():
+        peers = {name: typical(runs) for name, runs in contenders.items() if runs}
+        tight, ours = peers.pop(OURS), peers.pop(BALANCED)
+        name, best = min(peers.items(), key=lambda item: item[1].wall_seconds)
+        error = abs(ours.energy / tight.energy - 1)
+        for tolerance in (f"1e-{digits}" for digits in range(2, 9)):
+            loose = measure([*commands(case, program, options)[name][:-1], tolerance])
+            if abs(loose.energy / tight.energy - 1) <= error:
+                break
+        speeds = [f"{peer.wall_seconds / ours.wall_seconds:.1f}" for peer in (best, loose)]
+        own = [f"{ours.wall_seconds:.2f}", f"{error:.1e}", speeds[0]]
+        print_row(case, *own, tolerance, f"{loose.wall_seconds:.2f}", speeds[1])
 
 
 def parse_options() -> argparse.Namespace:
@@ -220,6 +240,8 @@ def main() -> None:
     print("\nRatios are dualstop over the peer; below 1 is faster or smaller.\n")
     if faults := print_ratios(results, options.energy_tolerance):
         sys.exit("\n".join(f"error: {fault}" for fault in faults))
+    print("\nThe balanced rule is a different stopping rule from the peer's.\n")
+    print_balanced(results, program, options)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ pub(crate) mod parallel;
 mod product;
 pub(crate) mod schedule;
 pub(crate) mod simd;
+pub(crate) mod sliced;
 pub(crate) mod sparse;
 pub(crate) mod vector;
 

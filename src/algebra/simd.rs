@@ -13,21 +13,42 @@ pub(crate) fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
         fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
             kernel()
         }
-        #[target_feature(enable = "avx2")]
-        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
-            kernel()
-        }
         use std::arch::is_x86_feature_detected as has;
         if has!("avx512f") && has!("avx512vl") && has!("avx512dq") {
             // SAFETY: the processor has just reported these features.
             return unsafe { with_avx512(kernel) };
         }
-        if has!("avx2") {
+    }
+    dispatch_indexed(kernel)
+}
+
+/// [`dispatch`] for kernels that mostly load through indices. It stops at AVX2, because with AVX-512 the compiler
+/// emits gather instructions, which on many processors are slower than single loads.
+#[inline(always)]
+pub(crate) fn dispatch_indexed<R>(kernel: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        if std::arch::is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has just reported this feature.
             return unsafe { with_avx2(kernel) };
         }
     }
     kernel()
+}
+
+/// Asks for the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has this instruction, and it has no effect but on the cache.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    let _ = address;
 }
 
 /// The width of a [`Lanes`].

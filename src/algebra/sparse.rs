@@ -114,6 +114,12 @@ impl<T: Stored> Csr<T> {
                     values.push(T::narrow(value));
                 });
                 ends.push(columns.len());
+                if ends.len() == 64 {
+                    // Growing a long vector by doubling would copy it several times.
+                    let expected = ((columns.len() / 48 + 1) * per_task).min(1 << 22);
+                    columns.reserve(expected);
+                    values.reserve(expected);
+                }
             }
             (ends, columns, values)
         });

@@ -102,6 +102,7 @@ impl Problem for Level {
         if let Some((mesh, fields)) = self.source.take() {
             Locator::new(&mesh).transfer(&fields, coarse, self.model.mesh(), x);
             self.model.impose(x);
+            self.model.improve_start(x)?;
         }
         Ok(())
     }

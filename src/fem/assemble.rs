@@ -41,19 +41,20 @@ pub(crate) fn matrix<const C: usize>(
             #[inline(always)]
             || {
                 let (mut tests, mut trials) = ([Shape::default(); 10], [Shape::default(); 10]);
-                let mut local = [[Lanes::ZERO; 10]; 10];
+                let (mut local, mut nodal) = ([[Lanes::ZERO; 10]; 10], [[Lanes::ZERO; 10]; C]);
                 for batch in batches.map(|index| mesh.batch(index)) {
-                    let nodal = coefficients.map(|coefficient| coefficient.gather(&batch));
+                    for c in 0..C {
+                        nodal[c] = coefficients[c].gather(&batch);
+                    }
                     local[..rows].iter_mut().for_each(|row| row[..columns].fill(Lanes::ZERO));
                     for node in &rules[usize::from(batch.curved)] {
                         let at = batch.at(node);
                         at.shapes(form.test, &mut tests);
                         at.shapes(form.trial, &mut trials);
                         let mut given = [Lanes::ZERO; C];
-                        (0..C).for_each(
-                            #[inline(always)]
-                            |c| given[c] = coefficients[c].at_point(&at, &nodal[c]),
-                        );
+                        for c in 0..C {
+                            given[c] = coefficients[c].at_point(&at, &nodal[c]);
+                        }
                         for (j, u) in trials[..columns].iter().enumerate() {
                             for (i, v) in tests[..rows].iter().enumerate() {
                                 local[i][j] += integrand(u, v, &given) * at.weight;

@@ -318,6 +318,14 @@ impl Mesh {
         }
     }
 
+    /// Starts loading a batch that will be needed soon.
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        let batch = self.batch(index.min(self.batch_count() - 1));
+        batch.nodes.iter().step_by(2).for_each(|nodes| simd::prefetch(nodes));
+        batch.geometry.iter().for_each(|lanes| simd::prefetch(lanes));
+    }
+
     /// Runs `body` on ranges of batches that cover the mesh. Ranges that run at once share no node.
     pub fn for_disjoint_batches(&self, body: impl Fn(std::ops::Range<usize>) + Sync) {
         let len = self.batches.chunk_len;

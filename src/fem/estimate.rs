@@ -78,10 +78,9 @@ fn highest_derivative<const D: usize, const R: usize>(
     let (nodal, slopes) = (function.gather(batch), batch.slopes::<D>());
     let mut gradient = [Lanes::ZERO; D];
     for k in 0..=D {
-        (0..D).for_each(
-            #[inline(always)]
-            |d| gradient[d] += nodal[k] * slopes[k][d],
-        );
+        for d in 0..D {
+            gradient[d] += nodal[k] * slopes[k][d];
+        }
     }
     if R == 1 {
         return [gradient; R];
@@ -97,10 +96,9 @@ fn highest_derivative<const D: usize, const R: usize>(
             }
         }
         for r in 0..R {
-            (0..D).for_each(
-                #[inline(always)]
-                |d| hessian[r][d] += bulge * (slopes[a][r] * slopes[b][d] + slopes[b][r] * slopes[a][d]),
-            );
+            for d in 0..D {
+                hessian[r][d] += bulge * (slopes[a][r] * slopes[b][d] + slopes[b][r] * slopes[a][d]);
+            }
         }
     }
     hessian
@@ -153,10 +151,9 @@ fn roughness<const D: usize, const R: usize>(mesh: &Mesh, components: &[Scalar<'
                     #[inline(always)]
                     |node| mesh.points[node][d],
                 );
-                (0..3 * D - 3).for_each(
-                    #[inline(always)]
-                    |edge| edges[edge][d] = corners[EDGES[edge][0]] - corners[EDGES[edge][1]],
-                );
+                for edge in 0..3 * D - 3 {
+                    edges[edge][d] = corners[EDGES[edge][0]] - corners[EDGES[edge][1]];
+                }
             }
             let (around, mut square) = (
                 batch.gather(
@@ -173,15 +170,12 @@ fn roughness<const D: usize, const R: usize>(mesh: &Mesh, components: &[Scalar<'
                         (nodes.map(|node| &sums[node as usize * count + c]), Lanes([1.0; LANES]) / around[k]);
                     for r in 0..R {
                         let mut delta = own[r];
-                        (0..D).for_each(
-                            #[inline(always)]
-                            |d| {
-                                delta[d] -= Lanes::from_fn(
-                                    #[inline(always)]
-                                    |lane| sums[lane][r][d],
-                                ) * inverse
-                            },
-                        );
+                        for d in 0..D {
+                            delta[d] -= Lanes::from_fn(
+                                #[inline(always)]
+                                |lane| sums[lane][r][d],
+                            ) * inverse;
+                        }
                         for edge in &edges[..3 * D - 3] {
                             let along = (1..D).fold(
                                 delta[0] * edge[0],

@@ -79,7 +79,14 @@ impl<'a> Locator<'a> {
             }
         }
         let least = |coordinates: &[f64; 4]| coordinates[..=mesh.dim].iter().fold(1.0, |least: f64, l| least.min(*l));
-        for lane in 0..batch.len {
+        let margins = straight[1..=mesh.dim].iter().fold(straight[0], |least, l| {
+            Lanes::from_fn(|lane| if l.0[lane] < least.0[lane] { l.0[lane] } else { least.0[lane] })
+        });
+        // Among straight cells only the nearest can win.
+        let nearest = (0..batch.len)
+            .reduce(|best, lane| if margins.0[lane] > margins.0[best] { lane } else { best })
+            .unwrap_or(0);
+        for lane in if batch.curved { 0..batch.len } else { nearest..nearest + 1 } {
             let (cell, mut coordinates) = (batch.first + lane, straight.map(|l| l.0[lane]));
             if batch.curved && mesh.curved[cell] && least(&coordinates) > -1.0 {
                 // Newton's method on the isoparametric map.

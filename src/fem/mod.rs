@@ -10,6 +10,7 @@ mod field;
 mod locate;
 mod mesh;
 mod numbering;
+mod patch;
 pub(crate) mod quadrature;
 mod refine;
 
@@ -21,6 +22,7 @@ pub(crate) use estimate::ErrorEstimate;
 pub(crate) use field::{Field, Function, Scalar};
 pub(crate) use locate::{Location, Locator};
 pub(crate) use mesh::Mesh;
+pub(crate) use patch::Patch;
 
 /// A point as users write it.
 pub(crate) fn show_point(point: &Point, dim: usize) -> String {

@@ -38,6 +38,11 @@ impl<'a> System<'a> {
         Self { own_norm: Some(norm.clone()), ..self.preconditioner(norm) }
     }
 
+    /// The operator.
+    pub fn operator(&self) -> &dyn Operator {
+        &*self.operator
+    }
+
     /// The norm given to [`System::in_norm`]. A linear solve in it has its block norms at no cost.
     pub fn norm(&self) -> Option<&Norm> {
         self.own_norm.as_ref()

@@ -74,6 +74,11 @@ impl Conditions {
 }
 
 impl Dirichlet {
+    /// No condition at any of these many nodes.
+    pub fn none(nodes: usize) -> Self {
+        Self { fixed: vec![false; nodes], components: 1, nodes: Vec::new(), values: Vec::new() }
+    }
+
     /// Writes the boundary values into the field's unknowns.
     pub fn impose(&self, field: &mut [f64]) {
         for (&node, values) in self.nodes.iter().zip(self.values.chunks_exact(self.components)) {

@@ -32,6 +32,11 @@ pub(crate) trait Model: Problem + Send {
     /// Writes the boundary values into `x`.
     fn impose(&self, x: &mut [f64]);
 
+    /// Repairs what interpolation from a coarser mesh leaves worst.
+    fn improve_start(&self, _x: &mut [f64]) -> Result<()> {
+        Ok(())
+    }
+
     /// The parameter that [`Problem::set_parameter`] changes, if the model is nonlinear.
     fn parameter(&self) -> Option<Parameter>;
 

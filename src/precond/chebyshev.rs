@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::{check_diagonal, check_matrix};
 use crate::algebra::parallel::{self, GRAIN};
-use crate::algebra::sparse::Csr;
+use crate::algebra::sliced::Sliced;
 use crate::algebra::{Preconditioner, SparseMatrix, check_size};
 use crate::norm::lock;
 use crate::{Error, Result};
@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// An approximate inverse for a well-conditioned positive definite matrix, such as a mass matrix.
 #[derive(Debug)]
 pub struct Chebyshev {
-    matrix: Csr,
+    matrix: Sliced<f64>,
     inverse_diagonal: Vec<f64>,
     bounds: [f64; 2],
     steps: usize,
@@ -32,13 +32,13 @@ impl Chebyshev {
         let diagonal = matrix.diagonal();
         check_diagonal(&diagonal, |_| false)?;
         let inverse_diagonal = diagonal.iter().map(|entry| 1.0 / entry).collect();
-        Ok(Self { previous: Mutex::new(diagonal), matrix, inverse_diagonal, bounds, steps })
+        Ok(Self { previous: Mutex::new(diagonal), matrix: Sliced::new(&matrix), inverse_diagonal, bounds, steps })
     }
 }
 
 impl Preconditioner for Chebyshev {
     fn size(&self) -> usize {
-        self.matrix.height()
+        self.inverse_diagonal.len()
     }
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
@@ -61,8 +61,8 @@ impl Preconditioner for Chebyshev {
             // x_new = ω (x + damping D⁻¹ (b − A x) − x_old) + x_old
             omega = 1.0 / (1.0 - omega * radius * radius / 4.0);
             let x = &*current;
-            self.matrix.multiply_with::<1>(x, previous, |row, old, product| {
-                *old += omega * (x[row] + damping * self.inverse_diagonal[row] * (residual[row] - product) - *old);
+            self.matrix.multiply(x.as_chunks().0, previous.as_chunks_mut().0, |row, [old], [product]| {
+                [old + omega * (x[row] + damping * self.inverse_diagonal[row] * (residual[row] - product) - old)]
             });
             std::mem::swap(&mut current, &mut previous);
         }

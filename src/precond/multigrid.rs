@@ -5,9 +5,10 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::smoother::{GaussSeidel, Node, transfer};
+use super::smoother::{GaussSeidel, Node, Ordering};
 use super::{Factorization, NearKernel, aggregation, check_diagonal, check_matrix};
 use crate::algebra::parallel::{self, GRAIN};
+use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
 use crate::norm::lock;
@@ -99,7 +100,19 @@ struct Level {
 struct Transfer {
     prolongation: Csr<f32>,
     restriction: Csr<f32>,
+    /// The same two, for products with vectors.
+    sliced: [Sliced<f32>; 2],
 }
+
+impl Transfer {
+    fn new(prolongation: Csr<f32>) -> Self {
+        let (up, restriction) = parallel::both(|| Sliced::new(&prolongation), || prolongation.transpose());
+        Self { sliced: [up, Sliced::new(&restriction)], prolongation, restriction }
+    }
+}
+
+/// The way to the next level, and an order of sweeps that may fit this one.
+type Coarsening = (Arc<Transfer>, Option<Arc<Ordering>>);
 
 struct Work {
     /// The right-hand side, the iterate and two spare vectors of each level, the coarsest included.
@@ -141,7 +154,7 @@ impl Multigrid {
                     .map_or_else(|| aggregation::prolongation(matrix, fixed), |kernel| kernel.coarsen(matrix)),
             };
             let coarsens = 10 * prolongation.width() < 8 * matrix.height();
-            Ok(coarsens.then(|| Arc::new(Transfer { restriction: prolongation.transpose(), prolongation })))
+            Ok(coarsens.then(|| (Arc::new(Transfer::new(prolongation)), None)))
         })
     }
 
@@ -153,21 +166,24 @@ impl Multigrid {
         check_matrix(&matrix)?;
         check_size("the matrix", matrix.height(), self.size)?;
         Self::build(matrix, self.options.clone(), |depth, _| {
-            Ok(self.levels.get(depth).map(|level| level.transfer.clone()))
+            Ok(self.levels.get(depth).map(|level| (level.transfer.clone(), Some(level.smoother.ordering.clone()))))
         })
     }
 
     fn build(
         mut matrix: Csr,
         options: MultigridOptions,
-        mut coarsen: impl FnMut(usize, &Csr) -> Result<Option<Arc<Transfer>>>,
+        mut coarsen: impl FnMut(usize, &Csr) -> Result<Option<Coarsening>>,
     ) -> Result<Self> {
         let size = matrix.height();
         let scale = size.max(1) as f64 / vector::magnitude(matrix.values()).max(f64::MIN_POSITIVE);
         let (mut levels, mut sizes, mut fixed) = (Vec::new(), vec![size], &options.fixed[..]);
-        while let Some(transfer) = coarsen(levels.len(), &matrix)? {
+        while let Some((transfer, known)) = coarsen(levels.len(), &matrix)? {
+            let ordering = || {
+                known.filter(|known| known.fits(&matrix)).unwrap_or_else(|| Arc::new(Ordering::new(matrix.pattern())))
+            };
             let (smoother, coarse) = parallel::both(
-                || GaussSeidel::new(&matrix, scale, fixed),
+                || GaussSeidel::new(&matrix, ordering(), scale, fixed),
                 || Csr::triple_product(&transfer.restriction, &matrix, &transfer.prolongation),
             );
             // Levels that cost little beside the finest get more work, which keeps the rate free of their number.
@@ -188,7 +204,7 @@ impl Multigrid {
 
         let width = options.components.next_power_of_two();
         let work = Work {
-            levels: sizes.iter().map(|size| [(); 4].map(|()| vec![0.0; size * width])).collect(),
+            levels: sizes.iter().map(|size| [(); 4].map(|()| vec![0.0; (size + 1) * width])).collect(),
             direct: [(); 2].map(|()| vec![0.0; coarsest.size()]),
         };
         Ok(Self { levels, coarsest, size, scale, options, work: Mutex::new(work) })
@@ -199,9 +215,11 @@ impl Multigrid {
         let size = (vector::magnitude(residual.as_flattened()) / self.size as f64).max(f64::MIN_POSITIVE);
         let (inward, outward) = (1.0 / size, size * self.scale);
         let Work { levels, direct } = &mut *lock(&self.work);
-        vector::zip(nodes::<W>(&mut levels[0][0]), residual, |b, r| (0..C).for_each(|c| b[c] = (r[c] * inward) as f32));
+        vector::zip(&mut nodes::<W>(&mut levels[0][0])[..self.size], residual, |b, r| {
+            (0..C).for_each(|c| b[c] = (r[c] * inward) as f32)
+        });
         (0..self.options.cycles).try_for_each(|cycle| self.cycle::<C, W>(0, levels, direct, cycle == 0))?;
-        vector::zip(update, nodes::<W>(&mut levels[0][1]), |z, x| {
+        vector::zip(update, &nodes::<W>(&mut levels[0][1])[..self.size], |z, x| {
             *z = std::array::from_fn(|c| f64::from(x[c]) * outward)
         });
         Ok(())
@@ -237,11 +255,12 @@ impl Multigrid {
             vector::zip(change, x, |change, x| *change = std::array::from_fn(|c| x[c] - change[c]));
             smoother.residual_after(change, residual);
         }
-        transfer::<W, false>(&level.transfer.restriction, residual, nodes(&mut coarser[0][0]));
+        let [up, down] = &level.transfer.sliced;
+        down.multiply(residual, nodes(&mut coarser[0][0]), |_, _, sum| sum);
         for visit in 0..level.visits {
             self.cycle::<C, W>(depth + 1, coarser, direct, visit == 0)?;
         }
-        transfer::<W, true>(&level.transfer.prolongation, nodes(&mut coarser[0][1]), x);
+        up.multiply(nodes(&mut coarser[0][1]), x, |_, x, sum| std::array::from_fn(|c| x[c] + sum[c]));
         (0..*sweeps).for_each(|_| smoother.backward(b, x));
         Ok(())
     }

@@ -1,176 +1,272 @@
-//! Gauss-Seidel sweeps and grid transfers in single precision, on all threads.
+//! Gauss-Seidel sweeps in single precision, on all threads and eight rows at a time.
 //!
-//! Rows are cut into chunks, and chunks that are not coupled run at once. The sweep is true Gauss-Seidel in the
-//! order that this schedule defines, whatever the number of threads. Each row is stored as its part L before the
-//! diagonal in that order and its part U after it, so that a sweep from zero and the residual after it together read
-//! the matrix only once.
+//! Rows are cut into chunks, and chunks that are not coupled run at once. Within a chunk the rows are coloured, and
+//! rows of one colour go together. The sweep is true Gauss-Seidel in the order that this defines, whatever the number
+//! of threads. Each row is stored as its part L before the diagonal in that order and its part U after it, so that a
+//! sweep from zero and the residual after it together read the matrix only once.
+
+use std::sync::Arc;
 
 use crate::algebra::parallel::{self, Shared};
 use crate::algebra::schedule::Schedule;
-use crate::algebra::simd;
-use crate::algebra::sparse::Csr;
+use crate::algebra::simd::{self, LANES};
+use crate::algebra::sliced::{AHEAD, Pack, Slices, groups_of};
+use crate::algebra::sparse::{Csr, Pattern};
 
-/// The values of one node; three components are padded to four.
+/// The values of one node; three components are padded to four. Every vector has one spare node at its end, which
+/// stays zero and to which padding entries point.
 pub(super) type Node<const W: usize> = [f32; W];
 
-/// The rows of one chunk, each entry a column and a value. Columns are below the matrix's size.
-#[derive(Default)]
-struct Rows {
-    ends: Vec<u32>,
-    entries: Vec<(u32, f32)>,
-}
-
-impl Rows {
-    #[inline(always)]
-    fn row(&self, index: usize) -> &[(u32, f32)] {
-        &self.entries[self.ends[index] as usize..self.ends[index + 1] as usize]
-    }
-}
-
-struct Chunk {
-    lower: Rows,
-    upper: Rows,
-    /// Zero for a fixed unknown, which therefore stays zero.
-    inverse_diagonal: Vec<f32>,
-}
-
-pub(super) struct GaussSeidel {
-    size: usize,
-    chunk_len: usize,
+/// The order of a sweep, which depends on the pattern alone.
+pub(super) struct Ordering {
+    pattern: Arc<Pattern>,
     chunks: Vec<Chunk>,
     schedule: Schedule,
 }
 
-/// Subtracts a row's product with `x` from `sum`.
-#[inline(always)]
-fn subtract<const W: usize>(mut sum: Node<W>, row: &[(u32, f32)], x: impl Fn(usize) -> Node<W>) -> Node<W> {
-    for &(column, value) in row {
-        let x = x(column as usize);
-        for c in 0..W {
-            sum[c] -= value * x[c];
-        }
+struct Chunk {
+    /// The rows of a group are not coupled.
+    groups: Vec<Pack<u32>>,
+    lower: Slices,
+    upper: Slices,
+}
+
+struct ChunkValues {
+    lower: Vec<Pack<f32>>,
+    upper: Vec<Pack<f32>>,
+    /// One over what a sweep divides by; zero for a fixed unknown, which therefore stays zero.
+    inverse: Vec<Pack<f32>>,
+    /// The diagonal less what a sweep divides by.
+    remainder: Vec<Pack<f32>>,
+}
+
+impl Ordering {
+    pub fn new(pattern: &Arc<Pattern>) -> Self {
+        let size = pattern.height();
+        let shift = if pattern.columns().len() < 40_000 { 31 } else { (size / 32).clamp(512, 4096).ilog2() };
+        let rows = |chunk: usize| chunk << shift..size.min((chunk + 1) << shift);
+        let count = size.div_ceil(1 << shift);
+        let (conflicts, colours): (Vec<Vec<u32>>, Vec<Vec<u32>>) = parallel::collect(count, 1, |chunk| {
+            let (mut coupled, entries) =
+                (vec![false; count], pattern.span(rows(chunk).start).start..pattern.span(rows(chunk).end - 1).end);
+            pattern.columns()[entries].iter().for_each(|&column| coupled[column as usize >> shift] = true);
+            ((0..count as u32).filter(|&other| coupled[other as usize]).collect(), colour(pattern, rows(chunk)))
+        })
+        .into_iter()
+        .unzip();
+        let (schedule, colours) = (Schedule::new(&conflicts), colours.concat());
+        let rank = parallel::collect(size, parallel::GRAIN, |row| {
+            (u64::from(schedule.round_of(row >> shift)) << 32) | u64::from(colours[row])
+        });
+
+        let chunks = parallel::collect(count, 1, |chunk| {
+            // Each row's entries, those of L from the front of its span and those of U from the back.
+            let (first, offset) = (rows(chunk).start, pattern.span(rows(chunk).start).start);
+            let mut sorted = vec![0u32; pattern.span(rows(chunk).end - 1).end - offset];
+            let mut order = Vec::with_capacity(rows(chunk).len());
+            let splits = rows(chunk).map(|row| {
+                let span = pattern.span(row);
+                let (mut low, mut high) = (span.start - offset, span.end - offset);
+                for (entry, &column) in span.clone().zip(pattern.row(row)).filter(|entry| *entry.1 as usize != row) {
+                    let earlier = usize::from(rank[column as usize] < rank[row]);
+                    (sorted[low], sorted[high - 1]) = (entry as u32, entry as u32);
+                    (low, high) = (low + earlier, high - (1 - earlier));
+                }
+                let lengths = [low + offset - span.start, span.end - offset - high].map(|len| len.min(255) as u64);
+                order.push(
+                    (u64::from(colours[row]) << 40) | (lengths[0] << 32) | (lengths[1] << 24) | (row - first) as u64,
+                );
+                [span.start - offset..low, high..span.end - offset]
+            });
+            let splits: Vec<_> = splits.collect();
+            order.sort_unstable();
+            let order: Vec<u32> = order.iter().map(|key| (first + (key & 0xff_ffff) as usize) as u32).collect();
+            let groups: Vec<_> =
+                order.chunk_by(|&a, &b| colours[a as usize] == colours[b as usize]).flat_map(groups_of).collect();
+            let [lower, upper] = [0, 1].map(|side| {
+                let entries = |row: u32| sorted[splits[row as usize - first][side].clone()].iter().copied();
+                let len = groups.iter().map(|rows| rows.iter().map(|&row| entries(row).len()).max().unwrap_or(0)).sum();
+                let mut slices = Slices::with_capacity(groups.len(), len);
+                groups.iter().for_each(|rows| slices.push(pattern.columns(), rows.map(entries), [size as u32; LANES]));
+                slices
+            });
+            Chunk { groups, lower, upper }
+        });
+        Self { pattern: pattern.clone(), chunks, schedule }
     }
-    sum
+
+    pub fn fits(&self, matrix: &Csr) -> bool {
+        self.pattern == *matrix.pattern()
+    }
+}
+
+/// Greedy colours for `rows`, such that no two coupled ones are alike, whichever of them stores the coupling.
+fn colour(pattern: &Pattern, rows: std::ops::Range<usize>) -> Vec<u32> {
+    let (mut barred, mut colours) = (vec![0u64; rows.len()], vec![0u32; rows.len()]);
+    for (local, row) in rows.clone().enumerate() {
+        let columns = pattern.row(row);
+        let within = &columns[columns.partition_point(|&column| (column as usize) < rows.start)..];
+        let neighbours =
+            within.iter().map(|&column| column as usize - rows.start).take_while(|&other| other < rows.len());
+        let bit = |colour: u32| 1u64.checked_shl(colour).unwrap_or(0);
+        let taken = neighbours
+            .clone()
+            .take_while(|&other| other < local)
+            .fold(barred[local], |taken, other| taken | bit(colours[other]));
+        // Past 64 colours, a row gets one of its own.
+        colours[local] = if taken == u64::MAX { 64 + local as u32 } else { taken.trailing_ones() };
+        neighbours.for_each(|other| barred[other] |= bit(colours[local]));
+    }
+    colours
+}
+
+pub(super) struct GaussSeidel {
+    pub ordering: Arc<Ordering>,
+    values: Vec<ChunkValues>,
 }
 
 impl GaussSeidel {
     /// Prepares sweeps for `scale * matrix`.
-    pub fn new(matrix: &Csr, scale: f64, fixed: &[bool]) -> Self {
-        let size = matrix.height();
-        let shift = if matrix.values().len() < 40_000 { 31 } else { (size / 48).clamp(256, 4096).ilog2() };
-        let (chunk_len, count) = (1 << shift, size.div_ceil(1 << shift));
-        let rows = |chunk: usize| chunk * chunk_len..size.min((chunk + 1) * chunk_len);
-        let conflicts = parallel::collect(count, 1, |chunk| {
-            let mut coupled = vec![false; count];
-            rows(chunk)
-                .flat_map(|row| matrix.pattern().row(row))
-                .for_each(|column| coupled[*column as usize >> shift] = true);
-            (0..count as u32).filter(|&other| coupled[other as usize]).collect()
-        });
-        let schedule = Schedule::new(&conflicts);
-        let rank = |index: usize| (u64::from(schedule.round_of(index >> shift)) << 32) | index as u64;
-
-        let chunks = parallel::collect(count, 1, |chunk| {
-            let entries =
-                matrix.pattern().span(rows(chunk).end - 1).end - matrix.pattern().span(rows(chunk).start).start;
-            let mut parts = [(); 2].map(|()| Rows { ends: vec![0], entries: Vec::with_capacity(entries) });
-            let inverse_diagonal = rows(chunk).map(|row| {
-                let mut inverse = 0.0;
-                if fixed.get(row) != Some(&true) {
-                    let (own, total) = matrix.row(row).fold((0.0, 0.0), |(own, total), (column, value)| {
-                        (if column == row { value } else { own }, total + value.abs())
-                    });
-                    // Where convection outweighs diffusion a sweep would amplify errors. Dividing by a larger
-                    // diagonal damps it; U takes the difference, so the matrix stays the same.
-                    let diagonal = own.max(total - own.abs());
-                    let position = rank(row);
-                    for (column, value) in matrix.row(row) {
-                        let value = if column == row { value - diagonal } else { value };
-                        if value.abs() > 1e-10 * diagonal {
-                            parts[usize::from(rank(column) >= position)]
-                                .entries
-                                .push((column as u32, (scale * value) as f32));
-                        }
-                    }
-                    inverse = if diagonal > 0.0 { (1.0 / (scale * diagonal)) as f32 } else { 0.0 };
-                }
-                parts.iter_mut().for_each(|part| part.ends.push(part.entries.len() as u32));
-                inverse
+    pub fn new(matrix: &Csr, ordering: Arc<Ordering>, scale: f64, fixed: &[bool]) -> Self {
+        assert!(ordering.fits(matrix));
+        // Where convection outweighs diffusion a sweep would amplify errors. Dividing by the sum of the other
+        // magnitudes, if that is larger than the diagonal, damps it.
+        let diagonal = |row: u32| {
+            let entries = matrix.row(row as usize);
+            let (own, total) = entries.fold((0.0, 0.0), |(own, total), (j, value)| {
+                (if j == row as usize { value } else { own }, total + value.abs())
             });
-            let inverse_diagonal = inverse_diagonal.collect();
-            let [lower, upper] = parts.map(|part| Rows { entries: part.entries.to_vec(), ends: part.ends });
-            Chunk { lower, upper, inverse_diagonal }
+            let divisor = own.max(total - own.abs());
+            if divisor == 0.0 || fixed.get(row as usize) == Some(&true) {
+                [0.0; 2]
+            } else {
+                [1.0 / (scale * divisor), scale * (own - divisor)]
+            }
+        };
+        let values = parallel::collect(ordering.chunks.len(), 1, |chunk| {
+            let Chunk { groups, lower, upper } = &ordering.chunks[chunk];
+            let diagonals = groups.iter().map(|rows| rows.map(diagonal));
+            let (inverse, remainder) =
+                diagonals.map(|rows| (rows.map(|row| row[0] as f32), rows.map(|row| row[1] as f32))).unzip();
+            ChunkValues {
+                lower: lower.values(matrix.values(), scale),
+                upper: upper.values(matrix.values(), scale),
+                inverse,
+                remainder,
+            }
         });
-        Self { size, chunk_len, chunks, schedule }
+        Self { ordering, values }
     }
 
     /// Sweeps forward from x = 0, which needs only L.
     pub fn first_sweep<const W: usize>(&self, b: &[Node<W>], x: &mut [Node<W>]) {
-        self.sweep::<W, false, true>(b, x);
+        self.sweep::<W, false>(true, b, x);
     }
 
     pub fn forward<const W: usize>(&self, b: &[Node<W>], x: &mut [Node<W>]) {
-        self.sweep::<W, true, true>(b, x);
+        self.sweep::<W, true>(true, b, x);
     }
 
     pub fn backward<const W: usize>(&self, b: &[Node<W>], x: &mut [Node<W>]) {
-        self.sweep::<W, true, false>(b, x);
+        self.sweep::<W, true>(false, b, x);
     }
 
-    fn sweep<const W: usize, const UPPER: bool, const FORWARD: bool>(&self, b: &[Node<W>], x: &mut [Node<W>]) {
-        assert!(b.len() == self.size && x.len() == self.size);
-        let x = Shared::new(x);
+    fn sweep<const W: usize, const UPPER: bool>(&self, forward: bool, b: &[Node<W>], x: &mut [Node<W>]) {
+        assert!(b.len().min(x.len()) > self.ordering.pattern.height());
+        let (x, ahead) = (Shared::new(x), if forward { AHEAD } else { -AHEAD });
         let body = |index: usize| {
-            let (chunk, first) = (&self.chunks[index], index * self.chunk_len);
-            let len = chunk.inverse_diagonal.len();
-            // SAFETY: columns are in bounds, and lie in this chunk or in one that the schedule does not run now.
-            let read = |column: usize| unsafe { x.read(column) };
-            for step in 0..len {
-                let i = if FORWARD { step } else { len - 1 - step };
-                let sum = subtract(b[first + i], chunk.lower.row(i), read);
-                let rest = if UPPER { subtract([0.0; W], chunk.upper.row(i), read) } else { [0.0; W] };
-                let value = std::array::from_fn(|c| (sum[c] + rest[c]) * chunk.inverse_diagonal[i]);
-                // SAFETY: the row is in bounds, and no chunk that reads it runs now.
-                unsafe { x.write(first + i, value) };
-            }
+            let (chunk, values) = (&self.ordering.chunks[index], &self.values[index]);
+            // SAFETY: rows and columns are at most the size. A column lies in this chunk, in one that the schedule does
+            // not run now, or at the spare node, which nothing writes; and no chunk that reads these rows runs now.
+            simd::dispatch_indexed(
+                #[inline(always)]
+                || unsafe {
+                    for step in 0..chunk.groups.len() {
+                        let group = if forward { step } else { chunk.groups.len() - 1 - step };
+                        let (rows, inverse) = (&chunk.groups[group], &values.inverse[group]);
+                        let mut sums = chunk.lower.product(
+                            group,
+                            &values.lower,
+                            ahead,
+                            #[inline(always)]
+                            |column| x.read(column),
+                        );
+                        if UPPER {
+                            let rest = upper_product(
+                                chunk,
+                                values,
+                                group,
+                                ahead,
+                                #[inline(always)]
+                                |column| x.read(column),
+                            );
+                            for k in 0..LANES * W {
+                                sums[k / W][k % W] += rest[k / W][k % W];
+                            }
+                        }
+                        for lane in 0..LANES {
+                            let b = b.get_unchecked(rows[lane] as usize);
+                            x.write(
+                                rows[lane] as usize,
+                                std::array::from_fn(|c| (b[c] - sums[lane][c]) * inverse[lane]),
+                            );
+                        }
+                    }
+                },
+            );
         };
-        if FORWARD { self.schedule.forward(&body) } else { self.schedule.backward(&body) }
+        if forward { self.ordering.schedule.forward(&body) } else { self.ordering.schedule.backward(&body) }
     }
 
-    /// The residual −U d after a forward sweep that changed the iterate by d.
+    /// The residual −U d after a forward sweep that changed the iterate by d. Fixed rows get no meaningful value.
     pub fn residual_after<const W: usize>(&self, change: &[Node<W>], residual: &mut [Node<W>]) {
-        assert!(change.len() == self.size && residual.len() == self.size);
-        parallel::update(residual, self.chunk_len, |rows, residual| {
-            let upper = &self.chunks[rows.start / self.chunk_len].upper;
-            for (i, residual) in residual.iter_mut().enumerate() {
-                // SAFETY: columns are below the size, which is the length of `change`.
-                *residual = subtract([0.0; W], upper.row(i), |column| unsafe { *change.get_unchecked(column) });
-            }
+        assert!(change.len().min(residual.len()) > self.ordering.pattern.height());
+        let residual = Shared::new(residual);
+        parallel::sum(0..self.values.len(), 1, |chunks| {
+            // SAFETY: rows and columns are at most the size, and each row belongs to one chunk only.
+            simd::dispatch_indexed(
+                #[inline(always)]
+                || unsafe {
+                    for (chunk, values) in self.ordering.chunks[chunks.clone()].iter().zip(&self.values[chunks]) {
+                        for (group, rows) in chunk.groups.iter().enumerate() {
+                            let sums = upper_product(
+                                chunk,
+                                values,
+                                group,
+                                AHEAD,
+                                #[inline(always)]
+                                |column| *change.get_unchecked(column),
+                            );
+                            for lane in 0..LANES {
+                                residual.write(rows[lane] as usize, sums[lane].map(|sum| -sum));
+                            }
+                        }
+                    }
+                },
+            );
+            []
         });
     }
 }
 
-/// y = A x, or y += A x.
-pub(super) fn transfer<const W: usize, const ADD: bool>(matrix: &Csr<f32>, x: &[Node<W>], y: &mut [Node<W>]) {
-    assert!(x.len() == matrix.width() && y.len() == matrix.height());
-    let grain = (20_000 * y.len() / matrix.values().len().max(1)).max(64);
-    parallel::update(y, grain, |rows, y| {
-        let (pattern, values) = (matrix.pattern(), matrix.values());
-        simd::dispatch(
-            #[inline(always)]
-            || {
-                for (row, y) in rows.zip(y) {
-                    let mut sum = if ADD { *y } else { [0.0; W] };
-                    for (&column, value) in pattern.row(row).iter().zip(&values[pattern.span(row)]) {
-                        // SAFETY: a pattern's columns are below its width, which is the length of `x`.
-                        let x = unsafe { x.get_unchecked(column as usize) };
-                        (0..W).for_each(|c| sum[c] += value * x[c]);
-                    }
-                    *y = sum;
-                }
-            },
-        );
-    });
+/// A group's product with U and with the remainder of the diagonal.
+#[inline(always)]
+fn upper_product<const W: usize>(
+    chunk: &Chunk,
+    values: &ChunkValues,
+    group: usize,
+    ahead: isize,
+    x: impl Fn(usize) -> Node<W>,
+) -> Pack<Node<W>> {
+    let (mut sums, rows, remainder) =
+        (chunk.upper.product(group, &values.upper, ahead, &x), &chunk.groups[group], &values.remainder[group]);
+    for lane in 0..LANES {
+        let own = x(rows[lane] as usize);
+        for c in 0..W {
+            sums[lane][c] += remainder[lane] * own[c];
+        }
+    }
+    sums
 }
 
 #[cfg(test)]
@@ -179,29 +275,33 @@ mod tests {
     use crate::algebra::vector::noise;
 
     #[test]
-    fn sweeps_match_plain_gauss_seidel_in_the_schedules_order() {
-        let size = 20_000;
+    fn sweeps_match_plain_gauss_seidel_in_the_same_order() {
+        let size = 20_001;
         let matrix: Csr = Csr::from_rows(size, size, |row, sum| {
             sum.add(row, if row % 7 == 0 { 0.5 } else { 4.0 });
-            [1, 300, size - 1, size - 700]
-                .iter()
-                .for_each(|offset| sum.add((row + offset) % size, noise(row, *offset as u64)));
+            let offsets = &[1, 300, size - 2, size - 700][..2 + row % 3];
+            offsets.iter().for_each(|offset| sum.add((row + offset) % size, noise(row, *offset as u64)));
         });
-        let smoother = GaussSeidel::new(&matrix, 1.0, &[]);
-        assert!(smoother.chunks.len() > 8);
-        let b: Vec<[f32; 1]> = (0..size).map(|row| [noise(row, 5) as f32]).collect();
+        let smoother = GaussSeidel::new(&matrix, Arc::new(Ordering::new(matrix.pattern())), 1.0, &[]);
+        let Ordering { chunks, schedule, .. } = &*smoother.ordering;
+        assert!(chunks.len() > 8);
+        let b: Vec<[f32; 1]> = (0..=size).map(|row| [if row < size { noise(row, 5) as f32 } else { 0.0 }]).collect();
         let (mut x, mut residual) = (b.clone(), b.clone());
         smoother.first_sweep(&b, &mut x);
         smoother.residual_after(&x, &mut residual);
 
-        let mut order: Vec<usize> = (0..size).collect();
-        order.sort_by_key(|row| smoother.schedule.round_of(row / smoother.chunk_len));
-        let mut plain = vec![0.0; size];
+        let mut by_round: Vec<usize> = (0..chunks.len()).collect();
+        by_round.sort_by_key(|&chunk| schedule.round_of(chunk));
+        let mut order: Vec<usize> =
+            by_round.iter().flat_map(|&chunk| chunks[chunk].groups.as_flattened()).map(|&row| row as usize).collect();
+        order.dedup();
+        assert_eq!(order.len(), size);
         let defect = |x: &[f64], row: usize| f64::from(b[row][0]) - matrix.row(row).map(|(j, a)| a * x[j]).sum::<f64>();
         let relax = |x: &mut Vec<f64>, row: usize| {
-            let inverse = smoother.chunks[row / smoother.chunk_len].inverse_diagonal[row % smoother.chunk_len];
-            x[row] += f64::from(inverse) * defect(x, row);
+            let others: f64 = matrix.row(row).filter(|entry| entry.0 != row).map(|entry| entry.1.abs()).sum();
+            x[row] += defect(x, row) / matrix.get(row, row).max(others);
         };
+        let mut plain = vec![0.0; size];
         order.iter().for_each(|&row| relax(&mut plain, row));
         assert!((0..size).all(|row| (f64::from(residual[row][0]) - defect(&plain, row)).abs() < 1e-4));
         smoother.backward(&b, &mut x);

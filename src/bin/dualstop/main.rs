@@ -8,6 +8,8 @@ mod files;
 mod format;
 mod linear;
 mod live;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod memory;
 mod reproduce;
 mod solve;
 mod summary;
@@ -29,6 +31,8 @@ enum Status {
 }
 
 fn main() -> ExitCode {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    memory::keep_freed_blocks();
     let arguments = Arguments::try_parse();
     let console = Console::new(arguments.as_ref().is_ok_and(|arguments| arguments.shared.quiet));
     let mut status = match arguments {

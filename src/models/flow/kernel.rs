@@ -64,6 +64,7 @@ fn apply_in<const D: usize, const N: usize>(
     assert!(!convects || wind.len() >= mesh.points.len());
     assert_eq!(result.len(), velocities + if full { mesh.vertices } else { 0 });
     vector::clear(result);
+    let result_start = result.as_ptr().expose_provenance();
     let (momentum, continuity) = result.split_at_mut(velocities);
     let (momentum, continuity) = (Shared::new(momentum.as_chunks_mut::<D>().0), Shared::new(continuity));
     let table = table(D);
@@ -84,7 +85,16 @@ fn apply_in<const D: usize, const N: usize>(
                 };
                 for index in batches {
                     let batch = mesh.batch(index);
+                    mesh.prefetch(index + 4);
                     let nodes = &batch.nodes[..N];
+                    // Nodes are numbered as cells first reach them, so the next batches' lie just beyond these.
+                    for (node, lines) in [(nodes[D][7] as usize + 24, 1), (nodes[N - 1][7] as usize + 64, 3)] {
+                        for start in [u.as_ptr(), wind.as_ptr(), result_start as *const [f64; D]] {
+                            for line in 0..lines {
+                                simd::prefetch(start.wrapping_add(node).wrapping_byte_add(64 * line));
+                            }
+                        }
+                    }
                     // SAFETY: all nodes are below the mesh's count and corners below its vertices, and the lengths of
                     // `u`, `wind` and `p` were checked against those above.
                     unsafe {
@@ -125,11 +135,15 @@ fn apply_in<const D: usize, const N: usize>(
 #[inline(always)]
 unsafe fn gather<const C: usize>(nodal: &mut [[Lanes; C]], nodes: &[[u32; simd::LANES]], values: &[[f64; C]]) {
     for (nodal, nodes) in nodal.iter_mut().zip(nodes) {
-        for c in 0..C {
+        let mut rows = [[0.0; C]; simd::LANES];
+        for (row, &node) in rows.iter_mut().zip(nodes) {
             // SAFETY: the caller's promise.
+            *row = unsafe { *values.get_unchecked(node as usize) };
+        }
+        for c in 0..C {
             nodal[c] = Lanes::from_fn(
                 #[inline(always)]
-                |lane| unsafe { values.get_unchecked(nodes[lane] as usize)[c] },
+                |lane| rows[lane][c],
             );
         }
     }
@@ -211,10 +225,9 @@ impl<const D: usize, const N: usize> Cell<D, N> {
                 for (shape, nodal) in shapes.iter().zip(nodal) {
                     for c in 0..D {
                         values[field][c] += nodal[c] * shape.value;
-                        (0..D).for_each(
-                            #[inline(always)]
-                            |d| gradients[field][c][d] += nodal[c] * shape.grad[d],
-                        );
+                        for d in 0..D {
+                            gradients[field][c][d] += nodal[c] * shape.grad[d];
+                        }
                     }
                 }
             }
@@ -231,10 +244,9 @@ impl<const D: usize, const N: usize> Cell<D, N> {
                     let viscous = inner(&grad_u[c], &shape.grad) * self.viscosity;
                     force[c] += (viscous + convection * shape.value - p * shape.grad[c]) * at.weight;
                 }
-                (0..=D).for_each(
-                    #[inline(always)]
-                    |k| self.flux[k] -= grad_u[c][c] * at.weight * node.0[k],
-                );
+                for k in 0..=D {
+                    self.flux[k] -= grad_u[c][c] * at.weight * node.0[k];
+                }
             }
         }
     }

@@ -4,6 +4,7 @@
 
 mod factored;
 mod kernel;
+mod local;
 mod matrix;
 mod preconditioner;
 #[cfg(test)]
@@ -318,6 +319,10 @@ impl Model for Flow {
 
     fn impose(&self, x: &mut [f64]) {
         self.equations.dirichlet.impose(x);
+    }
+
+    fn improve_start(&self, x: &mut [f64]) -> Result<()> {
+        self.solve_locally(x)
     }
 
     fn parameter(&self) -> Option<Parameter> {

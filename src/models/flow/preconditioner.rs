@@ -13,6 +13,7 @@ use std::sync::{Arc, Mutex};
 
 use super::kernel::{self, Terms};
 use super::{Discretisation, Matrices};
+use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::assemble::{self, Form};
@@ -67,7 +68,7 @@ impl BlockParts {
         let viscosity = equations.viscosity;
         let (velocity, convection) = parallel::both(
             || factored.map_or_else(|| velocity_block(equations, matrices, x), Ok),
-            || (pcd && equations.convection).then(|| pressure_convection(equations, x)),
+            || (pcd && equations.convection).then(|| Sliced::<f64>::new(&pressure_convection(equations, x))),
         );
         let Self { mass_inverse, laplacian_inverse } = self.clone();
         let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
@@ -77,7 +78,9 @@ impl BlockParts {
             mass_inverse.solve(residual, scaled)?;
             match &convection {
                 Some(convection) => {
-                    convection.multiply_with::<1>(scaled, source, |row, y, sum| *y = sum + drag * residual[row])
+                    convection.multiply(scaled.as_chunks().0, source.as_chunks_mut().0, |row, _, [sum]| {
+                        [sum + drag * residual[row]]
+                    })
                 }
                 None => vector::zip(source, residual, |source, residual| *source = drag * residual),
             }
