@@ -50,6 +50,8 @@ mod io;
 #[cfg(feature = "models")]
 mod models;
 
+#[cfg(feature = "mpi")]
+pub use algebra::Mpi;
 pub use algebra::{
     Communicator, Identity, Layout, Operator, Preconditioner, SparseMatrix, operator_fn, preconditioner_fn,
 };

@@ -1,6 +1,8 @@
 //! Block layouts, operators, sparse matrices, and the threaded kernels under them.
 
 mod layout;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod operator;
 pub(crate) mod parallel;
 mod product;
@@ -10,6 +12,8 @@ pub(crate) mod sliced;
 pub(crate) mod sparse;
 pub(crate) mod vector;
 
+#[cfg(feature = "mpi")]
+pub use self::mpi::Mpi;
 pub(crate) use layout::PerBlock;
 pub use layout::{Communicator, Layout};
 pub(crate) use operator::check_size;

@@ -10,6 +10,7 @@ mod nonlinear;
 mod null_spaces;
 mod outer_loop;
 mod preconditioners;
+mod reductions;
 mod rules;
 mod support;
 mod three_term;

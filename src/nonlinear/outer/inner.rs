@@ -101,14 +101,22 @@ impl Outer {
                 kept_preconditioner: false,
             })
         };
-        let system = match problem.linearize(
-            x,
-            Request { linearization, reuse_preconditioner, previous_iterations: state.previous_iterations },
-        ) {
-            Ok(system) => system,
-            Err(Error::NotFinite) => return failed(Outcome::OperatorNotFinite),
-            Err(Error::Factorization(cause)) => return failed(Outcome::FactorizationFailed { cause }),
-            Err(error) => return Err(error),
+        let request = Request { linearization, reuse_preconditioner, previous_iterations: state.previous_iterations };
+        let system = problem.linearize(x, request);
+        // A process that went on alone would wait for the others for ever.
+        let faults =
+            [matches!(system, Err(Error::NotFinite)), matches!(system, Err(Error::Factorization(_))), system.is_err()];
+        let system = match (system, norm.layout().total(faults.map(f64::from))?.map(|count| count > 0.0)) {
+            (Ok(system), [_, _, false]) => system,
+            (Ok(_) | Err(Error::NotFinite | Error::Factorization(_)), [true, ..]) => {
+                return failed(Outcome::OperatorNotFinite);
+            }
+            (Err(Error::Factorization(cause)), _) => return failed(Outcome::FactorizationFailed { cause }),
+            (Ok(_), [_, true, _]) => {
+                return failed(Outcome::FactorizationFailed { cause: "it failed on another process".into() });
+            }
+            (Ok(_), _) => return Err(Error::input("the linearisation failed on another process")),
+            (Err(error), _) => return Err(error),
         };
 
         // A system with a norm of its own is solved in that norm, and its residuals are converted in proportion.
