@@ -1,6 +1,9 @@
 //! New sparse matrices from old ones.
 
-use super::sparse::{Csr, RowSum};
+use std::sync::Arc;
+
+use super::parallel;
+use super::sparse::{Csr, Pattern, RowSum};
 use super::vector::Stored;
 
 impl Csr {
@@ -13,6 +16,31 @@ impl Csr {
             }
             partial.drain(|j, ra| right.row(j as usize).for_each(|(column, p)| sum.add(column, ra * p)));
         })
+    }
+
+    /// The same for P = Rᵀ, when the product's pattern is known. Nothing then has to be searched or sorted.
+    pub fn galerkin_product<T: Stored>(left: &Csr<T>, middle: &Self, pattern: &Arc<Pattern>) -> Self {
+        let per_task = left.height().div_ceil(3 * rayon::current_num_threads()).max(128);
+        let parts = parallel::collect(left.height().div_ceil(per_task), 1, |task| {
+            let rows = task * per_task..left.height().min((task + 1) * per_task);
+            let (mut partial, mut values) = (
+                vec![0.0; middle.width()],
+                Vec::with_capacity(pattern.span(rows.end - 1).end - pattern.span(rows.start).start),
+            );
+            for row in rows {
+                left.row(row).for_each(|(i, r)| middle.row(i).for_each(|(j, a)| partial[j] += r * a));
+                values.extend(
+                    pattern
+                        .row(row)
+                        .iter()
+                        .map(|&column| left.row(column as usize).map(|(j, p)| partial[j] * p).sum::<f64>()),
+                );
+                left.row(row)
+                    .for_each(|(i, _)| middle.pattern().row(i).iter().for_each(|&j| partial[j as usize] = 0.0));
+            }
+            values
+        });
+        Self::new(pattern.clone(), parts.concat())
     }
 
     /// The sum of this matrix and `factor` times another.

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::model;
+use crate::algebra::parallel;
 use crate::fem::{Field, Locator, Mesh};
 use crate::io::case_file::CaseFile;
 use crate::models::{FieldError, Model};
@@ -13,8 +14,8 @@ use crate::{Norm, Problem, Request, Result, System};
 pub(super) struct Level {
     pub model: Box<dyn Model>,
     case: Rc<CaseFile>,
-    /// The meshes below this one, coarsest first.
-    coarser: Vec<Arc<Mesh>>,
+    /// The models below this one, coarsest first.
+    coarser: Vec<Box<dyn Model>>,
     /// The mesh and the fields of the last coarser problem handed out.
     source: Option<(Arc<Mesh>, Vec<Field>)>,
     /// The latest estimate.
@@ -22,11 +23,19 @@ pub(super) struct Level {
 }
 
 impl Level {
-    /// The model on the last of `meshes`.
-    pub fn new(case: Rc<CaseFile>, mut meshes: Vec<Arc<Mesh>>) -> Result<Self> {
-        let model = model::build(&case, &meshes[meshes.len() - 1])?;
-        meshes.pop();
-        Ok(Self { model, case, coarser: meshes, source: None, estimate: RefCell::default() })
+    /// The model on the last of `meshes`. All are built at once, which fills the serial gaps in each.
+    pub fn new(case: Rc<CaseFile>, meshes: Vec<Arc<Mesh>>) -> Result<Self> {
+        let (file, last) = (&*case, meshes.len() - 1);
+        // A mesh may be too coarse for the boundary entries, and is then of no use.
+        let coarser =
+            || meshes[..last].iter().rev().map_while(|mesh| model::build(file, mesh).ok()).collect::<Vec<_>>();
+        let (model, mut coarser) = parallel::both(|| model::build(file, &meshes[last]), coarser);
+        coarser.reverse();
+        Ok(Self::above(case, model?, coarser))
+    }
+
+    fn above(case: Rc<CaseFile>, model: Box<dyn Model>, coarser: Vec<Box<dyn Model>>) -> Self {
+        Self { model, case, coarser, source: None, estimate: RefCell::default() }
     }
 
     /// Forces and point values converge faster than the error in the norm H, so they need a smaller algebraic error:
@@ -91,9 +100,8 @@ impl Problem for Level {
     }
 
     fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
-        // A mesh may be too coarse for the boundary entries, and is then of no use.
-        let meshes = std::mem::take(&mut self.coarser);
-        let level = if meshes.is_empty() { None } else { Self::new(self.case.clone(), meshes).ok() };
+        let level =
+            self.coarser.pop().map(|model| Self::above(self.case.clone(), model, std::mem::take(&mut self.coarser)));
         self.source = level.as_ref().map(|level| (level.model.mesh().clone(), level.model.fields().to_vec()));
         Ok(level.map(|level| Box::new(level) as Box<dyn Problem>))
     }

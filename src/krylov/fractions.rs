@@ -8,6 +8,8 @@
 //!
 //! The same holds for GMRES, and with v in place of z for the Euclidean norm.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use super::rotation::Rotation;
@@ -22,6 +24,8 @@ pub(super) struct Fractions {
     m: Vec<f64>,
     shares: PerBlock,
     euclidean_square: f64,
+    /// The (a, b) of an update m ← a m + b v that is still to be made.
+    pending: Option<[f64; 2]>,
     /// For each block: ⟨z, v⟩, ⟨m, z⟩, ⟨v, v⟩ and ⟨m, v⟩, with v and z not yet normalised.
     products: SmallVec<[[f64; 4]; 8]>,
 }
@@ -30,6 +34,7 @@ impl Fractions {
     pub fn start(&mut self, residual: &[f64], norms: &ResidualNorms) {
         vector::fit(&mut self.m, residual.len());
         vector::zip(&mut self.m, residual, |m, r| *m = r / norms.dual);
+        self.pending = None;
         self.shares = norms.blocks.iter().map(|block| (block / norms.dual).powi(2)).collect();
         self.euclidean_square = (norms.euclidean / norms.dual).powi(2);
     }
@@ -52,15 +57,27 @@ impl Fractions {
         Ok(self.products.iter().map(|products| products[0]).sum())
     }
 
-    /// Takes the step to the new vector `v` of norm `beta`, and returns the norms of the residual η m.
-    pub fn advance(&mut self, rotation: Rotation, beta: f64, v: &[f64], eta: f64) -> ResidualNorms {
+    /// Completes the last step's update of m with its vector `v`, in one pass with the caller's `also` on `other`.
+    pub fn catch_up(&mut self, v: &[f64], other: &mut [f64], also: impl Fn(Range<usize>, &mut [f64]) + Sync) {
+        let pending = self.pending.take();
+        parallel::fork(0..v.len(), GRAIN, [&mut self.m, other], &|piece, [m, other]| {
+            if let Some([a, b]) = pending {
+                m.iter_mut().zip(&v[piece.clone()]).for_each(|(m, v)| *m = a * *m + b * v);
+            }
+            also(piece, other);
+            []
+        });
+    }
+
+    /// Takes the step to a new vector of norm `beta`, and returns the norms of the residual η m.
+    pub fn advance(&mut self, rotation: Rotation, beta: f64, eta: f64) -> ResidualNorms {
         let (a, b) = (-rotation.s, if beta > 0.0 { rotation.c / beta } else { 0.0 });
         self.euclidean_square *= a * a;
         for (share, &[zv, mz, vv, mv]) in self.shares.iter_mut().zip(&self.products) {
             *share = a * a * *share + 2.0 * a * b * mz + b * b * zv;
             self.euclidean_square += 2.0 * a * b * mv + b * b * vv;
         }
-        vector::zip(&mut self.m, v, |m, v| *m = a * *m + b * v);
+        self.pending = Some([a, b]);
         // Rounding can leave a share slightly negative.
         let part = |square: f64| eta.abs() * square.max(0.0).sqrt();
         ResidualNorms {

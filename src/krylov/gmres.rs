@@ -111,7 +111,10 @@ impl<T: Stored> Gmres<T> {
             if let Some(outcome) = fault {
                 return session.end(outcome, &mut pending);
             }
-            let norms = rotation.filter(|_| dual).map(|rotation| fractions.advance(rotation, beta, w, size));
+            let norms = rotation.filter(|_| dual).map(|rotation| fractions.advance(rotation, beta, size));
+            if dual {
+                fractions.catch_up(w, u, |_, _| ());
+            }
             let last = rotation.is_none() || step + 1 == plan.restart || beta <= plan.floor * height.sqrt();
             if !session.advance(Tracked { size: size.abs(), norms, last, doubtful: false }, &mut pending)? {
                 break;

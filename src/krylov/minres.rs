@@ -98,11 +98,15 @@ impl Minres {
                 beta
             };
             let factors = [1.0 / beta, -alpha / beta, -coupling / beta_old];
-            parallel::update(v_old, GRAIN, |piece, v_new| {
+            let next_vector = |piece: std::ops::Range<usize>, v_new: &mut [f64]| {
                 for ((v_new, product), v) in v_new.iter_mut().zip(&product[piece.clone()]).zip(&v[piece]) {
                     *v_new = factors[0] * product + factors[1] * v + factors[2] * *v_new;
                 }
-            });
+            };
+            match &mut fractions {
+                Some(fractions) => fractions.catch_up(v, v_old, next_vector),
+                None => parallel::update(v_old, GRAIN, next_vector),
+            }
             std::mem::swap(v_old, v);
             preconditioner.solve(v, z_new)?;
             let square = match &mut fractions {
@@ -142,7 +146,7 @@ impl Minres {
                 []
             });
             eta *= -next.s;
-            let norms = fractions.as_mut().map(|fractions| fractions.advance(next, beta_new, v, eta));
+            let norms = fractions.as_mut().map(|fractions| fractions.advance(next, beta_new, eta));
             idle_steps = if next.c.abs() < 1e-6 { idle_steps + 1 } else { 0 };
             let last = beta_new <= BREAKDOWN * largest || idle_steps >= PLATEAU && eta.abs() < 1e-3 * first_eta;
             // A step's rounding error in the residual grows with the square of the condition number.

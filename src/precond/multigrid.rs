@@ -9,7 +9,7 @@ use super::smoother::{GaussSeidel, Node, Ordering};
 use super::{Factorization, NearKernel, aggregation, check_diagonal, check_matrix};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;
-use crate::algebra::sparse::Csr;
+use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
 use crate::norm::lock;
 use crate::{Error, Result};
@@ -92,6 +92,7 @@ pub struct Multigrid {
 struct Level {
     smoother: GaussSeidel,
     transfer: Arc<Transfer>,
+    coarse_pattern: Arc<Pattern>,
     sweeps: usize,
     /// How often the next level is visited.
     visits: usize,
@@ -111,8 +112,8 @@ impl Transfer {
     }
 }
 
-/// The way to the next level, and an order of sweeps that may fit this one.
-type Coarsening = (Arc<Transfer>, Option<Arc<Ordering>>);
+/// The way to the next level, and the same level of another multigrid, whose patterns may fit.
+type Coarsening<'a> = (Arc<Transfer>, Option<&'a Level>);
 
 struct Work {
     /// The right-hand side, the iterate and two spare vectors of each level, the coarsest included.
@@ -166,32 +167,35 @@ impl Multigrid {
         check_matrix(&matrix)?;
         check_size("the matrix", matrix.height(), self.size)?;
         Self::build(matrix, self.options.clone(), |depth, _| {
-            Ok(self.levels.get(depth).map(|level| (level.transfer.clone(), Some(level.smoother.ordering.clone()))))
+            Ok(self.levels.get(depth).map(|level| (level.transfer.clone(), Some(level))))
         })
     }
 
-    fn build(
+    fn build<'a>(
         mut matrix: Csr,
         options: MultigridOptions,
-        mut coarsen: impl FnMut(usize, &Csr) -> Result<Option<Coarsening>>,
+        mut coarsen: impl FnMut(usize, &Csr) -> Result<Option<Coarsening<'a>>>,
     ) -> Result<Self> {
         let size = matrix.height();
         let scale = size.max(1) as f64 / vector::magnitude(matrix.values()).max(f64::MIN_POSITIVE);
         let (mut levels, mut sizes, mut fixed) = (Vec::new(), vec![size], &options.fixed[..]);
         while let Some((transfer, known)) = coarsen(levels.len(), &matrix)? {
-            let ordering = || {
-                known.filter(|known| known.fits(&matrix)).unwrap_or_else(|| Arc::new(Ordering::new(matrix.pattern())))
+            let (smoother, coarse) = match known.filter(|known| known.smoother.ordering.fits(&matrix)) {
+                Some(Level { smoother, coarse_pattern, .. }) => parallel::both(
+                    || GaussSeidel::new(&matrix, smoother.ordering.clone(), scale, fixed),
+                    || Csr::galerkin_product(&transfer.restriction, &matrix, coarse_pattern),
+                ),
+                None => parallel::both(
+                    || GaussSeidel::new(&matrix, Arc::new(Ordering::new(matrix.pattern())), scale, fixed),
+                    || Csr::triple_product(&transfer.restriction, &matrix, &transfer.prolongation),
+                ),
             };
-            let (smoother, coarse) = parallel::both(
-                || GaussSeidel::new(&matrix, ordering(), scale, fixed),
-                || Csr::triple_product(&transfer.restriction, &matrix, &transfer.prolongation),
-            );
             // Levels that cost little beside the finest get more work, which keeps the rate free of their number.
             let cheap = levels.len() > 1 || (levels.len() == 1 && 5 * matrix.height() < size);
             let sweeps = options.sweeps.max(if cheap { 2 } else { 1 });
             let visits = if coarse.height() > COARSEST && 5 * coarse.height() < matrix.height() { 2 } else { 1 };
             let visits = if levels.is_empty() && transfer.prolongation.values().len() <= 2 * size { 1 } else { visits };
-            levels.push(Level { smoother, transfer, sweeps, visits });
+            levels.push(Level { smoother, transfer, coarse_pattern: coarse.pattern().clone(), sweeps, visits });
             sizes.push(coarse.height());
             (matrix, fixed) = (coarse, &[]);
         }

@@ -143,17 +143,8 @@ impl Flow {
             Strength::VelocityBlock(analysis) => Some(factored::velocity_block(&self.equations, x, analysis)?),
             Strength::Multigrid => None,
         };
-        let parts = match &self.block_parts {
-            Some(parts) => parts,
-            None => self.block_parts.insert(BlockParts::new(&self.equations, &self.matrices)?),
-        };
-        parts.preconditioner(
-            &self.equations,
-            &self.matrices,
-            x,
-            velocity,
-            self.choices.preconditioning != Preconditioning::Mass,
-        )
+        let pcd = self.choices.preconditioning != Preconditioning::Mass;
+        preconditioner::block_triangular(&self.equations, &self.matrices, &mut self.block_parts, x, velocity, pcd)
     }
 }
 

@@ -35,7 +35,7 @@ pub(super) struct BlockParts {
 }
 
 impl BlockParts {
-    pub fn new(equations: &Discretisation, matrices: &Matrices) -> Result<Self> {
+    fn new(equations: &Discretisation, matrices: &Matrices) -> Result<Self> {
         let mesh = &*equations.mesh;
         let mut on_outflow = vec![false; mesh.vertices];
         for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {
@@ -55,45 +55,47 @@ impl BlockParts {
             laplacian_inverse: Arc::new(grams::multigrid(mesh, Order::Linear, &laplacian, &on_outflow, 1)?),
         })
     }
+}
 
-    /// The preconditioner at `x`, with multigrid for the velocity unless that block comes `factored`. Without `pcd`, S⁻¹ is just ν M⁻¹.
-    pub fn preconditioner(
-        &self,
-        equations: &Arc<Discretisation>,
-        matrices: &Matrices,
-        x: &[f64],
-        factored: Option<Inverse>,
-        pcd: bool,
-    ) -> Result<Box<dyn Preconditioner + Send>> {
-        let viscosity = equations.viscosity;
-        let (velocity, convection) = parallel::both(
-            || factored.map_or_else(|| velocity_block(equations, matrices, x), Ok),
-            || (pcd && equations.convection).then(|| Sliced::<f64>::new(&pressure_convection(equations, x))),
-        );
-        let Self { mass_inverse, laplacian_inverse } = self.clone();
-        let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
-        let work = Mutex::new([vec![0.0; size], vec![0.0; size]]);
-        let schur = preconditioner_fn(size, move |residual, update| {
-            let [scaled, source] = &mut *lock(&work);
-            mass_inverse.solve(residual, scaled)?;
-            match &convection {
-                Some(convection) => {
-                    convection.multiply(scaled.as_chunks().0, source.as_chunks_mut().0, |row, _, [sum]| {
-                        [sum + drag * residual[row]]
-                    })
-                }
-                None => vector::zip(source, residual, |source, residual| *source = drag * residual),
-            }
-            if pcd {
-                laplacian_inverse.solve(source, update)?
-            } else {
-                vector::clear(update)
-            }
-            vector::zip(update, scaled, |update, scaled| *update = STRETCH * (*update + viscosity * scaled));
-            Ok(())
-        });
-        Ok(Box::new(BlockTriangular::new(velocity?, Gradient(equations.clone()), schur)?))
-    }
+/// The preconditioner at `x`, with multigrid for the velocity unless that block comes `factored`. Without `pcd`, S⁻¹ is
+/// just ν M⁻¹. The `parts` are made on first use.
+pub(super) fn block_triangular(
+    equations: &Arc<Discretisation>,
+    matrices: &Matrices,
+    parts: &mut Option<BlockParts>,
+    x: &[f64],
+    factored: Option<Inverse>,
+    pcd: bool,
+) -> Result<Box<dyn Preconditioner + Send>> {
+    let viscosity = equations.viscosity;
+    let (velocity, (made, convection)) = parallel::both(
+        || factored.map_or_else(|| velocity_block(equations, matrices, x), Ok),
+        || {
+            let convection =
+                (pcd && equations.convection).then(|| Sliced::<f64>::new(&pressure_convection(equations, x)));
+            (parts.take().map_or_else(|| BlockParts::new(equations, matrices), Ok), convection)
+        },
+    );
+    let BlockParts { mass_inverse, laplacian_inverse } = parts.insert(made?).clone();
+    let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
+    let work = Mutex::new([vec![0.0; size], vec![0.0; size]]);
+    let schur = preconditioner_fn(size, move |residual, update| {
+        let [scaled, source] = &mut *lock(&work);
+        mass_inverse.solve(residual, scaled)?;
+        match &convection {
+            Some(convection) => convection
+                .multiply(scaled.as_chunks().0, source.as_chunks_mut().0, |row, _, [sum]| [sum + drag * residual[row]]),
+            None => vector::zip(source, residual, |source, residual| *source = drag * residual),
+        }
+        if pcd {
+            laplacian_inverse.solve(source, update)?
+        } else {
+            vector::clear(update)
+        }
+        vector::zip(update, scaled, |update, scaled| *update = STRETCH * (*update + viscosity * scaled));
+        Ok(())
+    });
+    Ok(Box::new(BlockTriangular::new(velocity?, Gradient(equations.clone()), schur)?))
 }
 
 fn velocity_block(equations: &Discretisation, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
