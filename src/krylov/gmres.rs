@@ -152,7 +152,7 @@ fn orthogonalise<T: Stored>(
     correction: &mut Vec<f64>,
 ) -> Result<f64> {
     // A single-precision basis serves only short reductions, which tolerate more cancellation.
-    let tolerated = if size_of::<T>() < size_of::<f64>() { 1e-3 } else { 0.5 };
+    let tolerated = if size_of::<T>() < size_of::<f64>() { 1e-3 } else { 0.1 };
     column.clear();
     let [square] = layout.total([project(layout, v, v, w, count, column, correction)?])?;
     if square >= tolerated * column.iter().map(|h| h * h).sum::<f64>() {
