@@ -13,7 +13,7 @@ fn length(vector: &Array1<f64>) -> f64 {
     vector.dot(vector).sqrt()
 }
 
-fn main() -> dualstop::Result<()> {
+pub(crate) fn main() -> dualstop::Result<()> {
     let system = RandomSystem::new(42, N..N + M);
     for (name, weighted) in [("Euclidean", false), ("diag(H, I)", true)] {
         let solution = system.solve(weighted, 1e-10)?;

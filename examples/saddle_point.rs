@@ -39,7 +39,7 @@ fn saddle_matrix(b: &CsMat<f64>, friction: impl Fn(usize) -> f64) -> CsMat<f64> 
     matrix.to_csr()
 }
 
-fn main() -> dualstop::Result<()> {
+pub(crate) fn main() -> dualstop::Result<()> {
     let b = incidence();
 
     // Flows are measured as they are, and pressures by their drops: B Bᵀ, shifted to make it definite. This norm is

@@ -31,6 +31,7 @@
 //! | choose the norm | [`Norm`], [`Gram`], [`Layout`], [`Units`] |
 //! | say when to stop | [`Stop`], [`Forcing`], [`Outcome`], [`Observer`] |
 //! | precondition | [`Multigrid`], [`Factorization`], [`Chebyshev`], [`IncompleteCholesky`], [`Hss`], [`BlockTriangular`], [`BlockDiagonal`] |
+//! | use argmin, or minimise under constraints | the module `optimize`, with the default feature `argmin` |
 //! | solve a PDE from a case file | the module `case`, with the default feature `models` |
 
 mod algebra;
@@ -38,6 +39,8 @@ mod error;
 mod krylov;
 mod nonlinear;
 mod norm;
+#[cfg(feature = "argmin")]
+pub mod optimize;
 mod precond;
 mod stop;
 
@@ -67,3 +70,15 @@ pub use precond::{
     Multigrid, MultigridOptions, Regularization,
 };
 pub use stop::{Event, Forcing, ForcingNorm, Iteration, Linearization, Observer, Outcome, Silent, Step, Stop};
+
+/// The manual's Rust blocks run as doctests.
+#[cfg(doctest)]
+mod manual {
+    #[cfg(all(feature = "argmin", feature = "models"))]
+    #[doc = include_str!("../docs/embedding.md")]
+    struct Embedding;
+    #[doc = include_str!("../docs/hss.md")]
+    struct Hss;
+    #[doc = include_str!("../docs/units.md")]
+    struct Units;
+}

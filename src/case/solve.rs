@@ -23,6 +23,20 @@ impl Case {
         Self::run(self.file()?, Recorder::new(progress))
     }
 
+    /// Like [`Case::solve_with`], but starts from the solution of a similar case, which must have the same fields.
+    ///
+    /// If the meshes differ, the solution is interpolated. No coarser mesh is solved, and continuation is used only if
+    /// the direct attempt fails. Relative rules still compare with the state at rest, so a good start saves steps.
+    pub fn solve_from(
+        &self,
+        start: &Solved,
+        progress: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>,
+    ) -> Result<Solved> {
+        let mut case = self.file()?;
+        case.settings.nonlinear.coarse_start = Some(false);
+        Self::run_from(case, Some(start), Recorder::new(progress))
+    }
+
     /// The discrete equations, for a solver that you set up or drive yourself. Start from their
     /// [reference state](Problem::reference_state), which holds the boundary values.
     pub fn problem(&self) -> Result<Box<dyn Problem>> {
@@ -31,7 +45,11 @@ impl Case {
         Ok(Box::new(Level::new(case.clone(), meshes::build(&case.mesh, strategy::starts_coarse(&case))?)?))
     }
 
-    pub(super) fn run(case: CaseFile, mut recorder: Recorder<'_>) -> Result<Solved> {
+    pub(super) fn run(case: CaseFile, recorder: Recorder<'_>) -> Result<Solved> {
+        Self::run_from(case, None, recorder)
+    }
+
+    fn run_from(case: CaseFile, start: Option<&Solved>, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
         let case = Rc::new(case);
         // The requested mesh's model comes first, so that a fault in the case shows before any solving.
@@ -43,8 +61,11 @@ impl Case {
         strategy::remarks(&case).for_each(|remark| recorder.note(remark));
 
         let mut x = vec![0.0; level.norm().layout().unknowns()];
-        level.model.impose(&mut x);
-        let mut solver = strategy::solver(&case, &*level.model);
+        match start {
+            Some(start) => start.write_start(&*level.model, &mut x)?,
+            None => level.model.impose(&mut x),
+        }
+        let mut solver = strategy::solver(&case, &*level.model, start.is_some());
         let result = solver.solve_in_place(&mut level, &mut x, &mut recorder)?;
         let work = |mesh: &NonlinearReport| CoarseWork {
             unknowns: mesh.unknowns,

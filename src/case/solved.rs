@@ -3,12 +3,14 @@
 use std::io::Write;
 use std::sync::Arc;
 
+use ndarray::ArrayView2;
+
 use super::{Probe, Report, model, trace};
-use crate::Result;
 use crate::fem::{Field, Function, Location, Locator, Mesh, Order, Point, show_point};
 use crate::io::case_file::CaseFile;
 use crate::io::vtu::{self, PointField};
 use crate::models::Model;
+use crate::{Error, Result};
 
 /// The last iterate of a case, with its report.
 pub struct Solved {
@@ -24,6 +26,53 @@ impl Solved {
     /// How the solve went, and the quantities of the solution.
     pub fn report(&self) -> &Report {
         &self.report
+    }
+
+    /// The names of the unknown fields.
+    pub fn field_names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.fields.iter().map(|field| field.name)
+    }
+
+    /// The values of a field, with a row for each of its [nodes](Solved::nodes) and a column for each component.
+    pub fn values(&self, name: &str) -> Result<ArrayView2<'_, f64>> {
+        let field = self.find(name)?;
+        ArrayView2::from_shape((self.mesh.nodes(field.order), field.components), &self.x[field.range.clone()])
+            .map_err(|cause| Error::input(format!("the field `{name}` has no values at nodes: {cause}")))
+    }
+
+    /// The coordinates of a field's nodes. In 2D the third is zero.
+    pub fn nodes(&self, name: &str) -> Result<&[[f64; 3]]> {
+        Ok(&self.mesh.points[..self.mesh.nodes(self.find(name)?.order)])
+    }
+
+    fn find(&self, name: &str) -> Result<&Field> {
+        self.fields
+            .iter()
+            .find(|field| field.name == name)
+            .ok_or_else(|| Error::input(format!("there is no field `{name}`; the fields are {}", listed(&self.fields))))
+    }
+
+    /// Overwrites `x` with this solution as a start for `model`, with that model's boundary values.
+    pub(super) fn write_start(&self, model: &dyn Model, x: &mut [f64]) -> Result<()> {
+        let (mesh, fields) = (model.mesh(), model.fields());
+        let kind = |field: &Field| (field.name, field.order, field.components);
+        if mesh.dim != self.mesh.dim || !fields.iter().map(kind).eq(self.fields.iter().map(kind)) {
+            return Err(Error::input(format!(
+                "the start has the fields {} in {}D, but the case has {} in {}D; start from a case of the same kind",
+                listed(&self.fields),
+                self.mesh.dim,
+                listed(fields),
+                mesh.dim
+            )));
+        }
+        if x.len() == self.x.len() && mesh.points == self.mesh.points {
+            x.copy_from_slice(&self.x);
+            model.impose(x);
+            return Ok(());
+        }
+        Locator::new(&self.mesh).transfer(&self.fields, &self.x, mesh, x);
+        model.impose(x);
+        model.improve_start(x)
     }
 
     /// Plots the dual norm of each block over the inner iterations on the requested mesh, as SVG.
@@ -51,6 +100,10 @@ impl Solved {
         let points = &mesh.points[..mesh.nodes(order)];
         vtu::write(out, mesh.dim, points, order.local_nodes(mesh.dim), &mesh.oriented_cells(order), &fields)
     }
+}
+
+fn listed(fields: &[Field]) -> String {
+    fields.iter().map(|field| field.name).collect::<Vec<_>>().join(", ")
 }
 
 impl std::fmt::Debug for Solved {

@@ -97,7 +97,8 @@ pub(super) fn starts_coarse(case: &CaseFile) -> bool {
     case.settings.nonlinear.coarse_start.unwrap_or(is_automatic(case) && !in_one_run)
 }
 
-pub(super) fn solver(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
+/// With a `warm` start, the case's own parameter is always tried first.
+pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> NonlinearSolver {
     let (given, is_control) = (&case.settings, matches!(case.problem, ProblemSpec::StateControl { .. }));
     let method = match given.nonlinear.method {
         Some(settings::NonlinearMethod::Picard) => NonlinearMethod::Picard,
@@ -131,7 +132,7 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
     };
     let (path, decade) = (Continuation::new(name, easy, value), 1.0 / (easy / value).log10());
     solver.continuation(match is_control {
-        true => path.always().first_step(decade).extrapolate(false),
+        true => if warm { path } else { path.always() }.first_step(decade).extrapolate(false),
         false => path.first_step(0.3 * decade),
     })
 }

@@ -136,6 +136,11 @@ impl LinearSolver {
         self
     }
 
+    #[cfg(feature = "argmin")]
+    pub(crate) fn set_stop(&mut self, rule: Stop) {
+        self.options.stop = rule;
+    }
+
     /// Sets the most iterations of one solve, over all restarts.
     #[must_use]
     pub fn max_iterations(mut self, limit: usize) -> Self {

@@ -56,7 +56,7 @@ impl<'a> System<'a> {
         self
     }
 
-    pub(super) fn check(&self, unknowns: usize) -> Result<()> {
+    pub(crate) fn check(&self, unknowns: usize) -> Result<()> {
         let (rows, columns) = self.operator.shape();
         check_size("a column of the operator", rows, unknowns)?;
         check_size("a row of the operator", columns, unknowns)?;

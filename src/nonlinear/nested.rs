@@ -17,6 +17,20 @@ pub(super) fn solve(
     x: &mut [f64],
     observer: &mut dyn Observer,
 ) -> Result<()> {
+    begin(outer, problem, x, observer)?;
+    while outer.report.outcome == Outcome::Unfinished {
+        outer.step(problem, x, observer)?;
+    }
+    Ok(())
+}
+
+/// Does all that comes before the plain steps on the problem's own mesh. A continuation leaves none.
+pub(super) fn begin(
+    outer: &mut Outer,
+    problem: &mut dyn Problem,
+    x: &mut [f64],
+    observer: &mut dyn Observer,
+) -> Result<()> {
     outer.reset();
     let mut path = outer.options.continuation.clone();
     let coarse = if outer.options.coarse_start { problem.coarser()? } else { None };
@@ -59,9 +73,6 @@ pub(super) fn solve(
     }
     if interrupted && outer.report.outcome == Outcome::Unfinished {
         outer.report.outcome = Outcome::Interrupted;
-    }
-    while outer.report.outcome == Outcome::Unfinished {
-        outer.step(problem, x, observer)?;
     }
     Ok(())
 }

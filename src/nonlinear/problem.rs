@@ -74,6 +74,52 @@ pub trait Problem {
     }
 }
 
+impl<P: Problem + ?Sized> Problem for Box<P> {
+    fn norm(&self) -> &Norm {
+        (**self).norm()
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        (**self).residual(x, residual)
+    }
+
+    fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
+        (**self).linearize(x, request)
+    }
+
+    fn reference_state(&self) -> Option<&[f64]> {
+        (**self).reference_state()
+    }
+
+    fn is_linear(&self) -> bool {
+        (**self).is_linear()
+    }
+
+    fn set_parameter(&mut self, value: f64) -> Result<()> {
+        (**self).set_parameter(value)
+    }
+
+    fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
+        (**self).discretisation_error(x)
+    }
+
+    fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
+        (**self).strengthen(x)
+    }
+
+    fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
+        (**self).coarser()
+    }
+
+    fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
+        (**self).interpolate(coarse, x)
+    }
+
+    fn active_set(&self, x: &[f64]) -> Option<u64> {
+        (**self).active_set(x)
+    }
+}
+
 /// What the outer loop asks of [`Problem::linearize`].
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

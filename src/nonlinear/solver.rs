@@ -93,6 +93,10 @@ impl Options {
 /// An inexact Picard or Newton iteration with its options and workspace. Keep it to solve again.
 pub struct NonlinearSolver {
     outer: Outer,
+    /// Whether `start` has begun a solve, and no error has ended it.
+    stepping: bool,
+    /// The iterate that the workspace describes, while stepping.
+    iterate: Vec<f64>,
 }
 
 impl NonlinearSolver {
@@ -112,7 +116,11 @@ impl NonlinearSolver {
             anderson: 0,
             patience: None,
         };
-        Self { outer: Outer::new(options, LinearSolver::gmres().max_iterations(2000)) }
+        Self::with_options(options, LinearSolver::gmres().max_iterations(2000))
+    }
+
+    fn with_options(options: Options, linear: LinearSolver) -> Self {
+        Self { outer: Outer::new(options, linear), stepping: false, iterate: Vec::new() }
     }
 
     /// Short for `new(NonlinearMethod::Newton)`.
@@ -127,6 +135,7 @@ impl NonlinearSolver {
 
     fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
         change(&mut self.outer.options);
+        self.stepping = false;
         self
     }
 
@@ -214,16 +223,78 @@ impl NonlinearSolver {
         x: &mut [f64],
         observer: &mut dyn Observer,
     ) -> Result<&NonlinearReport> {
+        self.stepping = false;
         check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
         nested::solve(&mut self.outer, problem, x, observer)?;
         Ok(&self.outer.report)
+    }
+
+    /// Begins a solve that the caller drives: call [`step`](Self::step) while the outcome is [`Outcome::Unfinished`].
+    /// The iterates are those of [`solve_in_place`](Self::solve_in_place), and the workspace is reused.
+    ///
+    /// With a [coarse start](Self::coarse_start), this call solves the coarser meshes and interpolates into `x`.
+    /// A [continuation](Self::continuation) is refused: call [`Problem::set_parameter`] and `start` for each stage.
+    pub fn start(
+        &mut self,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<&NonlinearReport> {
+        self.stepping = false;
+        if self.outer.options.continuation.is_some() {
+            return Err(Error::input(
+                "a continuation cannot be driven step by step; call `solve`, or set the parameter and start each \
+                 stage yourself",
+            ));
+        }
+        check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
+        nested::begin(&mut self.outer, problem, x, observer)?;
+        Ok(self.pause_at(x))
+    }
+
+    /// Takes one step of the solve that [`start`](Self::start) began. Once that has ended, it changes nothing.
+    ///
+    /// The problem and `x` must be as the last call left them. After changing either, or after an error from the
+    /// problem, call `start` again.
+    pub fn step(
+        &mut self,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<&NonlinearReport> {
+        if !self.stepping {
+            return Err(Error::input("there is no solve to take a step of; call `start` first, and after an error"));
+        }
+        let layout = problem.norm().layout();
+        check_size("the iterate", x.len(), self.iterate.len())?;
+        check_size("the problem", layout.unknowns(), self.iterate.len())?;
+        let changed = x.iter().zip(&self.iterate).any(|(now, then)| now.to_bits() != then.to_bits());
+        if layout.total([f64::from(changed)])? != [0.0] {
+            return Err(Error::input("the iterate has changed since the last step; call `start` to go on from it"));
+        }
+        if self.outer.report.outcome == Outcome::Unfinished {
+            self.stepping = false;
+            self.outer.step(problem, x, observer)?;
+        }
+        Ok(self.pause_at(x))
+    }
+
+    /// The report of the latest solve, as far as it has got.
+    pub fn report(&self) -> &NonlinearReport {
+        &self.outer.report
+    }
+
+    fn pause_at(&mut self, x: &[f64]) -> &NonlinearReport {
+        x.clone_into(&mut self.iterate);
+        self.stepping = true;
+        &self.outer.report
     }
 }
 
 /// A clone has the same options and an empty workspace.
 impl Clone for NonlinearSolver {
     fn clone(&self) -> Self {
-        Self { outer: Outer::new(self.outer.options.clone(), self.outer.linear.clone()) }
+        Self::with_options(self.outer.options.clone(), self.outer.linear.clone())
     }
 }
 

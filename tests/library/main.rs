@@ -8,10 +8,13 @@ mod inputs;
 mod linear;
 mod nonlinear;
 mod null_spaces;
+#[cfg(feature = "argmin")]
+mod optimize;
 mod outer_loop;
 mod preconditioners;
 mod reductions;
 mod rules;
+mod stepping;
 mod support;
 mod three_term;
 mod units;

@@ -1,0 +1,114 @@
+//! A minimisation problem with equality constraints, and the split of its unknowns.
+
+use crate::algebra::check_size;
+use crate::nonlinear::Problem;
+use crate::norm::{Norm, ResidualNorms};
+use crate::{Error, Result};
+
+type Objective<'a> = Box<dyn Fn(&[f64]) -> Result<f64> + 'a>;
+
+/// The problem of minimising f(x) subject to c(x) = 0, stated through its Lagrangian f + λ·c.
+pub struct Constrained<'a> {
+    pub(super) conditions: Box<dyn Problem + 'a>,
+    pub(super) split: Split,
+    objective: Objective<'a>,
+}
+
+impl<'a> Constrained<'a> {
+    /// The unknowns of `conditions` are x and λ, and the blocks named in `multipliers` hold λ. Its residual is
+    /// ∇f + c′ᵀλ in the blocks of x, and c in those of λ. Its Jacobian is the KKT matrix, of which only products are
+    /// needed. `objective` receives all the unknowns and returns f.
+    pub fn new(
+        conditions: impl Problem + 'a,
+        multipliers: &[&str],
+        objective: impl Fn(&[f64]) -> Result<f64> + 'a,
+    ) -> Result<Self> {
+        let norm = conditions.norm().clone();
+        let mut holds_multipliers = vec![false; norm.layout().block_count()];
+        for name in multipliers {
+            holds_multipliers[norm.layout().position(name)?] = true;
+        }
+        if !holds_multipliers.contains(&false) {
+            return Err(Error::input("every block is named as a multiplier, which leaves nothing to minimise over"));
+        }
+        let split = Split { norm, holds_multipliers };
+        Ok(Self { conditions: Box::new(conditions), split, objective: Box::new(objective) })
+    }
+
+    pub(super) fn evaluate(&self, x: Vec<f64>) -> Result<Point> {
+        check_size("the vector of unknowns and multipliers", x.len(), self.split.norm.layout().unknowns())?;
+        let mut residual = vec![0.0; x.len()];
+        self.conditions.residual(&x, &mut residual)?;
+        let norms = self.split.norm.of_residual(&residual)?;
+        let [optimality, feasibility] = self.split.totals(norms.blocks());
+        Ok(Point { objective: (self.objective)(&x)?, x, residual, norms, optimality, feasibility })
+    }
+}
+
+/// An iterate, with its multipliers and all that is measured there.
+#[derive(Default)]
+pub(super) struct Point {
+    pub x: Vec<f64>,
+    pub objective: f64,
+    pub residual: Vec<f64>,
+    pub norms: ResidualNorms,
+    pub optimality: f64,
+    pub feasibility: f64,
+}
+
+impl Point {
+    pub fn is_finite(&self) -> bool {
+        self.objective.is_finite() && self.norms.dual.is_finite()
+    }
+
+    /// The exact penalty function, which is infinite outside the problem's domain.
+    pub fn merit(&self, penalty: f64) -> f64 {
+        if self.is_finite() { self.objective + penalty * self.feasibility } else { f64::INFINITY }
+    }
+}
+
+/// The norm, and which of its blocks belong to the multipliers.
+#[derive(Clone)]
+pub(super) struct Split {
+    pub norm: Norm,
+    holds_multipliers: Vec<bool>,
+}
+
+impl Split {
+    /// A copy of `vector` with zero in the multipliers' blocks.
+    pub fn primal(&self, vector: &[f64]) -> Vec<f64> {
+        self.without(true, vector)
+    }
+
+    /// A copy of `vector` with zero outside the multipliers' blocks.
+    pub fn dual(&self, vector: &[f64]) -> Vec<f64> {
+        self.without(false, vector)
+    }
+
+    fn without(&self, multipliers: bool, vector: &[f64]) -> Vec<f64> {
+        let mut part = vector.to_vec();
+        for block in (0..self.holds_multipliers.len()).filter(|&block| self.holds_multipliers[block] == multipliers) {
+            self.norm.layout().runs(block).iter().for_each(|run| part[run.clone()].fill(0.0));
+        }
+        part
+    }
+
+    /// The norms of the primal part and of the multipliers' part, from those of the blocks.
+    pub fn totals(&self, blocks: &[f64]) -> [f64; 2] {
+        let mut totals = [0.0_f64; 2];
+        for (size, &multipliers) in blocks.iter().zip(&self.holds_multipliers) {
+            let total = &mut totals[usize::from(multipliers)];
+            *total = total.hypot(*size);
+        }
+        totals
+    }
+
+    /// The norms in H of the primal part of `x` and of its multipliers.
+    pub fn sizes(&self, x: &[f64]) -> Result<[f64; 2]> {
+        Ok(self.totals(&self.norm.block_sizes(x)?))
+    }
+
+    pub fn dot(&self, a: &[f64], b: &[f64]) -> Result<f64> {
+        self.norm.layout().dot(a, b)
+    }
+}
