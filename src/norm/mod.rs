@@ -25,6 +25,7 @@ use crate::algebra::{Layout, Operator, PerBlock, Preconditioner, check_size, vec
 pub struct Norm {
     layout: Layout,
     grams: Arc<[Gram]>,
+    riesz_map: Option<Arc<dyn Preconditioner + Send + Sync>>,
     null_space: Vec<Arc<NullVector>>,
     scratch: Arc<Mutex<Scratch>>,
 }
@@ -55,13 +56,20 @@ impl Norm {
         for (block, gram) in grams.iter().enumerate() {
             gram.check(layout.name(block), layout.block_len(block))?;
         }
-        Ok(Self { layout, grams, null_space: Vec::new(), scratch: Arc::default() })
+        Ok(Self { layout, grams, riesz_map: None, null_space: Vec::new(), scratch: Arc::default() })
     }
 
     /// The norm with H = I, whose dual norm is the Euclidean norm.
     pub fn euclidean(layout: Layout) -> Self {
         let grams = (0..layout.block_count()).map(|block| Gram::identity(layout.block_len(block))).collect();
-        Self { layout, grams, null_space: Vec::new(), scratch: Arc::default() }
+        Self { layout, grams, riesz_map: None, null_space: Vec::new(), scratch: Arc::default() }
+    }
+
+    /// Applies H⁻¹ to all blocks in one call of `inverse`, which must equal the blocks' own inverses side by side.
+    /// This suits a block-diagonal preconditioner that cannot be taken apart.
+    pub fn with_riesz_map(self, inverse: impl Preconditioner + Send + Sync + 'static) -> Result<Self> {
+        check_size("the Riesz map", inverse.size(), self.size())?;
+        Ok(Self { riesz_map: Some(Arc::new(inverse)), ..self })
     }
 
     /// The blocks.
@@ -154,6 +162,9 @@ impl Preconditioner for Norm {
     }
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        if let Some(inverse) = &self.riesz_map {
+            return inverse.solve(residual, update);
+        }
         self.map(residual, update, |gram, r, z| gram.inverse.solve(r, z).map(|()| vector::scale(z, 1.0 / gram.weight)))
     }
 }

@@ -1,0 +1,98 @@
+"""Inexact Newton and Picard iterations."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from ._convert import Function, Operator, Vector, checked, count, square, vector
+from ._native import Forcing, Krylov, Map, Stop, solve_nonlinear
+from ._norms import Blocks, Norm, norm_for, team_for
+from ._results import NonlinearResult, Residual, Step, listener, verdict
+
+
+def solve(
+    residual: Function,
+    x0: ArrayLike,
+    jacobian: Callable[[Vector], Operator] | None = None,
+    *,
+    picard: Callable[[Vector], Operator] | None = None,
+    M: Operator | None = None,
+    blocks: Blocks | None = None,
+    norm: Norm | None = None,
+    null_vectors: Sequence[ArrayLike] = (),
+    rtol: float | None = None,
+    stop: Stop | None = None,
+    forcing: Forcing | None = None,
+    method: Literal["newton", "picard", "picard-newton"] | None = None,
+    linear: Literal["gmres", "minres", "cg"] = "gmres",
+    maxiter: int = 200,
+    inner_maxiter: int = 2000,
+    restart: int = 200,
+    line_search: bool | None = None,
+    anderson: int = 0,
+    error_estimate: Function | None = None,
+    callback: Callable[[Step], object] | None = None,
+    comm: Any = None,
+) -> NonlinearResult:
+    """Solves residual(x) = 0 from x0. Outside its domain, the residual should return NaN.
+
+    jacobian: returns the derivative at x as any operator, or a tuple of that and its preconditioner. Without it,
+        products are difference quotients.
+    picard: the same for the operator with frozen coefficients. With both, Picard steps come first by default.
+    M: the preconditioner of steps that bring none. Without it the norm preconditions.
+    blocks, norm, null_vectors, comm: as for `minres`. The default norm is Euclidean.
+    rtol: short for `stop=Stop.dual_reduction(rtol)`. The default rule is
+        `(Stop.dual_reduction(1e-8) & Stop.correction(1e-7)) | Stop.rounding()`.
+    forcing: the reduction asked of each linear solve; `Forcing.dembo(0.1, 0.5)` by default.
+    linear, inner_maxiter, restart: the Krylov method and its limits in one step.
+    line_search: by default, Newton steps have one and Picard steps do not.
+    anderson: the number of earlier steps by which Picard steps are accelerated.
+    error_estimate: returns each block's discretisation error at x, for `Stop.balanced`.
+    callback: receives each `Step`, and stops the solve by returning True.
+    """
+    team = team_for(norm, comm)
+    with team.together():
+        x = vector(x0, "x0").copy()
+        fixed = None if M is None else square(M, "M", x.size)
+        krylov = Krylov(linear, count(inner_maxiter, "inner_maxiter"), count(restart, "restart"))
+        if rtol is not None and stop is not None:
+            raise ValueError("give either `rtol` or `stop`")
+        if method in ("picard", "picard-newton") and picard is None:
+            raise ValueError(f"the method {method} needs the argument `picard`")
+        for name, function in (("jacobian", jacobian), ("picard", picard)):
+            if function is not None and not callable(function):
+                raise TypeError(f"{name} must be a function that returns the operator at x")
+    norm = norm_for(x.size, norm, blocks, null_vectors, team)
+    team = norm._team
+
+    def linearize(at: Vector, frozen: bool) -> tuple[Map | None, Map | None]:
+        function = picard if frozen else jacobian
+        if function is None:
+            return None, fixed
+        with team.together():
+            given = function(at)
+            matrix, inverse = given if isinstance(given, tuple) else (given, None)
+            own = fixed if inverse is None else square(inverse, "the Jacobian's preconditioner", x.size)
+            system = square(matrix, "the Jacobian", x.size), own
+        return system
+
+    options = {
+        "residual": checked(residual, "the residual", x.size),
+        "linearize": linearize,
+        "error_estimate": error_estimate and checked(error_estimate, "the error estimate", len(norm.names)),
+        "method": method or ("newton" if picard is None else "picard" if jacobian is None else "picard-newton"),
+        "stop": stop if rtol is None else Stop.dual_reduction(rtol),
+        "forcing": forcing,
+        "maxiter": count(maxiter, "maxiter"),
+        "line_search": line_search,
+        "anderson": count(anderson, "anderson"),
+    }
+    event = partial(Step._of, norm.names)
+    with team.working():
+        report = solve_nonlinear(krylov, options, norm._native, x, listener(callback, event, team))
+    outcome, reason, outer, inner, last, history = report
+    return NonlinearResult(
+        x, *verdict(outcome, reason), Residual._of(norm.names, last), outer, inner, list(map(event, history))
+    )

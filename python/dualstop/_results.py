@@ -1,0 +1,112 @@
+"""What the solvers return, and what they tell callbacks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Self, TypeVar
+
+from ._convert import Vector
+from ._team import Team
+
+if TYPE_CHECKING:
+    from ._native import _Listener, _Measured, _Row
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Residual:
+    """The norms of one residual. `blocks` holds each block's dual norm by name.
+
+    They are `extrapolated` in iterations where a method with a preconditioner other than the norm did not measure.
+    """
+
+    dual: float
+    euclidean: float
+    blocks: dict[str, float]
+    extrapolated: bool
+
+    @classmethod
+    def _of(cls, names: Sequence[str], measured: _Measured) -> Self:
+        dual, euclidean, blocks, extrapolated = measured
+        return cls(dual, euclidean, dict(zip(names, blocks, strict=True)), extrapolated)
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One Krylov iteration; number zero is the start. Only callbacks get `x`, and only with `iterates=True`."""
+
+    number: int
+    residual: Residual
+    x: Vector | None = field(repr=False)
+
+    @classmethod
+    def _of(cls, names: Sequence[str], row: _Row, x: Vector | None = None) -> Self:
+        return cls(row[0], Residual._of(names, row[1]), x)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One outer step, whose `method` is "start", "picard" or "newton". Only callbacks get `x`."""
+
+    number: int
+    residual: Residual
+    x: Vector | None = field(repr=False)
+    method: str
+    forcing: float
+    inner_iterations: int
+    length: float
+
+    @classmethod
+    def _of(cls, names: Sequence[str], row: _Row, x: Vector | None = None) -> Self:
+        return cls(row[0], Residual._of(names, row[1]), x, *(row[2] or ("start", 0.0, 0, 0.0)))
+
+
+@dataclass(frozen=True)
+class _Result:
+    x: Vector = field(repr=False)
+    converged: bool
+    outcome: str
+    reason: str
+    residual: Residual
+
+
+@dataclass(frozen=True)
+class LinearResult(_Result):
+    """The last iterate `x` with its recomputed `residual`. `outcome` is a name for programs, `reason` a sentence."""
+
+    iterations: int
+    history: list[Iteration] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class NonlinearResult(_Result):
+    """The last iterate `x` with its `residual`. `outcome` is a name for programs, `reason` a sentence."""
+
+    outer_iterations: int
+    inner_iterations: int
+    history: list[Step] = field(repr=False)
+
+
+def verdict(outcome: str, reason: str) -> tuple[bool, str, str]:
+    return outcome == "Converged", re.sub("(?<=.)(?=[A-Z])", "_", outcome).lower(), reason
+
+
+def listener(
+    callback: Callable[[T], object] | None, event: Callable[[_Row, Vector | None], T], team: Team
+) -> _Listener | None:
+    """Wraps a callback, which any of the ranks may have, so that all stop when one asks to."""
+    if not team.any(callback is not None):
+        return None
+
+    def listen(row: _Row, x: Vector | None) -> bool:
+        stop = False
+        try:
+            stop = callback is not None and bool(callback(event(row, x)))
+        except Exception as error:
+            team.defer(error)
+        return team.any(stop)
+
+    return listen

@@ -1,0 +1,22 @@
+//! The native half of the Python package. The package's Python half converts arguments and results.
+//!
+//! All work runs with the GIL released. A callback takes it back, and receives copies of the solver's vectors.
+
+mod csr;
+mod errors;
+mod map;
+mod norm;
+mod rules;
+mod solve;
+mod watch;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        map::Map,
+        norm::{Gram, Norm},
+        rules::{Forcing, Stop},
+        solve::{Krylov, solve_case, solve_linear, solve_nonlinear},
+    };
+}

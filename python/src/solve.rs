@@ -1,0 +1,152 @@
+//! Linear solves, nonlinear solves and case files.
+
+use std::path::PathBuf;
+
+use dualstop::case::Case;
+use dualstop::{
+    DifferenceQuotient, LinearMethod, LinearSolver, Linearization, NonlinearMethod, NonlinearSolver, Operator, Outcome,
+    Problem, Request, Result, System,
+};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
+use pyo3::prelude::*;
+
+use crate::errors::{attached, invalid, raise};
+use crate::map::{Map, call, store};
+use crate::norm::{Measured, Norm, measured};
+use crate::rules::{Forcing, Stop};
+use crate::watch::{Row, Topic, Watch, row};
+
+/// The outcome's name and sentence, the outer and inner iterations, the last residual and the history.
+type Report = (String, String, usize, usize, Measured, Vec<Row>);
+
+fn name(outcome: &Outcome) -> String {
+    format!("{outcome:?}").chars().take_while(char::is_ascii_alphanumeric).collect()
+}
+
+fn system<'a>(operator: impl Operator + 'a, preconditioner: Option<Map>) -> System<'a> {
+    preconditioner.into_iter().fold(System::new(operator), System::preconditioner)
+}
+
+#[pyclass(frozen, module = "dualstop._native")]
+pub struct Krylov(LinearSolver);
+
+#[pymethods]
+impl Krylov {
+    #[new]
+    fn new(method: &str, limit: usize, restart: Option<usize>) -> PyResult<Self> {
+        let method = match method {
+            "minres" => LinearMethod::Minres,
+            "gmres" => LinearMethod::Gmres,
+            "cg" => LinearMethod::Cg,
+            _ => return Err(invalid(format!("there is no linear method `{method}`; use minres, gmres or cg"))),
+        };
+        Ok(Self(restart.into_iter().fold(LinearSolver::new(method).max_iterations(limit), LinearSolver::restart)))
+    }
+}
+
+#[pyfunction]
+pub fn solve_linear(
+    krylov: &Krylov,
+    stop: Stop,
+    system: (Map, Option<Map>),
+    norm: Norm,
+    b: PyReadonlyArray1<'_, f64>,
+    mut x: PyReadwriteArray1<'_, f64>,
+    listener: (Option<Py<PyAny>>, bool),
+) -> PyResult<Report> {
+    let (py, b, x) = (b.py(), b.as_slice()?, x.as_slice_mut()?);
+    let mut watch = Watch::new(listener.0, if listener.1 { Topic::Iterates } else { Topic::Iterations });
+    let mut solver = krylov.0.clone().stop(stop.0);
+    let report = py.detach(|| solver.solve_in_place(&self::system(system.0, system.1), &norm.0, b, x, &mut watch));
+    watch.finish()?;
+    let report = report.map_err(raise)?;
+    let history = report.history.iter().enumerate().map(|(number, norms)| (number, measured(norms), None)).collect();
+    Ok((name(&report.outcome), report.outcome.to_string(), 0, report.iterations, measured(&report.residual), history))
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Options {
+    residual: Py<PyAny>,
+    linearize: Py<PyAny>,
+    error_estimate: Option<Py<PyAny>>,
+    method: String,
+    stop: Option<Stop>,
+    forcing: Option<Forcing>,
+    maxiter: usize,
+    line_search: Option<bool>,
+    anderson: usize,
+}
+
+impl Options {
+    fn solver(&self) -> PyResult<NonlinearSolver> {
+        let method = match self.method.as_str() {
+            "newton" => NonlinearMethod::Newton,
+            "picard" => NonlinearMethod::Picard,
+            "picard-newton" => NonlinearMethod::PicardThenNewton,
+            other => return Err(invalid(format!("there is no method `{other}`; use newton, picard or picard-newton"))),
+        };
+        let solver = NonlinearSolver::new(method).max_iterations(self.maxiter).anderson(self.anderson);
+        let solver = self.stop.iter().fold(solver, |solver, rule| solver.stop(rule.0.clone()));
+        let solver = self.forcing.iter().fold(solver, |solver, rule| solver.forcing(rule.0));
+        Ok(self.line_search.into_iter().fold(solver, NonlinearSolver::line_search))
+    }
+}
+
+struct Callbacks(Options, Norm);
+
+impl Problem for Callbacks {
+    fn norm(&self) -> &dualstop::Norm {
+        &self.1.0
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        call(&self.0.residual, x, |values| store(values, residual))
+    }
+
+    fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
+        let picard = request.linearization == Linearization::Picard;
+        let (operator, preconditioner): (Option<Map>, Option<Map>) =
+            attached(|py| self.0.linearize.bind(py).call1((PyArray1::from_slice(py, x), picard))?.extract())?;
+        Ok(match operator {
+            Some(operator) => system(operator, preconditioner),
+            None => system(DifferenceQuotient::new(&*self, x)?, preconditioner),
+        })
+    }
+
+    fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
+        self.0.error_estimate.as_ref().map(|estimate| call(estimate, x, |values| Ok(values.to_vec()))).transpose()
+    }
+}
+
+#[pyfunction]
+pub fn solve_nonlinear(
+    krylov: &Krylov,
+    options: Options,
+    norm: Norm,
+    mut x: PyReadwriteArray1<'_, f64>,
+    listener: Option<Py<PyAny>>,
+) -> PyResult<Report> {
+    let (py, x) = (x.py(), x.as_slice_mut()?);
+    let mut solver = options.solver()?.linear(krylov.0.clone());
+    let (mut problem, mut watch) = (Callbacks(options, norm), Watch::new(listener, Topic::Steps));
+    let report = py.detach(|| solver.solve_in_place(&mut problem, x, &mut watch));
+    watch.finish()?;
+    let report = report.map_err(raise)?;
+    let (outcome, history) = (&report.outcome, report.history.iter().map(row).collect());
+    let (outer, inner) = (report.outer_iterations, report.inner_iterations);
+    Ok((name(outcome), outcome.to_string(), outer, inner, measured(&report.residual), history))
+}
+
+/// Returns the report as JSON.
+#[pyfunction]
+pub fn solve_case(py: Python<'_>, path: PathBuf, overrides: Vec<(String, String)>) -> PyResult<String> {
+    let mut watch = Watch::new(None, Topic::Steps);
+    let report = py.detach(|| {
+        let mut case = Case::load(path)?;
+        overrides.iter().try_for_each(|(key, value)| case.set(key, value))?;
+        serde_json::to_string(case.solve_with(&mut |_| watch.poll())?.report()).map_err(dualstop::Error::user)
+    });
+    watch.finish()?;
+    report.map_err(raise)
+}

@@ -1,0 +1,77 @@
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from conftest import laplacian
+from numpy.testing import assert_allclose
+
+import dualstop
+from dualstop import Forcing, Gram, Norm, Stop
+
+K, EXACT = laplacian(50), np.sin(np.linspace(0, 3, 50))
+NORM = Norm([Gram.exact(K)])
+
+
+def residual(x: Any) -> Any:
+    return K @ (x - EXACT) + (x**3 - EXACT**3) / 1000
+
+
+def jacobian(x: Any) -> Any:
+    return K + sp.diags(3 * x**2 / 1000)
+
+
+def frozen(x: Any) -> Any:
+    return K + sp.diags(x**2 / 1000)
+
+
+@pytest.mark.parametrize(
+    ("options", "methods"),
+    [
+        ({}, {"newton"}),
+        ({"M": dualstop.cholesky(K)}, {"newton"}),
+        ({"jacobian": jacobian, "norm": NORM, "linear": "minres"}, {"newton"}),
+        ({"jacobian": lambda x: (jacobian(x).dot, dualstop.lu(jacobian(x)))}, {"newton"}),
+        ({"jacobian": jacobian, "forcing": Forcing.eisenstat_walker_2(0.9, 2).euclidean()}, {"newton"}),
+        ({"picard": frozen, "norm": NORM, "anderson": 3}, {"picard"}),
+        ({"picard": frozen, "jacobian": jacobian, "norm": NORM}, {"picard", "newton"}),
+    ],
+)
+def test_each_method_finds_the_solution(options: Any, methods: set[str]) -> None:
+    start = np.zeros(50)
+    result = dualstop.solve(residual, start, **options)
+    assert result.converged, result.reason
+    assert_allclose(result.x, EXACT, atol=1e-6)
+    assert {step.method for step in result.history[1:]} == methods
+    assert sum(step.inner_iterations for step in result.history) == result.inner_iterations
+    assert not start.any()
+
+
+def test_the_forcing_term_is_used() -> None:
+    result = dualstop.solve(residual, np.zeros(50), jacobian, norm=NORM, forcing=Forcing.constant(0.3))
+    assert result.history[1].forcing == 0.3
+
+
+def test_the_balanced_rule_stops_at_the_given_error() -> None:
+    options: dict[str, Any] = {"picard": frozen, "norm": NORM}
+    early = dualstop.solve(residual, np.zeros(50), stop=Stop.balanced(), error_estimate=lambda _: [1e-3], **options)
+    assert early.converged
+    assert 1e-9 < NORM.of_solution(early.x - EXACT) < 1e-3
+
+
+def test_no_solution_is_no_success() -> None:
+    assert not dualstop.solve(lambda x: x**2 + 1, [1.0]).converged
+
+
+def test_a_case_gives_its_report() -> None:
+    report = dualstop.solve_case("cavity", {"mesh.cells": np.int64(32), "problem.viscosity": "1/100"})
+    assert report["converged"]
+    assert report["quantities"]["kinetic_energy"] == pytest.approx(0.0344777841464, rel=1e-6)
+
+
+def test_a_bad_case_names_its_fault(tmp_path: Path) -> None:
+    with pytest.raises(ValueError, match="cels"):
+        dualstop.solve_case("cavity", {"mesh.cels": 8})
+    with pytest.raises(ValueError, match=r"missing\.toml"):
+        dualstop.solve_case(tmp_path / "missing.toml")
