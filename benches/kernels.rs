@@ -30,7 +30,7 @@ fn read(chunk: &[u64]) -> u64 {
 fn bandwidth() -> Result<f64> {
     let data: Vec<u64> = (0..1 << 27).collect();
     let time = milliseconds(5, || {
-        black_box(data.par_chunks(1 << 20).map(|chunk| read(chunk)).max());
+        black_box(data.par_chunks(1 << 20).map(read).max());
         Ok(())
     })?;
     Ok(size_of_val(&data[..]) as f64 / time)
