@@ -65,7 +65,9 @@ def test_no_solution_is_no_success() -> None:
 
 
 def test_a_case_gives_its_report() -> None:
-    report = dualstop.solve_case("cavity", {"mesh.cells": np.int64(32), "problem.viscosity": "1/100"})
+    report = dualstop.solve_case(
+        "cavity", {"mesh.cells": np.int64(32), "problem.viscosity": "1/100", "stop.tolerance": 1e-10}
+    )
     assert report["converged"]
     assert report["quantities"]["kinetic_energy"] == pytest.approx(0.0344777841464, rel=1e-6)
 
