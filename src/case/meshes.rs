@@ -3,24 +3,23 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::capacity;
 use crate::fem::{Mesh, MeshDescription, box_mesh};
-use crate::io::case_file::{MeshSource, MeshSpec};
+use crate::io::case_file::{CaseFile, MeshSource};
 use crate::io::gmsh;
 use crate::{Error, Result};
 
-/// Indices are 32 bits wide, and a mesh's matrices must fit them.
-const MAX_CELLS: f64 = 5e7;
 /// A box is not coarsened below this many simplices, or it would no longer resemble the solution.
 const FEWEST_CELLS: usize = 400;
 
 /// The meshes from the coarsest to the requested one. Without `coarser`, only that one.
-pub(super) fn build(spec: &MeshSpec, coarser: bool) -> Result<Vec<Arc<Mesh>>> {
-    let mut meshes = match &spec.source {
-        MeshSource::File(path) => refinements(spec, &gmsh::read(path)?, path)?,
+pub(super) fn build(case: &CaseFile, coarser: bool) -> Result<Vec<Arc<Mesh>>> {
+    let mut meshes = match &case.mesh.source {
+        MeshSource::File(path) => refinements(case, &gmsh::read(path)?, path)?,
         MeshSource::Embedded { name, bytes } => {
-            refinements(spec, &gmsh::parse(bytes, Path::new(name))?, Path::new(name))?
+            refinements(case, &gmsh::parse(bytes, Path::new(name))?, Path::new(name))?
         }
-        MeshSource::Box { bounds, cells } => boxes(spec, bounds, cells, coarser)?,
+        MeshSource::Box { bounds, cells } => boxes(case, bounds, cells, coarser)?,
     };
     if !coarser {
         meshes.drain(..meshes.len() - 1);
@@ -28,31 +27,21 @@ pub(super) fn build(spec: &MeshSpec, coarser: bool) -> Result<Vec<Arc<Mesh>>> {
     Ok(meshes.into_iter().map(Arc::new).collect())
 }
 
-fn check_size(spec: &MeshSpec, dim: usize, unrefined: f64) -> Result<()> {
-    let cells = unrefined * 2f64.powi((dim * spec.refine) as i32);
-    if cells > MAX_CELLS {
-        return Err(spec.place.error(format!(
-            "the mesh would have {cells:.1e} cells, and the limit is {MAX_CELLS:.0e}; lower mesh.cells or mesh.refine"
-        )));
-    }
-    Ok(())
-}
-
-fn refinements(spec: &MeshSpec, source: &MeshDescription, path: &Path) -> Result<Vec<Mesh>> {
-    check_size(spec, source.dim, (source.cells.len() / (source.dim + 1)) as f64)?;
+fn refinements(case: &CaseFile, source: &MeshDescription, path: &Path) -> Result<Vec<Mesh>> {
+    capacity::check(case, source.dim, (source.cells.len() / (source.dim + 1)) as f64)?;
     let checked = |source: &MeshDescription| Mesh::new(source).map_err(|fault| Error::file(path, None, fault));
     let mut meshes = vec![checked(source)?];
-    for level in 0..spec.refine {
+    for level in 0..case.mesh.refine {
         meshes.push(checked(&meshes[level].refined())?);
     }
     Ok(meshes)
 }
 
 /// Boxes with about half as many cells along each axis as the next. They need not be nested.
-fn boxes(spec: &MeshSpec, bounds: &[[f64; 2]], cells: &[usize], coarser: bool) -> Result<Vec<Mesh>> {
+fn boxes(case: &CaseFile, bounds: &[[f64; 2]], cells: &[usize], coarser: bool) -> Result<Vec<Mesh>> {
     let per_cube = if bounds.len() == 2 { 2 } else { 6 };
-    check_size(spec, bounds.len(), cells.iter().map(|&count| count as f64).product::<f64>() * per_cube as f64)?;
-    let requested: Vec<usize> = cells.iter().map(|count| count << spec.refine).collect();
+    capacity::check(case, bounds.len(), cells.iter().map(|&count| count as f64).product::<f64>() * per_cube as f64)?;
+    let requested: Vec<usize> = cells.iter().map(|count| count << case.mesh.refine).collect();
     let halved = |cells: &Vec<usize>| {
         let half: Vec<usize> = cells.iter().map(|count| count.div_ceil(2)).collect();
         let useful = half.iter().all(|&count| count >= 3) && per_cube * half.iter().product::<usize>() >= FEWEST_CELLS;
@@ -60,6 +49,7 @@ fn boxes(spec: &MeshSpec, bounds: &[[f64; 2]], cells: &[usize], coarser: bool) -
     };
     let mut levels: Vec<_> = std::iter::successors(Some(requested), halved).collect();
     levels.reverse();
-    let build = |level: usize| Mesh::new(&box_mesh(bounds, &levels[level])).map_err(|fault| spec.place.error(fault));
+    let build =
+        |level: usize| Mesh::new(&box_mesh(bounds, &levels[level])).map_err(|fault| case.mesh.place.error(fault));
     crate::algebra::parallel::collect(levels.len(), 1, build).into_iter().collect()
 }

@@ -1,6 +1,7 @@
 //! Problems stated in case files: load one, change its keys, solve it and save the result.
 
 mod builtin;
+mod capacity;
 mod compare;
 mod level;
 mod linear;
@@ -11,6 +12,7 @@ mod recorder;
 mod report;
 mod solve;
 mod solved;
+mod start;
 mod strategy;
 mod trace;
 mod units;

@@ -11,7 +11,8 @@ use crate::io::expression::Expression;
 use crate::io::{suggest, text};
 use crate::models::linear::{self, LinearModel, Tracking};
 use crate::models::{
-    Choices, Condition, Conditions, Flow, FlowData, Model, Preconditioning, StateControl, StateControlData,
+    Choices, Condition, ConditionFault, Conditions, Flow, FlowData, Model, Preconditioning, StateControl,
+    StateControlData,
 };
 use crate::{Error, Result};
 
@@ -19,6 +20,10 @@ pub(super) fn build(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>>
     construct(case, mesh).map_err(|error| match error {
         Error::Input(message) if !message.starts_with("--set") => case.place.error(message),
         Error::NotFinite => case.place.error("the mesh or the data are too large or too small for floating point"),
+        Error::User(cause) => match cause.downcast::<ConditionFault>() {
+            Ok(fault) => case.boundaries[fault.entry].place.error(fault.message),
+            Err(cause) => Error::User(cause),
+        },
         error => error,
     })
 }
@@ -164,7 +169,8 @@ fn conditions(case: &CaseFile, mesh: &Mesh, components: usize) -> Result<Conditi
         };
         let group =
             mesh.boundary[first].groups.first().map_or("in no group".into(), |tag| format!("in group `{}`", name(tag)));
-        return Err(case.place.error(format!(
+        let place = case.boundaries.first().map_or(&case.place, |entry| &entry.place);
+        return Err(place.error(format!(
             "no [[boundary]] entry selects {count} of the boundary facets, such as the facet at {} ({group}); add an entry, \
              or begin with one that has on = \"all\"",
             show_point(&midpoints[first], mesh.dim)

@@ -1,13 +1,16 @@
 //! Solving a case.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::rc::Rc;
 
 use super::level::Level;
-use super::recorder::Recorder;
+use super::recorder::{Listener, Recorder};
 use super::solved::{Outputs, Solved};
+use super::start::Start;
 use super::{Case, CoarseWork, Estimate, Named, Progress, Report, meshes, strategy};
 use crate::io::case_file::CaseFile;
+use crate::io::saved::{self, Saved};
 use crate::models::{FieldError, Model};
 use crate::norm::total;
 use crate::{ErrorEstimates, NonlinearReport, Outcome, Problem, Result};
@@ -32,6 +35,20 @@ impl Case {
         start: &Solved,
         progress: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Solved> {
+        self.solve_starting(&start.as_start(), progress)
+    }
+
+    /// Like [`Case::solve_from`], with a solution that [`Solved::save`] wrote to a file.
+    pub fn resume(
+        &self,
+        file: impl AsRef<Path>,
+        progress: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>,
+    ) -> Result<Solved> {
+        let Saved { mesh, fields, x } = saved::read(file.as_ref())?;
+        self.solve_starting(&Start { mesh: &mesh, fields, x: &x }, progress)
+    }
+
+    fn solve_starting(&self, start: &Start<'_>, progress: Listener<'_>) -> Result<Solved> {
         let mut case = self.file()?;
         case.settings.nonlinear.coarse_start = Some(false);
         Self::run_from(case, Some(start), Recorder::new(progress))
@@ -42,18 +59,18 @@ impl Case {
     pub fn problem(&self) -> Result<Box<dyn Problem>> {
         let case = Rc::new(self.file()?);
         strategy::check(&case)?;
-        Ok(Box::new(Level::new(case.clone(), meshes::build(&case.mesh, strategy::starts_coarse(&case))?)?))
+        Ok(Box::new(Level::new(case.clone(), meshes::build(&case, strategy::starts_coarse(&case))?)?))
     }
 
     pub(super) fn run(case: CaseFile, recorder: Recorder<'_>) -> Result<Solved> {
         Self::run_from(case, None, recorder)
     }
 
-    fn run_from(case: CaseFile, start: Option<&Solved>, mut recorder: Recorder<'_>) -> Result<Solved> {
+    fn run_from(case: CaseFile, start: Option<&Start<'_>>, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
         let case = Rc::new(case);
         // The requested mesh's model comes first, so that a fault in the case shows before any solving.
-        let mut level = Level::new(case.clone(), meshes::build(&case.mesh, strategy::starts_coarse(&case))?)?;
+        let mut level = Level::new(case.clone(), meshes::build(&case, strategy::starts_coarse(&case))?)?;
         let outputs = Outputs::new(&case, &*level.model)?;
         if !strategy::starts_coarse(&case) {
             recorder.begin_mesh(level.norm().layout(), true);
@@ -62,7 +79,7 @@ impl Case {
 
         let mut x = vec![0.0; level.norm().layout().unknowns()];
         match start {
-            Some(start) => start.write_start(&*level.model, &mut x)?,
+            Some(start) => start.write(&*level.model, &mut x)?,
             None => level.model.impose(&mut x),
         }
         let mut solver = strategy::solver(&case, &*level.model, start.is_some());

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use ndarray::ArrayView2;
 
+use super::start::{self, Start};
 use super::{Probe, Report, model, trace};
 use crate::fem::{Field, Function, Location, Locator, Mesh, Order, Point, show_point};
 use crate::io::case_file::CaseFile;
+use crate::io::saved;
 use crate::io::vtu::{self, PointField};
 use crate::models::Model;
 use crate::{Error, Result};
@@ -52,27 +54,13 @@ impl Solved {
             .ok_or_else(|| Error::input(format!("there is no field `{name}`; the fields are {}", listed(&self.fields))))
     }
 
-    /// Overwrites `x` with this solution as a start for `model`, with that model's boundary values.
-    pub(super) fn write_start(&self, model: &dyn Model, x: &mut [f64]) -> Result<()> {
-        let (mesh, fields) = (model.mesh(), model.fields());
-        let kind = |field: &Field| (field.name, field.order, field.components);
-        if mesh.dim != self.mesh.dim || !fields.iter().map(kind).eq(self.fields.iter().map(kind)) {
-            return Err(Error::input(format!(
-                "the start has the fields {} in {}D, but the case has {} in {}D; start from a case of the same kind",
-                listed(&self.fields),
-                self.mesh.dim,
-                listed(fields),
-                mesh.dim
-            )));
-        }
-        if x.len() == self.x.len() && mesh.points == self.mesh.points {
-            x.copy_from_slice(&self.x);
-            model.impose(x);
-            return Ok(());
-        }
-        Locator::new(&self.mesh).transfer(&self.fields, &self.x, mesh, x);
-        model.impose(x);
-        model.improve_start(x)
+    pub(super) fn as_start(&self) -> Start<'_> {
+        Start { mesh: &self.mesh, fields: start::kinds(&self.fields), x: &self.x }
+    }
+
+    /// Writes the mesh and the fields in the versioned format that [`Case::resume`](super::Case::resume) reads.
+    pub fn save(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        saved::write(out, &self.mesh, &self.fields, &self.x)
     }
 
     /// Plots the dual norm of each block over the inner iterations on the requested mesh, as SVG.
@@ -124,9 +112,10 @@ impl Outputs {
         let locator = std::cell::LazyCell::new(|| Locator::new(mesh));
         let probes = case.probes.iter().map(|probe| {
             if probe.value.len() != dim {
-                return Err(probe
-                    .place
-                    .error(format!("there are {} coordinates, but the mesh is {dim}D", probe.value.len())));
+                return Err(probe.place.error(format!(
+                    "there are {} coordinates, but the mesh is {dim}D; give {dim}",
+                    probe.value.len()
+                )));
             }
             let point: Point = std::array::from_fn(|d| probe.value.get(d).copied().unwrap_or(0.0));
             let outside = || {

@@ -22,6 +22,7 @@ pub(crate) use estimate::ErrorEstimate;
 pub(crate) use field::{Field, Function, Scalar};
 pub(crate) use locate::{Location, Locator};
 pub(crate) use mesh::Mesh;
+pub(crate) use numbering::cell_order;
 pub(crate) use patch::Patch;
 
 /// A point as users write it.

@@ -13,7 +13,7 @@ pub(super) fn bounding_box<'a>(points: impl Iterator<Item = &'a Point>) -> [Poin
 }
 
 /// The cells in the order of a Z-curve through the centres of their bounding boxes.
-pub(super) fn cell_order(mesh: &MeshDescription) -> Vec<u32> {
+pub(crate) fn cell_order(mesh: &MeshDescription) -> Vec<u32> {
     let [low, high] = bounding_box(mesh.points.iter());
     let extent = (0..3).map(|k| high[k] - low[k]).fold(0.0, f64::max);
     // Puts two zero bits after each of the lowest 21.

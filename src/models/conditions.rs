@@ -24,6 +24,14 @@ pub(crate) struct Conditions {
     pub of_facet: Vec<usize>,
 }
 
+/// A fault that a model finds in one entry. Whoever stated the entries adds where that one stands.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct ConditionFault {
+    pub entry: usize,
+    pub message: String,
+}
+
 /// The nodes of one field whose values are given.
 #[derive(Clone)]
 pub(super) struct Dirichlet {

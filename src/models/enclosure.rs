@@ -1,6 +1,6 @@
 //! Enclosed flow: the pressure is fixed only up to a constant, and as much fluid must leave as enters.
 
-use super::Conditions;
+use super::{ConditionFault, Conditions};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::{Field, Mesh, quadrature, show_point};
@@ -49,8 +49,10 @@ pub(super) fn inflow_source(
     let rule = quadrature::rule(mesh.dim - 1, 5);
     for constant in constant_pressures {
         let [mut given, mut interpolated, mut uncertainty] = [0.0; 3];
-        for (facet, condition) in
-            conditions.facets(mesh).filter(|(facet, _)| constant[mesh.cell(facet.cell)[0] as usize] > 0.0)
+        let mut by_entry = vec![0.0; conditions.entries.len()];
+        let facets = conditions.facets(mesh).zip(&conditions.of_facet);
+        for ((facet, condition), &entry) in
+            facets.filter(|((facet, _), _)| constant[mesh.cell(facet.cell)[0] as usize] > 0.0)
         {
             let points: Vec<_> = facet.quadrature(mesh, &rule).collect();
             let positions: Vec<_> = points.iter().map(|point| point.position).collect();
@@ -66,17 +68,21 @@ pub(super) fn inflow_source(
                 }
             }
             let [own, nodal] = [0, 1].map(|k| fluxes.iter().map(|flux| flux[k]).sum::<f64>());
+            by_entry[entry] += own;
             (given, interpolated) = (given + own, interpolated + nodal);
             uncertainty += TOLERATED * fluxes.iter().map(|flux| flux[0].abs()).sum::<f64>() + (own - nodal).abs();
         }
         if given.abs() > uncertainty {
             let (direction, missing) =
                 if given < 0.0 { ("inflow into", "an outlet") } else { ("outflow from", "an inlet") };
-            return Err(Error::input(format!(
+            let share = |entry: &usize| by_entry[*entry] * given.signum();
+            let entry = (0..by_entry.len()).max_by(|a, b| share(a).total_cmp(&share(b))).unwrap_or(0);
+            let message = format!(
                 "the boundary velocities give a net {direction} a closed domain of {:.3e}, which is incompatible with an \
                      incompressible flow; balance them, or make {missing} with outflow = true",
                 given.abs()
-            )));
+            );
+            return Err(Error::user(ConditionFault { entry, message }));
         }
         if interpolated != 0.0 {
             let mut volumes = vec![0.0; constant.len()];

@@ -11,7 +11,7 @@ mod state_control_rhss;
 
 use std::sync::Arc;
 
-pub(crate) use conditions::{Condition, Conditions};
+pub(crate) use conditions::{Condition, ConditionFault, Conditions};
 pub(crate) use flow::{Flow, FlowData};
 pub use quantities::{Probe, Quantities};
 pub(crate) use state_control::{StateControl, StateControlData};

@@ -65,7 +65,12 @@ fn faults_in_a_case_file() {
 fn a_case_that_does_not_fit_its_mesh() {
     assert_edits_refused(&[
         ("\"all\"", "[\"xmni\"]", &["flow.toml:10:", "xmni", "xmin", "ymax"]),
-        ("\"all\"", "[\"xmin\"]", &["flow.toml", "facet"]),
+        ("\"all\"", "[\"xmin\"]", &["flow.toml:10:", "facet"]),
+        (
+            "[output]",
+            "[[boundary]]\non = 'xmin'\nvelocity = [1, 0]\n[output]",
+            &["flow.toml:14:", "net inflow", "outflow = true"],
+        ),
         ("[0, 0]", "[0, 0, 0]", &["flow.toml:11:", "velocity"]),
         ("[0, 0]", "[\"sqrt(x - 2)\", 0]", &["flow.toml:11:", "velocity"]),
         ("[[0.5, 0.5]]", "[[0.5, 7]]", &["flow.toml:14:", "outside"]),

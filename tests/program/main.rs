@@ -8,6 +8,8 @@ mod control;
 mod flow;
 mod hard_flows;
 mod hss;
+mod interruption;
+mod limits;
 mod linear;
 mod models;
 mod output;

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::{Folder, Run, number};
 
-const FILES: [&str; 4] = ["convergence.svg", "history.csv", "report.json", "solution.vtu"];
+pub const FILES: [&str; 5] = ["convergence.svg", "history.csv", "report.json", "solution.dualstop", "solution.vtu"];
 
 fn small_cavity<'a>(options: &[&'a str]) -> Vec<&'a str> {
     [&["solve", "cavity", "--set", "mesh.cells=4"], options].concat()

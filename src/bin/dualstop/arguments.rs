@@ -28,7 +28,13 @@ pub struct Arguments {
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Solve a built-in case or a TOML case file
-    Solve(CaseArguments),
+    Solve {
+        #[command(flatten)]
+        case: CaseArguments,
+        /// Start from the solution that --out saved in this folder, also on another mesh
+        #[arg(long, value_name = "DIR")]
+        resume: Option<PathBuf>,
+    },
     /// Solve a case under several stopping rules, and show work and error side by side
     Compare {
         #[command(flatten)]
@@ -79,7 +85,7 @@ pub struct CaseArguments {
     /// Replace a key of the case, as in mesh.cells=128; repeatable
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
     overrides: Vec<(String, String)>,
-    /// Write report.json, history.csv, convergence.svg and, for solve, solution.vtu into this folder
+    /// Write report.json, history.csv, convergence.svg and, for solve, solution.vtu and solution.dualstop into this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }

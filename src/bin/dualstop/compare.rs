@@ -1,24 +1,23 @@
 //! The command `compare`.
 
-use std::ops::ControlFlow;
-
 use dualstop::Result;
-use dualstop::case::{Comparison, NamedRule, OutputDir, Progress, Reference, Run};
+use dualstop::case::{Comparison, NamedRule, Progress, Reference, Run};
 
 use crate::arguments::{CaseArguments, Shared};
 use crate::console::Console;
+use crate::interrupt::{self, Output};
 use crate::live::LiveTable;
 use crate::{Status, files, format};
 
 pub fn run(arguments: &CaseArguments, added: &[NamedRule], shared: &Shared, console: &Console) -> Result<Status> {
     let case = arguments.load()?;
-    let out = arguments.out.as_deref().map(OutputDir::create).transpose()?;
+    let out = arguments.out.as_deref().map(Output::create).transpose()?;
     let readable = !shared.json && !shared.quiet;
 
     let mut spinner = LiveTable::new(console, false);
     let mut progress = |progress: Progress<'_>| {
         spinner.show(progress);
-        ControlFlow::Continue(())
+        interrupt::verdict()
     };
     let comparison = case.compare(&[&NamedRule::defaults(), added].concat(), &mut progress)?;
     if readable {

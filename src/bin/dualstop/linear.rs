@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use dualstop::Result;
-use dualstop::case::{Blocks, LinearCase, LinearCaseReport, OutputDir};
+use dualstop::case::{Blocks, LinearCase, LinearCaseReport};
 
 use crate::arguments::{Shared, key_and_value};
 use crate::console::Console;
+use crate::interrupt::{self, Output};
 use crate::{Status, files, format, summary};
 
 #[derive(Debug, Args)]
@@ -65,10 +66,10 @@ pub fn run(arguments: &LinearArguments, shared: &Shared, console: &Console) -> R
     };
     let mut case = arguments.norms.iter().fold(case, |case, (block, path)| case.norm(*block, path));
     arguments.overrides.iter().try_for_each(|(key, value)| case.set(key, value))?;
-    let out = arguments.out.as_deref().map(OutputDir::create).transpose()?;
+    let out = arguments.out.as_deref().map(Output::create).transpose()?;
     let readable = !shared.json && !shared.quiet;
 
-    let solved = case.solve()?;
+    let solved = case.solve_with(&mut |_| interrupt::verdict())?;
     let (report, common) = (solved.report(), &solved.report().common);
     if readable {
         console.print(&format!("{}\n\n{}", choices(report), summary::of(common)));

@@ -6,6 +6,7 @@ mod compare;
 mod console;
 mod files;
 mod format;
+mod interrupt;
 mod linear;
 mod live;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -50,8 +51,11 @@ fn main() -> ExitCode {
 
 fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<Status> {
     start_threads(shared.threads)?;
+    if matches!(command, Command::Solve { .. } | Command::Compare { .. } | Command::Linear(_)) {
+        interrupt::catch();
+    }
     match command {
-        Command::Solve(case) => return solve::run(case, shared, console),
+        Command::Solve { case, resume } => return solve::run(case, resume.as_deref(), shared, console),
         Command::Compare { case, rules } => return compare::run(case, rules, shared, console),
         Command::Reproduce { name, full, out } => return reproduce::run(name, *full, out.as_deref(), shared, console),
         Command::Linear(system) => return linear::run(system, shared, console),

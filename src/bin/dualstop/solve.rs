@@ -1,25 +1,34 @@
 //! The command `solve`.
 
-use std::ops::ControlFlow;
+use std::path::Path;
 
 use dualstop::Result;
-use dualstop::case::OutputDir;
+use dualstop::case::Progress;
 
 use crate::arguments::{CaseArguments, Shared};
 use crate::console::Console;
+use crate::interrupt::{self, Output};
 use crate::live::LiveTable;
 use crate::{Status, files, summary};
 
-pub fn run(arguments: &CaseArguments, shared: &Shared, console: &Console) -> Result<Status> {
+/// The file that `--resume` reads.
+const SAVED: &str = "solution.dualstop";
+
+pub fn run(arguments: &CaseArguments, resume: Option<&Path>, shared: &Shared, console: &Console) -> Result<Status> {
     let case = arguments.load()?;
-    let out = arguments.out.as_deref().map(OutputDir::create).transpose()?;
+    let out = arguments.out.as_deref().map(Output::create).transpose()?;
     let readable = !shared.json && !shared.quiet;
 
     let mut table = LiveTable::new(console, readable);
-    let solved = case.solve_with(&mut |progress| {
+    let mut progress = |progress: Progress<'_>| {
         table.show(progress);
-        ControlFlow::Continue(())
-    })?;
+        interrupt::verdict()
+    };
+    let solved = match resume {
+        Some(file) if file.is_file() => case.resume(file, &mut progress),
+        Some(folder) => case.resume(folder.join(SAVED), &mut progress),
+        None => case.solve_with(&mut progress),
+    }?;
     drop(table);
 
     let report = solved.report();
@@ -29,6 +38,7 @@ pub fn run(arguments: &CaseArguments, shared: &Shared, console: &Console) -> Res
         console.complain(&format!("not converged: {}", report.reason));
     }
     if let Some(out) = out {
+        out.write(SAVED, |file| solved.save(file))?;
         out.write("solution.vtu", |file| solved.write_vtu(file))?;
         out.write("convergence.svg", |file| solved.write_svg(file))?;
         out.write("history.csv", |file| files::write_history(report, file))?;
@@ -38,7 +48,7 @@ pub fn run(arguments: &CaseArguments, shared: &Shared, console: &Console) -> Res
         console.print_json(report);
     } else if readable && let Some(folder) = &arguments.out {
         console.print(&format!(
-            "\nWrote solution.vtu, convergence.svg, history.csv and report.json in {}",
+            "\nWrote solution.vtu, {SAVED}, convergence.svg, history.csv and report.json in {}",
             folder.display()
         ));
     }

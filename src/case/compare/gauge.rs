@@ -29,7 +29,7 @@ pub(super) struct Gauge {
 impl Gauge {
     /// A gauge for the fields under `[exact]`.
     pub fn new(case: &CaseFile) -> Result<Self> {
-        let model = model::build(case, &meshes::build(&case.mesh, false)?[0])?;
+        let model = model::build(case, &meshes::build(case, false)?[0])?;
         Ok(Self { fields: Outputs::new(case, &*model)?.exact, model, tight: None })
     }
 

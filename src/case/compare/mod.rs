@@ -23,6 +23,9 @@ pub use rules::NamedRule;
 pub struct Comparison {
     /// Whether every run converged, and the tight solve too if there was one.
     pub converged: bool,
+    /// Present if an interruption kept the comparison from converging.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
     /// What the runs' errors are measured against.
     pub reference: Reference,
     /// Why errors or runs are missing.
@@ -121,7 +124,8 @@ impl Case {
             runs.push(run);
         }
         let converged = notes.is_empty() && runs.iter().all(|run| run.report.converged);
-        Ok(Comparison { converged, reference, notes, runs, case, gauge })
+        let reason = (interrupted.get() && !converged).then(|| "the comparison was interrupted".to_owned());
+        Ok(Comparison { converged, reason, reference, notes, runs, case, gauge })
     }
 }
 

@@ -1,0 +1,129 @@
+//! Ending a solve early, and resuming from a saved solution.
+
+use crate::support::{Folder, number};
+
+/// Poiseuille flow on the unit square in two triangles. This file must open for good.
+const VERSION_1: &[u8] = include_bytes!("saved-version-1.dualstop");
+
+const POISEUILLE: &str = r#"
+problem = { kind = "stokes", viscosity = 1 }
+mesh = { box = [[0, 1], [0, 1]], cells = 3 }
+boundary = [{ on = "all", velocity = ["y*(1 - y)", 0] }]
+stop = { rule = "dual", tolerance = 1e-6 }
+"#;
+
+fn folder_with(saved: &[u8]) -> Folder {
+    let folder = Folder::new();
+    folder.write("flow.toml", POISEUILLE);
+    folder.write("old/solution.dualstop", saved);
+    folder
+}
+
+#[test]
+fn a_version_1_file_starts_a_solve_on_another_mesh() {
+    let folder = folder_with(VERSION_1);
+    let start = |arguments: &[&str]| number(&folder.run(arguments).converged(), "/history/0/residual/dual");
+    assert!(start(&["solve", "flow.toml", "--json"]) > 1e-2);
+    assert!(start(&["solve", "flow.toml", "--json", "--resume", "old"]) < 1e-8);
+}
+
+#[test]
+fn a_converged_solution_resumes_in_its_own_folder_without_a_step() {
+    for (case, size) in [("cavity", "mesh.cells=6"), ("cylinder", "mesh.refine=0")] {
+        let folder = Folder::new();
+        let solve = ["solve", case, "--json", "--out", "out", "--set", size, "--set", "stop.rule=dual"];
+        let first = folder.run(&[&solve[..], &["--set", "stop.tolerance=1e-9"]].concat()).converged();
+        let second =
+            folder.run(&[&solve[..], &["--set", "stop.tolerance=1e-6", "--resume", "out"]].concat()).converged();
+        assert_ne!(first["outer_iterations"], 0);
+        assert_eq!(second["outer_iterations"], 0, "{case}");
+    }
+}
+
+#[test]
+fn an_unusable_saved_solution_is_refused() {
+    let changed = |at: usize, byte: u8| [&VERSION_1[..at], &[byte], &VERSION_1[at + 1..]].concat();
+    for (bytes, cause) in [
+        (VERSION_1[..100].to_vec(), "truncated"),
+        (changed(27, 0xff), "truncated"),
+        (changed(40, 1), "checksum"),
+        (changed(8, 2), "version 2"),
+        (b"<VTKFile>".to_vec(), "not a saved solution"),
+    ] {
+        folder_with(&bytes)
+            .run(&["solve", "flow.toml", "--resume", "old"])
+            .assert_refused(&["solution.dualstop", cause]);
+    }
+    let folder = folder_with(VERSION_1);
+    folder.run(&["solve", "flow.toml", "--resume", "absent"]).assert_refused(&["absent", "no such file"]);
+    let other_kind = ["solve", "poisson-control", "--set", "mesh.cells=4", "--resume", "old"];
+    folder.run(&other_kind).assert_refused(&["velocity, pressure", "same kind"]);
+}
+
+#[cfg(unix)]
+mod signals {
+    use std::os::unix::process::CommandExt;
+
+    use crate::support::{Folder, Run};
+
+    /// Sends the signal once the output folder exists, which is after the handler is in place and before the solve.
+    fn interrupted(folder: &Folder, arguments: &[&str], signal: i32) -> serde_json::Value {
+        let mut command = folder.command(arguments);
+        command.args(["--json", "--out", "out"]).stdout(std::fs::File::create(folder.path("stdout")).unwrap());
+        let heed = move || {
+            // SAFETY: `signal` is async-signal-safe. A test run in the background would pass on an ignored SIGINT.
+            unsafe { libc::signal(signal, libc::SIG_DFL) };
+            Ok(())
+        };
+        // SAFETY: the closure neither allocates nor locks.
+        let mut child = unsafe { command.pre_exec(heed) }.stderr(std::process::Stdio::null()).spawn().unwrap();
+        while !folder.path("out").exists() {
+            assert!(child.try_wait().unwrap().is_none() || folder.path("out").exists());
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        // SAFETY: the child has not been waited for, so the id is still its own.
+        unsafe { libc::kill(child.id() as i32, signal) };
+        let run = Run { status: child.wait().unwrap().code(), stdout: folder.read("stdout"), stderr: String::new() };
+        let report = run.with_status(1).json();
+        assert_eq!(report["converged"], false);
+        assert!(report["reason"].as_str().unwrap().contains("interrupted"), "{report}");
+        assert_eq!(serde_json::from_str::<serde_json::Value>(&folder.read("out/report.json")).unwrap(), report);
+        report
+    }
+
+    /// Without a preconditioner this takes far longer than a signal does.
+    const SLOW: [&str; 5] = ["cavity", "--set", "mesh.cells=96", "--set", "linear.preconditioner=none"];
+
+    #[test]
+    fn an_interrupted_solve_can_be_resumed() {
+        for signal in [libc::SIGINT, libc::SIGTERM] {
+            let folder = Folder::new();
+            let report = interrupted(&folder, &[&["solve"], &SLOW[..]].concat(), signal);
+            assert_eq!(report["unknowns"], 2 * 193 * 193 + 97 * 97);
+            assert_eq!(folder.names("out"), crate::output::FILES);
+            folder.run(&["solve", "cavity", "--json", "--set", "mesh.cells=8", "--resume", "out"]).converged();
+        }
+    }
+
+    #[test]
+    fn an_interrupted_comparison_keeps_its_files() {
+        let folder = Folder::new();
+        interrupted(&folder, &[&["compare"], &SLOW[..]].concat(), libc::SIGINT);
+        assert_eq!(folder.names("out"), ["convergence.svg", "history.csv", "report.json"]);
+    }
+
+    #[test]
+    fn an_interrupted_linear_solve_keeps_its_iterate() {
+        let (folder, n) = (Folder::new(), 50_000);
+        let rows: String = (1..n).map(|i| format!("{i} {i} 2\n{} {i} -1\n", i + 1)).collect();
+        let heading = format!("%%MatrixMarket matrix coordinate real symmetric\n{n} {n} {}", 2 * n - 1);
+        folder.write("K.mtx", format!("{heading}\n{rows}{n} {n} 2\n"));
+        folder.write("b.txt", "1\n".repeat(n));
+        interrupted(
+            &folder,
+            &["linear", "K.mtx", "--rhs", "b.txt", "--set", "linear.preconditioner=none"],
+            libc::SIGINT,
+        );
+        assert_eq!(folder.names("out"), ["convergence.svg", "history.csv", "report.json", "solution.mtx"]);
+    }
+}
