@@ -12,6 +12,7 @@ mod null_spaces;
 mod optimize;
 mod outer_loop;
 mod preconditioners;
+mod properties;
 mod reductions;
 mod rules;
 mod stepping;

@@ -5,6 +5,7 @@ mod balanced;
 mod catalogue;
 mod compare;
 mod control;
+mod file_forms;
 mod flow;
 mod hard_flows;
 mod hss;

@@ -10,8 +10,14 @@ use crate::Result;
 /// The deepest nesting of lists in an override. A case needs two levels.
 const MAX_NESTING: usize = 8;
 
+const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
+
 /// Parses a whole case.
 pub(super) fn parse_file(text: &str, place: Place) -> Result<Node> {
+    // Text copied from a web page has no-break spaces. Valid TOML has them only in strings and comments, and keeps them.
+    if text.contains(NO_BREAK_SPACES) && DeTable::parse(text).is_err() {
+        return parse_file(&text.replace(NO_BREAK_SPACES, " "), place);
+    }
     let lines = Lines::of(text);
     let table = DeTable::parse(text).map_err(|error| {
         let cause = format!("not valid TOML: {}", error.message().trim_end());
@@ -97,6 +103,8 @@ fn remedy(line: &str) -> &'static str {
     let decimal_comma = value.contains(',') && value.replacen(',', ".", 1).parse::<f64>().is_ok();
     if decimal_comma {
         "; write a decimal point, not a comma"
+    } else if statement.trim_start().starts_with("```") {
+        "; remove the lines of backticks that Markdown puts around code"
     } else if value.contains('\\') {
         "; write a path with / or put it in 'single quotes'"
     } else if value.contains(['“', '”', '‘', '’']) {

@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use approx::assert_relative_eq;
 
 use super::*;
-use crate::fem::{EDGES, TaggedFacet};
+use crate::fem::assemble::integrate;
+use crate::fem::{EDGES, Mesh, TaggedFacet, quadrature};
 
 /// The unit square. `<` and `>` enclose what a binary file stores as bytes; `i` marks an int and `.` a real.
 const SQUARE_2: &str = "$PhysicalNames\n2\n1 7 \"Düse 1\"\n2 7 \"fluid\"\n$EndPhysicalNames
@@ -87,6 +88,34 @@ fn measure(mesh: &MeshDescription) -> f64 {
             / 6.0
     };
     mesh.cells.chunks(mesh.dim + 1).map(of_cell).sum()
+}
+
+/// The area or volume that the solvers integrate over, curved cells included.
+fn integrated_measure(mesh: &Mesh) -> f64 {
+    let rule = quadrature::rule(mesh.dim, 5);
+    integrate(mesh, |batch| [rule.iter().map(|node| batch.at(node).weight).reduce(|a, b| a + b).unwrap()])[0]
+}
+
+#[test]
+fn clockwise_cells_unused_nodes_and_interior_or_missing_facets_give_the_same_domain() {
+    // Of the square's two cells one is clockwise, and the file lists two of its four sides.
+    let file = text("2.2", SQUARE_2)
+        .replace("$Nodes\n4\n", "$Nodes\n5\n77 5. 5. 0.\n")
+        .replace("$Elements\n6\n", "$Elements\n7\n7 1 2 9 3 40 900000\n");
+    let mesh = Mesh::new(&load(file).unwrap()).unwrap();
+    assert_eq!((mesh.vertices, mesh.cell_count(), mesh.boundary.len()), (4, 2, 4));
+    let facets_in = |group| mesh.boundary.iter().filter(|facet| facet.groups.contains(&group)).count();
+    assert_eq!([0, 7, 8, 9].map(facets_in), [0, 1, 1, 0]);
+    assert_relative_eq!(integrated_measure(&mesh), 1.0, max_relative = 1e-12);
+}
+
+#[test]
+fn second_order_cells_are_curved() {
+    // One side bulges by 0.15, and a parabola encloses two thirds of its bounding box.
+    let body = "$Nodes\n6\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0.5 -0.15 0\n5 0.5 0.5 0\n6 0 0.5 0\n$EndNodes
+        $Elements\n1\n1 9 0 1 2 3 4 5 6\n$EndElements";
+    let mesh = Mesh::new(&load(text("2.2", body)).unwrap()).unwrap();
+    assert_relative_eq!(integrated_measure(&mesh), 0.5 + 0.1, max_relative = 1e-12);
 }
 
 #[test]
@@ -223,5 +252,13 @@ fn public_meshes_load_with_their_known_figures() {
         let found = [mesh.points.len(), cells, mesh.midside.len() / cells, mesh.facets.len(), mesh.group_names.len()];
         assert_eq!(found, counts, "{name}");
         assert_relative_eq!(measure(&mesh), size, max_relative = 1e-9);
+        // The known measures are those of straight cells, but for the disk we know the true one.
+        let mesh = Mesh::new(&mesh).unwrap();
+        let (size, tolerance) = match name {
+            "disk_order2_41" => (std::f64::consts::FRAC_PI_4, 1e-4),
+            _ if mesh.is_curved() => (size, 1e-2),
+            _ => (size, 1e-9),
+        };
+        assert_relative_eq!(integrated_measure(&mesh), size, max_relative = tolerance);
     }
 }

@@ -33,15 +33,22 @@ impl MatrixFile {
     /// Reads a Matrix Market file.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        parse::matrix(&decode(&contents(path, MAX_EXPANDED_BYTES)?), path)
+        Self::parse(&decode(&contents(path, MAX_EXPANDED_BYTES)?), path)
+    }
+
+    /// Reads the text of a file. `path` only names it in errors.
+    pub(crate) fn parse(text: &str, path: &Path) -> Result<Self> {
+        parse::matrix(text, path)
     }
 
     /// Reads one column or row, from a Matrix Market file or from plain numbers. The result is a column.
     pub fn read_vector(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let bytes = contents(path, MAX_EXPANDED_BYTES)?;
-        let text = decode(&bytes);
-        let file = if header::has_banner(&text) { parse::matrix(&text, path) } else { parse::numbers(&text, path) }?;
+        Self::parse_vector(&decode(&contents(path, MAX_EXPANDED_BYTES)?), path)
+    }
+
+    pub(crate) fn parse_vector(text: &str, path: &Path) -> Result<Self> {
+        let file = if header::has_banner(text) { Self::parse(text, path) } else { parse::numbers(text, path) }?;
         match file.shape {
             (_, 1) => Ok(file),
             (1, _) => Ok(file.adjoint_if(false)),
@@ -157,7 +164,41 @@ fn contents(path: &Path, limit: u64) -> Result<Vec<u8>> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::num::f64::{NEGATIVE, NORMAL, POSITIVE, SUBNORMAL, ZERO};
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn a_written_vector_reads_back_exactly(
+            pairs in prop::collection::vec([POSITIVE | NEGATIVE | NORMAL | SUBNORMAL | ZERO; 2], 1..20),
+            complex in any::<bool>(),
+        ) {
+            let mut written = Vec::new();
+            write_vector(&mut written, pairs.as_flattened(), complex).unwrap();
+            let file = MatrixFile::parse_vector(&decode(&written), Path::new("x.mtx")).unwrap();
+            prop_assert_eq!(file.is_complex(), complex);
+            prop_assert_eq!(file.to_vector().unwrap(), pairs.as_flattened());
+        }
+
+        #[test]
+        fn listed_entries_read_back_exactly(
+            entries in prop::collection::vec((0..7usize, 0..4usize, [POSITIVE | NEGATIVE | NORMAL; 2]), 0..30),
+        ) {
+            let mut text = format!("%%MatrixMarket matrix coordinate complex general\n7 4 {}\n", entries.len());
+            text.extend(entries.iter().map(|(i, j, [re, im])| format!("{} {} {re:e} {im}\n", i + 1, j + 1)));
+            let file = MatrixFile::parse(&text, Path::new("A.mtx")).unwrap();
+            prop_assert_eq!((file.shape, file.entries), ((7, 4), entries));
+        }
+    }
 
     #[test]
     fn gzip_is_expanded_up_to_a_limit() {
