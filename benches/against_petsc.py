@@ -195,7 +195,9 @@ def print_ratios(results: dict[Case, dict[str, list[Measurement]]], energy_toler
     return faults
 
 
-def print_balanced(results: dict[Case, dict[str, list[Measurement]]], program: str, options: argparse.Namespace) -> None:
+def print_balanced(
+    results: dict[Case, dict[str, list[Measurement]]], program: str, options: argparse.Namespace
+) -> None:
     print_heading("case", "balanced s", "energy error", "times as fast", "peer's tolerance", "peer s", "times as fast")
     for case, contenders in results.items():
         peers = {name: typical(runs) for name, runs in contenders.items() if runs}

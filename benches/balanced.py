@@ -41,13 +41,16 @@ def main() -> None:
             rules = [[], ["stop.rule=classic"], ["stop.rule=dual", "stop.tolerance=1e-11"]]
             balanced, classic, exact = (solve(flow, problem + rule) for rule in rules)
             errors += [balanced["errors"][name] / exact["errors"][name] for name in FIELDS]
-            estimates += [balanced["estimate"]["discretisation_by_field"][name] / exact["errors"][name] for name in FIELDS]
+            estimates += [
+                balanced["estimate"]["discretisation_by_field"][name] / exact["errors"][name] for name in FIELDS
+            ]
             work.append(balanced["inner_iterations"] / classic["inner_iterations"])
             shares.append(balanced["estimate"]["seconds"] / balanced["seconds"])
             counts = f"{balanced['unknowns']} | {balanced['inner_iterations']} | {classic['inner_iterations']}"
             ratios = f"{errors[-2]:.3f}, {errors[-1]:.3f} | {estimates[-2]:.2f}, {estimates[-1]:.2f}"
             print(f"| {flow} | {viscosity} | {counts} | {ratios} | {shares[-1]:.0%} |", flush=True)
-    print(f"\nLargest error ratio {max(errors):.3f}. Estimates from {min(estimates):.2f} to {max(estimates):.2f} of the truth.")
+    print(f"\nLargest error ratio {max(errors):.3f}.")
+    print(f"Estimates from {min(estimates):.2f} to {max(estimates):.2f} of the truth.")
     print(f"Inner iterations {statistics.geometric_mean(work):.3f} of the classic rule's (geometric mean).")
     print(f"Estimating took {statistics.mean(shares):.0%} of the time on average, and {max(shares):.0%} at most.")
 

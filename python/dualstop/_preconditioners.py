@@ -22,7 +22,7 @@ def cholesky(matrix: Matrix) -> Preconditioner:
 
 def lu(matrix: Matrix, *, norm: Norm | None = None) -> Preconditioner:
     """The exact inverse of a matrix that is regular, or singular only along the null vectors of `norm`."""
-    return Preconditioner(entries(matrix).lu(None if norm is None else norm._native))
+    return Preconditioner(entries(matrix).lu() if norm is None else norm._native.lu(entries(matrix)))
 
 
 def incomplete_cholesky(matrix: Matrix, *, drop_tolerance: float | None = None) -> Preconditioner:

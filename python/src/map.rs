@@ -11,7 +11,6 @@ use pyo3::prelude::*;
 
 use crate::csr::{Csr, Entries};
 use crate::errors::{attached, invalid, raise};
-use crate::norm::Norm;
 
 /// Calls `function` on a copy of `input`, which it may keep or change, and gives its vector to `take`.
 pub fn call<T>(function: &Py<PyAny>, input: &[f64], take: impl FnOnce(&[f64]) -> PyResult<T>) -> Result<T> {
@@ -58,7 +57,7 @@ impl Map {
         Self::new(operator_fn(inverse.size(), move |residual, update| inverse.solve(residual, update)))
     }
 
-    fn inverse<P: Preconditioner + Send + Sync + 'static>(
+    pub fn inverse<P: Preconditioner + Send + Sync + 'static>(
         &self,
         py: Python<'_>,
         build: impl FnOnce(SparseMatrix) -> Result<P> + Send,
@@ -98,11 +97,8 @@ impl Map {
         self.inverse(py, Factorization::cholesky)
     }
 
-    fn lu(&self, py: Python<'_>, norm: Option<Norm>) -> PyResult<Self> {
-        self.inverse(py, |matrix| match norm {
-            Some(norm) => Factorization::lu_with_null_space(matrix, &norm.0),
-            None => Factorization::lu(matrix),
-        })
+    fn lu(&self, py: Python<'_>) -> PyResult<Self> {
+        self.inverse(py, Factorization::lu)
     }
 
     fn incomplete_cholesky(&self, py: Python<'_>, drop_tolerance: Option<f64>) -> PyResult<Self> {

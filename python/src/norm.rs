@@ -64,6 +64,11 @@ pub struct Norm(pub dualstop::Norm);
 
 #[pymethods]
 impl Norm {
+    /// Factors a matrix that is singular along this norm's null vectors.
+    fn lu(&self, py: Python<'_>, matrix: Map) -> PyResult<Map> {
+        matrix.inverse(py, |matrix| dualstop::Factorization::lu_with_null_space(matrix, &self.0))
+    }
+
     #[new]
     fn new(
         names: Vec<String>,

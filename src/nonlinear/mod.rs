@@ -4,17 +4,20 @@ mod continuation;
 mod difference;
 mod equations;
 mod nested;
+mod options;
 mod outer;
 mod problem;
+mod report;
 mod rounding;
 mod solver;
 
 pub use continuation::Continuation;
 pub use difference::DifferenceQuotient;
 pub use equations::Equations;
-pub use outer::ErrorEstimates;
+pub use options::NonlinearMethod;
 pub use problem::{Problem, Request};
-pub use solver::{NonlinearMethod, NonlinearReport, NonlinearSolution, NonlinearSolver};
+pub use report::{ErrorEstimates, NonlinearReport, NonlinearSolution};
+pub use solver::NonlinearSolver;
 
 use crate::stop::{Event, Observer};
 

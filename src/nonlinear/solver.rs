@@ -1,94 +1,14 @@
-//! The nonlinear solver: its options and its report.
+//! The nonlinear solver as callers see it.
 
-use ndarray::{Array1, AsArray};
+use ndarray::AsArray;
 
+use super::options::Options;
 use super::outer::Outer;
-use super::{Continuation, ErrorEstimates, Problem, nested};
-use crate::algebra::{Layout, check_size};
+use super::{Continuation, NonlinearMethod, NonlinearReport, NonlinearSolution, Problem, nested};
+use crate::algebra::check_size;
 use crate::krylov::LinearSolver;
-use crate::norm::ResidualNorms;
-use crate::stop::{Forcing, Observer, Outcome, Silent, Step, Stop};
+use crate::stop::{Forcing, Observer, Outcome, Silent, Stop};
 use crate::{Error, Result};
-
-/// How the outer loop linearises.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum NonlinearMethod {
-    /// Newton steps, with a line search. For a piecewise smooth problem this is semismooth Newton.
-    Newton,
-    /// Full Picard steps.
-    Picard,
-    /// Picard steps until the residual has fallen tenfold, then Newton steps, and back if those fail.
-    PicardThenNewton,
-}
-
-/// How a nonlinear solve went.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct NonlinearReport {
-    /// How it ended.
-    pub outcome: Outcome,
-    /// The number of unknowns on this process.
-    pub unknowns: usize,
-    /// The number of Picard or Newton steps.
-    pub outer_iterations: usize,
-    /// The Krylov iterations of all steps.
-    pub inner_iterations: usize,
-    /// The residual of the returned solution.
-    pub residual: ResidualNorms,
-    /// Under the balanced rule, the errors that it compared for the returned solution.
-    pub estimates: Option<ErrorEstimates>,
-    /// The wall time that the balanced rule's estimates took, coarser meshes included.
-    pub estimate_seconds: f64,
-    /// The solves on coarser meshes, coarsest first. Their work is not in this report's counts.
-    pub coarser: Vec<NonlinearReport>,
-    /// With continuation, the furthest value of the parameter at which the problem was solved.
-    pub parameter: Option<f64>,
-    /// The start (with continuation, that of each stage) and every step.
-    pub history: Vec<Step>,
-}
-
-/// The result of [`NonlinearSolver::solve`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct NonlinearSolution {
-    /// The last iterate; a solution if the report says so.
-    pub x: Array1<f64>,
-    /// How the solve went.
-    pub report: NonlinearReport,
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Options {
-    pub method: NonlinearMethod,
-    pub stop: Stop,
-    pub forcing: Forcing,
-    pub max_iterations: usize,
-    pub line_search: Option<bool>,
-    pub shortest_step: f64,
-    pub reuse_within: f64,
-    pub continuation: Option<Continuation>,
-    pub coarse_start: bool,
-    pub anderson: usize,
-    pub patience: Option<usize>,
-}
-
-impl Options {
-    pub fn check(&self, layout: &Layout) -> Result<()> {
-        self.stop.0.check(layout)?;
-        self.forcing.check()?;
-        if !(0.0..=1.0).contains(&self.shortest_step) {
-            return Err(Error::input(format!("the shortest step must be from 0 to 1, not {}", self.shortest_step)));
-        }
-        if !(0.0..).contains(&self.reuse_within) {
-            return Err(Error::input(format!(
-                "the change that renews a preconditioner must be at least 0, not {}",
-                self.reuse_within
-            )));
-        }
-        Ok(())
-    }
-}
 
 /// An inexact Picard or Newton iteration with its options and workspace. Keep it to solve again.
 pub struct NonlinearSolver {

@@ -12,6 +12,8 @@ mod hss;
 mod interruption;
 mod limits;
 mod linear;
+#[cfg(unix)]
+mod manual;
 mod models;
 mod output;
 mod reproduce;

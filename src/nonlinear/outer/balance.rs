@@ -5,22 +5,10 @@
 //! on this mesh or a coarser one, stands in for the stability constant, which is free of the mesh.
 
 use crate::algebra::{PerBlock, check_size};
-use crate::nonlinear::Problem;
+use crate::nonlinear::{ErrorEstimates, Problem};
 use crate::norm::{Norm, total};
 use crate::stop::ratio;
 use crate::{Error, Result};
-
-/// What the balanced rule compares, for each block in that block's norm.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct ErrorEstimates {
-    /// The problem's own estimate of its discretisation error.
-    pub discretisation: Vec<f64>,
-    /// The estimated distance from the iterate to the exact discrete solution.
-    pub algebraic: Vec<f64>,
-    /// The factor from the residual's dual norm to `algebraic`.
-    pub stability: Vec<f64>,
-}
 
 /// A discretisation error below this fraction of the solution is as good as zero; this much is then aimed for.
 const ROUNDING_FLOOR: f64 = 1e-11;

@@ -8,11 +8,10 @@ mod line_search;
 mod switch;
 mod verdict;
 
-pub use balance::ErrorEstimates;
 use switch::Switch;
 
+use super::options::Options;
 use super::rounding::{self, RoundingLevel};
-use super::solver::Options;
 use super::{NonlinearReport, Problem};
 use crate::Result;
 use crate::algebra::{check_size, vector};

@@ -1,0 +1,50 @@
+//! The choices that steer the outer loop.
+
+use super::Continuation;
+use crate::algebra::Layout;
+use crate::stop::{Forcing, Stop};
+use crate::{Error, Result};
+
+/// How the outer loop linearises.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NonlinearMethod {
+    /// Newton steps, with a line search. For a piecewise smooth problem this is semismooth Newton.
+    Newton,
+    /// Full Picard steps.
+    Picard,
+    /// Picard steps until the residual has fallen tenfold, then Newton steps, and back if those fail.
+    PicardThenNewton,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Options {
+    pub method: NonlinearMethod,
+    pub stop: Stop,
+    pub forcing: Forcing,
+    pub max_iterations: usize,
+    pub line_search: Option<bool>,
+    pub shortest_step: f64,
+    pub reuse_within: f64,
+    pub continuation: Option<Continuation>,
+    pub coarse_start: bool,
+    pub anderson: usize,
+    pub patience: Option<usize>,
+}
+
+impl Options {
+    pub fn check(&self, layout: &Layout) -> Result<()> {
+        self.stop.0.check(layout)?;
+        self.forcing.check()?;
+        if !(0.0..=1.0).contains(&self.shortest_step) {
+            return Err(Error::input(format!("the shortest step must be from 0 to 1, not {}", self.shortest_step)));
+        }
+        if !(0.0..).contains(&self.reuse_within) {
+            return Err(Error::input(format!(
+                "the change that renews a preconditioner must be at least 0, not {}",
+                self.reuse_within
+            )));
+        }
+        Ok(())
+    }
+}
