@@ -28,7 +28,7 @@ pub(super) fn banner(line: &str) -> Option<String> {
 }
 
 pub(super) fn has_banner(text: &str) -> bool {
-    text.lines().map(str::trim).take_while(|line| super::parse::is_remark(line)).any(|line| banner(line).is_some())
+    text.lines().map(str::trim).take_while(|line| is_remark(line)).any(|line| banner(line).is_some())
 }
 
 impl Header {
@@ -55,4 +55,9 @@ fn choose<T: Copy>(what: &str, word: Option<&str>, choices: &[(&str, T)]) -> Res
     let word = word.ok_or_else(|| format!("the banner lacks the {what}, one of {}", names.join(", ")))?;
     let found = choices.iter().find(|choice| choice.0 == word);
     found.map(|choice| choice.1).ok_or_else(|| unknown(what, &excerpt(word), &names))
+}
+
+/// Whether a trimmed line is blank, a comment, or the mark with which DOS ends a file.
+pub(super) fn is_remark(line: &str) -> bool {
+    line.is_empty() || line.starts_with(['%', '#']) || line == "\u{1a}"
 }

@@ -2,17 +2,12 @@
 
 use std::path::Path;
 
-use super::header::{Header, Symmetry, banner};
+use super::header::{Header, Symmetry, banner, is_remark};
 use super::{Entry, MatrixFile};
 use crate::io::text::{excerpt, parse_number};
 use crate::{Error, Result};
 
 const MAX_DIMENSION: usize = i32::MAX as usize;
-
-/// Whether a trimmed line is blank, a comment, or the mark with which DOS ends a file.
-pub(super) fn is_remark(line: &str) -> bool {
-    line.is_empty() || line.starts_with(['%', '#']) || line == "\u{1a}"
-}
 
 fn numbered(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().map(str::trim))
