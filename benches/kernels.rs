@@ -79,9 +79,9 @@ fn block_norms() -> Result<()> {
     // The solver does not know that this preconditioner is the norm, so it keeps no block norms.
     let plain = System::new(tracked.operator()).preconditioner(&norm);
     let mut least = [f64::INFINITY; 2];
-    for which in [0, 1, 0, 1] {
+    for which in [0, 1].repeat(5) {
         least[which] =
-            least[which].min(per_iteration(LinearSolver::minres(), [&plain, &tracked][which], &norm, &b, 30)?);
+            least[which].min(per_iteration(LinearSolver::minres(), [&plain, &tracked][which], &norm, &b, 20)?);
     }
     println!(
         "\nMINRES on Stokes flow, 256 cells: {:.2} ms an iteration, and {:.2} ms with block norms",

@@ -1,11 +1,12 @@
 """Time and memory per unknown: at ten times the size, on an unstructured mesh, and on one thread.
 
-    python3 benches/scaling.py
+    python3 benches/scaling.py [PROGRAM]
 
 Needs Gmsh on the PATH. Flows stop by the classic rule at 1e-8, and control by the same reduction in the dual norm.
 """
 
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -25,7 +26,7 @@ def run(program: str, case: str, keys: list[str], threads: int = 2) -> Measureme
 
 
 def main() -> None:
-    program = build()
+    program = sys.argv[1] if len(sys.argv) > 1 else build()
     print_heading("case", "unknowns", "threads", "iterations", "seconds", "µs per unknown", "bytes per unknown")
     with tempfile.TemporaryDirectory() as folder:
         mesh = Path(folder) / "cylinder.msh"

@@ -16,9 +16,8 @@ const SMALL_BYTES: f64 = 5e7;
 /// What one cell costs: the entries of the whole system's matrix, rounded up, and the bytes of a solve, rounded down.
 fn cost(problem: &ProblemSpec, dim: usize) -> (f64, f64) {
     let by_dimension = match problem {
-        ProblemSpec::Flow { .. } | ProblemSpec::Linear(LinearSpec::Elasticity { .. }) => {
-            [(160.0, 2200.0), (500.0, 3000.0)]
-        }
+        ProblemSpec::Flow { .. } => [(160.0, 2200.0), (500.0, 3000.0)],
+        ProblemSpec::Linear(LinearSpec::Elasticity { .. }) => [(160.0, 2200.0), (500.0, 17_000.0)],
         ProblemSpec::Linear(LinearSpec::StokesControl { .. }) => [(500.0, 2200.0), (1600.0, 3000.0)],
         ProblemSpec::StateControl { .. } | ProblemSpec::Linear(_) => [(40.0, 600.0), (40.0, 400.0)],
     };

@@ -44,7 +44,7 @@ pub enum Command {
         rules: Vec<NamedRule>,
     },
     /// Solve a saddle-point system from Matrix Market files
-    Linear(crate::linear::LinearArguments),
+    Linear(LinearArguments),
     /// Recompute a published table beside its published values
     Reproduce {
         /// The name of a table; see `list`

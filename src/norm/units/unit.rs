@@ -61,7 +61,14 @@ impl Unit {
             .map(|named| &named * &in_base(&(self / &named)));
         let length =
             |unit: &Self| (unit.0.len(), unit.0.values().map(|power| power.unsigned_abs() as u128).sum::<u128>());
-        std::iter::once(self.clone()).chain(derived).chain([in_base(self)]).min_by_key(length).unwrap_or_default()
+        // Where the masses cancel, as in W/Pa, the base units are plainer.
+        (mass != 0.0)
+            .then(|| self.clone())
+            .into_iter()
+            .chain(derived)
+            .chain([in_base(self)])
+            .min_by_key(length)
+            .unwrap_or_default()
     }
 }
 
