@@ -15,6 +15,7 @@ use mpi::traits::{Communicator, CommunicatorCollectives};
 
 const USERS: usize = 1000;
 
+/// The sum of one number from each process.
 pub fn sum(world: &SimpleCommunicator, own: f64) -> f64 {
     let mut total = 0.0;
     world.all_reduce_into(&own, &mut total, SystemOperation::sum());
@@ -47,6 +48,7 @@ pub fn equations<'a>(world: &'a SimpleCommunicator, costs: &'a [f64]) -> Result<
     ))
 }
 
+/// Newton-MINRES from zero.
 pub fn solve(equations: &mut Equations<'_>) -> Result<NonlinearSolution> {
     let start = vec![0.0; dualstop::Problem::norm(equations).layout().unknowns()];
     NonlinearSolver::newton().linear(LinearSolver::minres()).solve(equations, &start)
