@@ -120,7 +120,7 @@ impl Contents {
             flatten(&mut self.points, cells.iter().chain(&midside))?;
         }
         let facets = self.tagged_facets(dim - 1);
-        let facet_names = self.names.into_iter().filter(|name| name.0 + 1 == dim as u64);
+        let facet_names = self.names.into_iter().filter(|name| name.0 == dim as u64 - 1);
         let group_names: Vec<_> = facet_names.map(|(_, tag, name)| (tag, name)).collect();
         if facets.is_empty() && !group_names.is_empty() {
             log::warn!("the mesh names boundary groups, but all are empty; `-save_all` does that in Gmsh format 2.2");

@@ -262,3 +262,9 @@ fn public_meshes_load_with_their_known_figures() {
         assert_relative_eq!(integrated_measure(&mesh), size, max_relative = tolerance);
     }
 }
+
+#[test]
+fn a_name_in_an_impossible_dimension_names_nothing() {
+    let file = text("2.2", SQUARE_2).replace("2 7 \"fluid\"", &format!("{} 7 \"fluid\"", u64::MAX));
+    assert_eq!(load(file).unwrap(), square());
+}
