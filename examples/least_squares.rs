@@ -6,29 +6,15 @@
 
 mod common;
 
-use common::{M, N, RandomSystem, mean_fraction};
-use ndarray::{Array1, s};
-
-fn length(vector: &Array1<f64>) -> f64 {
-    vector.dot(vector).sqrt()
-}
+use common::{M, N, RandomSystem, compare_norms, length};
+use ndarray::s;
 
 pub(crate) fn main() -> dualstop::Result<()> {
     let system = RandomSystem::new(42, 0..N);
-    for (name, weighted) in [("Euclidean", false), ("diag(H, I)", true)] {
-        let solution = system.solve(weighted, 1e-10)?;
-        let report = &solution.report;
-        assert!(report.outcome.is_converged(), "{}", report.outcome);
-        let share = 100.0 * mean_fraction(report);
-        println!(
-            "{name}: {} iterations, with {share:.0}% of the squared residual in the second block",
-            report.iterations
-        );
-
+    compare_norms(&system, |x| {
         // p meets the normal equations B H⁻¹ (f − Bᵀ p) = 0.
-        let (p, f) = (solution.x.slice(s![N..N + M]), system.rhs.slice(s![..N]));
+        let (p, f) = (x.slice(s![N..N + M]), system.rhs.slice(s![..N]));
         let gradient = system.b.dot(&((&f - &system.b.t().dot(&p)) / &system.h));
         assert!(length(&gradient) < 1e-7 * length(&system.b.dot(&(&f / &system.h))));
-    }
-    Ok(())
+    })
 }

@@ -25,6 +25,9 @@ pub enum Error {
     /// A matrix is singular, or not positive definite where it has to be.
     #[error("{0}")]
     Factorization(String),
+    /// The work would need more memory than the system has.
+    #[error("{0}")]
+    OutOfMemory(String),
     /// A matrix holds NaN or infinity.
     #[error("the matrix holds NaN or infinity")]
     NotFinite,

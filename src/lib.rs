@@ -53,6 +53,13 @@ mod io;
 #[cfg(feature = "models")]
 mod models;
 
+// The versions of the crates whose types appear in the interface.
+#[cfg(feature = "argmin")]
+pub use argmin;
+#[cfg(feature = "mpi")]
+pub use mpi;
+pub use {ndarray, sprs};
+
 #[cfg(feature = "mpi")]
 pub use algebra::Mpi;
 pub use algebra::{

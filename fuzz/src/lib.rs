@@ -2,9 +2,11 @@
 
 #![allow(dead_code, unused_imports, reason = "the rest of the main crate is left out")]
 
+#[path = "../../src/algebra/mod.rs"]
+mod algebra;
 #[path = "../../src/error.rs"]
 mod error;
-#[path = "../../src/fem/description.rs"]
+#[path = "../../src/fem/mod.rs"]
 mod fem;
 #[path = "../../src/io"]
 mod io {
@@ -12,6 +14,7 @@ mod io {
     pub(crate) mod expression;
     pub(crate) mod gmsh;
     pub(crate) mod matrix_market;
+    pub(crate) mod saved;
     pub(crate) mod suggest;
     pub(crate) mod text;
 }
@@ -25,21 +28,13 @@ mod units {
 use std::hint::black_box;
 use std::path::Path;
 
+use algebra::SparseMatrix;
 use error::{Error, Result};
 use io::case_file::{CaseFile, Document};
 use io::expression::Expression;
 use io::matrix_market::{MatrixFile, write_vector};
 use io::text::decode;
 use units::Unit;
-
-/// Takes the place of the main crate's matrix, which the reader names but no target builds.
-struct SparseMatrix;
-
-impl SparseMatrix {
-    fn from_triplets(_: (usize, usize), _: impl Iterator<Item = (usize, usize, f64)>) -> Result<Self> {
-        Ok(Self)
-    }
-}
 
 /// A mesh that is accepted has finite points, whole cells and no index out of range.
 pub fn gmsh(bytes: &[u8]) {
@@ -50,6 +45,17 @@ pub fn gmsh(bytes: &[u8]) {
     assert!(mesh.midside.is_empty() || mesh.midside.len() == edges);
     let corners = mesh.facets.iter().flat_map(|facet| &facet.corners[..mesh.dim]);
     assert!(mesh.cells.iter().chain(&mesh.midside).chain(corners).all(|&node| (node as usize) < mesh.points.len()));
+    black_box(fem::Mesh::new(&mesh).is_ok());
+}
+
+/// A saved solution that is accepted has a finite value for each node. The checksum is added here, or next to no
+/// input would get past it.
+pub fn saved(bytes: &[u8]) {
+    let mut crc = flate2::Crc::new();
+    crc.update(bytes);
+    let Ok(saved) = io::saved::parse(&[bytes, &crc.sum().to_le_bytes()].concat()) else { return };
+    let sizes = saved.fields.iter().map(|(_, order, components)| saved.mesh.nodes(*order) * components);
+    assert!(saved.x.len() == sizes.sum::<usize>() && saved.x.iter().all(|x| x.is_finite()));
 }
 
 /// Entries that are accepted are finite and inside the matrix, and a vector survives being written and read.

@@ -2,7 +2,7 @@
 
 from ._cases import solve_case
 from ._linear import cg, gmres, minres
-from ._native import Forcing, Stop
+from ._native import Forcing, Stop, __version__
 from ._nonlinear import solve
 from ._norms import Gram, Norm
 from ._preconditioners import (
@@ -28,6 +28,7 @@ __all__ = [
     "Residual",
     "Step",
     "Stop",
+    "__version__",
     "block_diagonal",
     "block_triangular",
     "cg",

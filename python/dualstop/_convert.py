@@ -20,7 +20,7 @@ Operator: TypeAlias = Any
 
 
 class NativeOperator:
-    """A map that the solvers apply without returning to Python. SciPy's solvers accept it too."""
+    """A map that the solvers apply without returning to Python. SciPy's cg, minres and gmres accept it too."""
 
     dtype = np.dtype(np.float64)
 
@@ -54,8 +54,8 @@ def vector(values: ArrayLike, what: str, size: int | None = None) -> Vector:
 
 
 def count(value: int, what: str) -> int:
-    if not isinstance(value, int | np.integer) or value < 0:
-        raise ValueError(f"{what} must be a whole number and not negative, not {value!r}")
+    if not isinstance(value, int | np.integer) or not 0 <= value < 2**63:
+        raise ValueError(f"{what} must be a whole number, not negative and below 2**63, not {value!r}")
     return int(value)
 
 

@@ -38,7 +38,7 @@ def _gram(inverse: Map, part: slice, team: Team) -> Gram:
         plain = _native.Norm(["all"], [_native.Gram.identity(size)], None, None if team.comm is None else team.sum)
         image, method, rule = np.zeros(size), Krylov("cg", 10_000, None), Stop.classic(1e-10)
         outcome, reason, *_ = _native.solve_linear(method, rule, (block, None), plain, x, image, (None, False))
-        if outcome not in ("Converged", "AccuracyExhausted"):
+        if outcome not in ("converged", "accuracy_exhausted"):
             raise ValueError(f"M could not be inverted to measure a solution ({reason}); give a `norm`")
         return image
 

@@ -34,7 +34,7 @@ def minres(
     *,
     blocks: Blocks | None = None,
     M: Operator | None = None,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     **options: Unpack[Options],
 ) -> LinearResult:
     """Solves A x = b for a symmetric A, definite or not.
@@ -43,7 +43,7 @@ def minres(
     x0: the start; zero by default.
     blocks: the sizes of the blocks, in a list or by name.
     M: a symmetric positive definite approximation of the inverse. Without `norm`, the dual norm is sqrt(r M r).
-    rtol, atol: stop once the residual's dual norm is at most `rtol` times that of b, or at most `atol`.
+    rtol, atol: stop once the residual's dual norm is at most `rtol` (1e-8) times that of b, or at most `atol` (0).
     stop: a `Stop` rule in their place.
     maxiter: the most iterations; 10,000 by default.
     norm: a `Norm`, which also preconditions unless M is given.
@@ -61,7 +61,7 @@ def cg(
     *,
     blocks: Blocks | None = None,
     M: Operator | None = None,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     **options: Unpack[Options],
 ) -> LinearResult:
     """Solves A x = b for a symmetric positive definite A. The arguments are those of `minres`."""
@@ -75,7 +75,7 @@ def gmres(
     *,
     blocks: Blocks | None = None,
     M: Operator | None = None,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     restart: int = 200,
     **options: Unpack[Options],
 ) -> LinearResult:
@@ -94,7 +94,7 @@ def _solve(
     x0: ArrayLike | None,
     blocks: Blocks | None,
     M: Operator | None,
-    rtol: float,
+    rtol: float | None,
     options: Options,
 ) -> LinearResult:
     if unknown := sorted(options.keys() - Options.__annotations__.keys()):
@@ -102,6 +102,8 @@ def _solve(
     norm, null_vectors, maxiter = options.get("norm"), options.get("null_vectors", ()), options.get("maxiter")
     team = team_for(norm, options.get("comm"))
     with team.together():
+        if options.get("stop") is not None and (rtol is not None or "atol" in options):
+            raise ValueError("give either `rtol` and `atol`, or `stop`")
         b = vector(b, "b")
         x = np.zeros(b.size) if x0 is None else vector(x0, "x0", b.size).copy()
         matrix = square(A, "A", b.size)
@@ -114,7 +116,7 @@ def _solve(
     else:
         norm = norm_for(b.size, norm, blocks, null_vectors, team)
     if (stop := options.get("stop")) is None:
-        stop = Stop.dual_reduction(rtol) | Stop.absolute(options.get("atol", 0.0))
+        stop = Stop.dual_reduction(1e-8 if rtol is None else rtol) | Stop.absolute(options.get("atol", 0.0))
 
     team, event = norm._team, partial(Iteration._of, norm.names)
     watch = listener(options.get("callback"), event, team), team.any(options.get("iterates", False))

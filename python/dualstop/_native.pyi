@@ -12,6 +12,8 @@ _Row: TypeAlias = tuple[int, _Measured, tuple[str, float, int, float] | None]
 _Report: TypeAlias = tuple[str, str, int, int, _Measured, list[_Row]]
 _Listener: TypeAlias = Callable[[_Row, _Vector | None], bool]
 
+__version__: str
+
 @final
 class Stop:
     @staticmethod

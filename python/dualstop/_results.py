@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Self, TypeVar
@@ -91,7 +90,7 @@ class NonlinearResult(_Result):
 
 
 def verdict(outcome: str, reason: str) -> tuple[bool, str, str]:
-    return outcome == "Converged", re.sub("(?<=.)(?=[A-Z])", "_", outcome).lower(), reason
+    return outcome == "converged", outcome, reason
 
 
 def listener(

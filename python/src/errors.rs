@@ -1,7 +1,7 @@
 //! Errors in both directions.
 
 use dualstop::Error;
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
@@ -11,6 +11,7 @@ pub fn raise(error: Error) -> PyErr {
     match error {
         Error::User(error) => error.downcast().map_or_else(|other| invalid(other.to_string()), |own| *own),
         Error::Factorization(cause) => LinAlgError::new_err(cause),
+        Error::OutOfMemory(cause) => PyMemoryError::new_err(cause),
         other => invalid(other.to_string()),
     }
 }

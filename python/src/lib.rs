@@ -19,4 +19,9 @@ mod _native {
         rules::{Forcing, Stop},
         solve::{Krylov, solve_case, solve_linear, solve_nonlinear},
     };
+
+    #[pymodule_init]
+    fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        pyo3::types::PyModuleMethods::add(module, "__version__", env!("CARGO_PKG_VERSION"))
+    }
 }

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use dualstop::case::Case;
 use dualstop::{
-    DifferenceQuotient, LinearMethod, LinearSolver, Linearization, NonlinearMethod, NonlinearSolver, Operator, Outcome,
-    Problem, Request, Result, System,
+    DifferenceQuotient, LinearMethod, LinearSolver, Linearization, NonlinearMethod, NonlinearSolver, Operator, Problem,
+    Request, Result, System,
 };
 use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
@@ -17,11 +17,7 @@ use crate::rules::{Forcing, Stop};
 use crate::watch::{Row, Topic, Watch, row};
 
 /// The outcome's name and sentence, the outer and inner iterations, the last residual and the history.
-type Report = (String, String, usize, usize, Measured, Vec<Row>);
-
-fn name(outcome: &Outcome) -> String {
-    format!("{outcome:?}").chars().take_while(char::is_ascii_alphanumeric).collect()
-}
+type Report = (&'static str, String, usize, usize, Measured, Vec<Row>);
 
 fn system<'a>(operator: impl Operator + 'a, preconditioner: Option<Map>) -> System<'a> {
     preconditioner.into_iter().fold(System::new(operator), System::preconditioner)
@@ -61,7 +57,7 @@ pub fn solve_linear(
     watch.finish()?;
     let report = report.map_err(raise)?;
     let history = report.history.iter().enumerate().map(|(number, norms)| (number, measured(norms), None)).collect();
-    Ok((name(&report.outcome), report.outcome.to_string(), 0, report.iterations, measured(&report.residual), history))
+    Ok((report.outcome.name(), report.outcome.to_string(), 0, report.iterations, measured(&report.residual), history))
 }
 
 #[derive(FromPyObject)]
@@ -135,7 +131,7 @@ pub fn solve_nonlinear(
     let report = report.map_err(raise)?;
     let (outcome, history) = (&report.outcome, report.history.iter().map(row).collect());
     let (outer, inner) = (report.outer_iterations, report.inner_iterations);
-    Ok((name(outcome), outcome.to_string(), outer, inner, measured(&report.residual), history))
+    Ok((outcome.name(), outcome.to_string(), outer, inner, measured(&report.residual), history))
 }
 
 /// Returns the report as JSON.

@@ -70,6 +70,14 @@ def test_bad_arguments_are_named(saddle: Saddle, change: Any, error: type[Except
         dualstop.minres(**{"A": saddle.A, "b": saddle.b, **change})
 
 
+def test_a_tolerance_beside_a_rule_is_refused() -> None:
+    rule = dualstop.Stop.classic(1e-6)
+    with pytest.raises(ValueError, match="either"):
+        dualstop.minres(np.eye(2), np.ones(2), stop=rule, rtol=1e-3)
+    with pytest.raises(ValueError, match="either"):
+        dualstop.minres(np.eye(2), np.ones(2), stop=rule, atol=1e-3)
+
+
 def test_failures_are_outcomes(saddle: Saddle) -> None:
     A, b = saddle.A, saddle.b
     for outcome, result in {

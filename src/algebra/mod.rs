@@ -1,6 +1,7 @@
 //! Block layouts, operators, sparse matrices, and the threaded kernels under them.
 
 mod layout;
+pub(crate) mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod operator;

@@ -5,9 +5,15 @@
 
 use std::marker::PhantomData;
 use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Entries per task in vector loops: several operations on one piece stay within the second-level cache.
 pub(crate) const GRAIN: usize = 4096;
+
+/// Locks scratch space, whose contents never matter, even after a panic elsewhere.
+pub(crate) fn lock<T>(scratch: &Mutex<T>) -> MutexGuard<'_, T> {
+    scratch.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Runs two jobs side by side. Taking trait objects keeps rayon's machinery out of every kernel's code.
 pub(crate) fn join(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {

@@ -283,6 +283,12 @@ where
     }
 }
 
+impl<I: SpIndex, P: SpIndex> From<sprs::CsMatI<f64, I, P>> for SparseMatrix {
+    fn from(matrix: sprs::CsMatI<f64, I, P>) -> Self {
+        Self::from(&matrix)
+    }
+}
+
 impl<S: Data<Elem = f64>> From<&ArrayBase<S, Ix2>> for SparseMatrix {
     fn from(matrix: &ArrayBase<S, Ix2>) -> Self {
         let matrix = matrix.view();

@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::model;
+use super::{model, start};
 use crate::algebra::parallel;
-use crate::fem::{Field, Locator, Mesh};
+use crate::fem::{Field, Mesh};
 use crate::io::case_file::CaseFile;
-use crate::models::{FieldError, Model};
+use crate::models::{FieldError, Model, with_offset};
 use crate::{Norm, Problem, Request, Result, System};
 
 pub(super) struct Level {
@@ -16,10 +16,16 @@ pub(super) struct Level {
     case: Rc<CaseFile>,
     /// The models below this one, coarsest first.
     coarser: Vec<Box<dyn Model>>,
-    /// The mesh and the fields of the last coarser problem handed out.
-    source: Option<(Arc<Mesh>, Vec<Field>)>,
+    source: Option<Source>,
     /// The latest estimate.
     pub estimate: RefCell<Vec<FieldError>>,
+}
+
+/// What gives a meaning to the unknowns of the last coarser problem handed out.
+struct Source {
+    mesh: Arc<Mesh>,
+    fields: Vec<Field>,
+    offset: Option<Vec<f64>>,
 }
 
 impl Level {
@@ -102,16 +108,16 @@ impl Problem for Level {
     fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
         let level =
             self.coarser.pop().map(|model| Self::above(self.case.clone(), model, std::mem::take(&mut self.coarser)));
-        self.source = level.as_ref().map(|level| (level.model.mesh().clone(), level.model.fields().to_vec()));
+        self.source = level.as_ref().map(|Self { model, .. }| Source {
+            mesh: model.mesh().clone(),
+            fields: model.fields().to_vec(),
+            offset: model.offset().map(<[f64]>::to_vec),
+        });
         Ok(level.map(|level| Box::new(level) as Box<dyn Problem>))
     }
 
     fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
-        if let Some((mesh, fields)) = self.source.take() {
-            Locator::new(&mesh).transfer(&fields, coarse, self.model.mesh(), x);
-            self.model.impose(x);
-            self.model.improve_start(x)?;
-        }
-        Ok(())
+        let Some(Source { mesh, fields, offset }) = self.source.take() else { return Ok(()) };
+        start::interpolate(&mesh, &fields, &with_offset(coarse, offset.as_deref()), &*self.model, x)
     }
 }

@@ -3,6 +3,7 @@
 mod builtin;
 mod capacity;
 mod compare;
+mod fallback;
 mod level;
 mod linear;
 mod load;
@@ -18,7 +19,6 @@ mod trace;
 mod units;
 
 pub use crate::io::matrix_market::MatrixFile;
-pub use crate::io::output::OutputDir;
 pub use crate::models::{Probe, Quantities};
 pub use builtin::BuiltIn;
 pub use compare::{Comparison, NamedRule, Reference, Run};

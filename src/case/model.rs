@@ -221,7 +221,10 @@ fn tags(group: &Group, mesh: &Mesh) -> Result<Vec<i64>, String> {
         let known: Vec<String> = names.chain(mesh.groups.iter().map(|known| known.0.to_string())).collect();
         Err(suggest::unknown("group", &given, &known))
     } else if !mesh.boundary.iter().any(|facet| facet.groups.iter().any(|tag| tags.contains(tag))) {
-        Err(format!("group `{given}` has no facet on the boundary; it is empty, or lies inside the domain"))
+        Err(format!(
+            "group `{given}` has no facet on the boundary; it is empty, lies inside the domain, or was lost by saving \
+             all elements (Mesh.SaveAll) in format 2.2"
+        ))
     } else {
         Ok(tags)
     }

@@ -38,6 +38,8 @@ impl Serialize for Named {
 pub struct Report {
     /// Whether the stopping rule holds for the recomputed residual of the returned solution.
     pub converged: bool,
+    /// How the solve ended, as the [name](crate::Outcome::name) of its outcome.
+    pub outcome: &'static str,
     /// How the solve ended, with advice if it failed.
     pub reason: String,
     /// The number of unknowns, Dirichlet nodes included.

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::rc::Rc;
 
+use super::fallback::{self, Fallback};
 use super::level::Level;
 use super::recorder::{Listener, Recorder};
 use super::solved::{Outputs, Solved};
@@ -13,7 +14,7 @@ use crate::io::case_file::CaseFile;
 use crate::io::saved::{self, Saved};
 use crate::models::{FieldError, Model};
 use crate::norm::total;
-use crate::{ErrorEstimates, NonlinearReport, Outcome, Problem, Result};
+use crate::{Error, ErrorEstimates, NonlinearReport, Outcome, Problem, Result};
 
 impl Case {
     /// Solves the case. A solve that does not converge is no error: see [`Report::converged`].
@@ -29,7 +30,8 @@ impl Case {
     /// Like [`Case::solve_with`], but starts from the solution of a similar case, which must have the same fields.
     ///
     /// If the meshes differ, the solution is interpolated. No coarser mesh is solved, and continuation is used only if
-    /// the direct attempt fails. Relative rules still compare with the state at rest, so a good start saves steps.
+    /// the direct attempt fails. If that fails too, the solve may start again from rest.
+    /// Relative rules still compare with the state at rest, so a good start saves steps.
     pub fn solve_from(
         &self,
         start: &Solved,
@@ -49,13 +51,12 @@ impl Case {
     }
 
     fn solve_starting(&self, start: &Start<'_>, progress: Listener<'_>) -> Result<Solved> {
-        let mut case = self.file()?;
-        case.settings.nonlinear.coarse_start = Some(false);
-        Self::run_from(case, Some(start), Recorder::new(progress))
+        Self::run_from(self.file()?, Some(start), Recorder::new(progress))
     }
 
     /// The discrete equations, for a solver that you set up or drive yourself. Start from their
-    /// [reference state](Problem::reference_state), which holds the boundary values.
+    /// [reference state](Problem::reference_state), which holds the boundary values. In a flow whose force is mostly
+    /// a gradient, the unknown pressure leaves out the hydrostatic one.
     pub fn problem(&self) -> Result<Box<dyn Problem>> {
         let case = Rc::new(self.file()?);
         strategy::check(&case)?;
@@ -68,6 +69,39 @@ impl Case {
 
     fn run_from(case: CaseFile, start: Option<&Start<'_>>, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
+        let (mut solved, result) = Self::attempt(case.clone(), start, &mut recorder)?;
+        let Some(Fallback { case, warm, note }) = fallback::after(&result, &case, start.is_some()) else {
+            return Ok(solved);
+        };
+        recorder.note(&note);
+        match Self::attempt(case, start.filter(|_| warm), &mut recorder) {
+            Err(Error::OutOfMemory(cause) | Error::Factorization(cause)) => {
+                solved.note(format!("{note}; but {cause}"), recorder.seconds())
+            }
+            Err(error) => return Err(error),
+            // The solution at an easier parameter is worth more than the iterate of another failure.
+            Ok((_, second))
+                if result.parameter.is_some()
+                    && !matches!(second.outcome, Outcome::Converged | Outcome::Interrupted) =>
+            {
+                solved.note(
+                    format!("{note}; but that failed too, after {} iterations", second.inner_iterations),
+                    recorder.seconds(),
+                );
+            }
+            Ok((second, _)) => solved = second,
+        }
+        Ok(solved)
+    }
+
+    fn attempt(
+        mut case: CaseFile,
+        start: Option<&Start<'_>>,
+        recorder: &mut Recorder<'_>,
+    ) -> Result<(Solved, NonlinearReport)> {
+        if start.is_some() {
+            case.settings.nonlinear.coarse_start = Some(false);
+        }
         let case = Rc::new(case);
         // The requested mesh's model comes first, so that a fault in the case shows before any solving.
         let mut level = Level::new(case.clone(), meshes::build(&case, strategy::starts_coarse(&case))?)?;
@@ -75,7 +109,13 @@ impl Case {
         if !strategy::starts_coarse(&case) {
             recorder.begin_mesh(level.norm().layout(), true);
         }
-        strategy::remarks(&case).for_each(|remark| recorder.note(remark));
+        let flat = (case.mentions_z && level.model.mesh().dim == 2)
+            .then_some("an expression has z, which is 0 on this 2D mesh");
+        for remark in strategy::remarks(&case).chain(flat).chain(level.model.remarks()) {
+            if !recorder.notes.iter().any(|note| note == remark) {
+                recorder.note(remark);
+            }
+        }
 
         let mut x = vec![0.0; level.norm().layout().unknowns()];
         match start {
@@ -83,7 +123,7 @@ impl Case {
             None => level.model.impose(&mut x),
         }
         let mut solver = strategy::solver(&case, &*level.model, start.is_some());
-        let result = solver.solve_in_place(&mut level, &mut x, &mut recorder)?;
+        let result = solver.solve_in_place(&mut level, &mut x, recorder)?;
         let work = |mesh: &NonlinearReport| CoarseWork {
             unknowns: mesh.unknowns,
             outer_iterations: mesh.outer_iterations,
@@ -92,7 +132,8 @@ impl Case {
         let parameter = level.model.parameter().zip(result.parameter).filter(|_| !result.outcome.is_converged());
         let report = Report {
             converged: result.outcome.is_converged(),
-            reason: reason(result, &*level.model),
+            outcome: result.outcome.name(),
+            reason: reason(result, &*level.model, strategy::continues(&case)),
             unknowns: x.len(),
             outer_iterations: result.outer_iterations,
             inner_iterations: result.inner_iterations,
@@ -107,24 +148,26 @@ impl Case {
                 parameter.map(|(parameter, value)| (parameter.name.to_owned(), value)).into_iter().collect(),
             ),
             coarser_meshes: result.coarser.iter().map(work).collect(),
-            notes: recorder.notes,
-            history: recorder.history,
-            trace: recorder.trace,
+            notes: recorder.notes.clone(),
+            history: std::mem::take(&mut recorder.history),
+            trace: std::mem::take(&mut recorder.trace),
             ..Report::default()
         };
-        outputs.finish(&*level.model, x, report)
+        Ok((outputs.finish(&*level.model, x, report)?, result.clone()))
     }
 }
 
 /// How the solve ended, with the model's advice if its nonlinearity was to blame.
-fn reason(result: &NonlinearReport, model: &dyn Model) -> String {
+fn reason(result: &NonlinearReport, model: &dyn Model, continued: bool) -> String {
     let outcome = &result.outcome;
     match (model.parameter(), outcome, result.parameter) {
         (Some(parameter), Outcome::IterationLimit, Some(reached)) => {
             format!("{outcome}. Continuation had got as far as {} {reached:.4e}. {}", parameter.name, parameter.advice)
         }
         (Some(parameter), Outcome::ContinuationStalled { .. } | Outcome::LineSearchFailed | Outcome::Diverged, _) => {
-            format!("{outcome}. {}", parameter.advice)
+            let aid =
+                if continued { "" } else { " With nonlinear.continuation = true, easier problems are solved first." };
+            format!("{outcome}. {}{aid}", parameter.advice)
         }
         _ => outcome.to_string(),
     }

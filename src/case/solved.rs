@@ -54,6 +54,12 @@ impl Solved {
             .ok_or_else(|| Error::input(format!("there is no field `{name}`; the fields are {}", listed(&self.fields))))
     }
 
+    /// Records a later attempt whose result was not kept. Its time counts.
+    pub(super) fn note(&mut self, note: String, seconds: f64) {
+        self.report.seconds = seconds;
+        self.report.notes.push(note);
+    }
+
     pub(super) fn as_start(&self) -> Start<'_> {
         Start { mesh: &self.mesh, fields: start::kinds(&self.fields), x: &self.x }
     }
@@ -68,7 +74,7 @@ impl Solved {
         trace::block_chart(&self.report).write(out)
     }
 
-    /// The report and the unknowns.
+    /// The report and the values of all fields.
     pub(super) fn into_parts(self) -> (Report, Vec<f64>) {
         (self.report, self.x)
     }
@@ -142,13 +148,14 @@ impl Outputs {
     /// Completes `report` with what follows from the solution `x`.
     pub fn finish(&self, model: &dyn Model, x: Vec<f64>, mut report: Report) -> Result<Solved> {
         let (mesh, fields) = (model.mesh().clone(), model.fields().to_vec());
+        report.quantities = model.quantities(&x);
+        let x = if model.offset().is_some() { model.values(&x).into_owned() } else { x };
         for (field, exact) in &self.exact {
             match model.error(&x, field, exact) {
                 Ok(error) => report.errors.0.push(error),
                 Err(fault) => report.notes.push(format!("no error is given for {}: {fault}", field.name)),
             }
         }
-        report.quantities = model.quantities(&x);
         for (point, location) in &self.probes {
             let values =
                 |field: &Field| (0..field.components).map(|c| field.component(&x, c).at(&mesh, location)).collect();

@@ -1,5 +1,6 @@
 //! An earlier solution as the start of a solve.
 
+use crate::algebra::vector;
 use crate::fem::{Field, Locator, Mesh};
 use crate::io::saved::FieldKind;
 use crate::io::text::excerpt;
@@ -35,7 +36,7 @@ impl Start<'_> {
         }
         if x.len() == self.x.len() && mesh.points == self.mesh.points {
             x.copy_from_slice(self.x);
-            model.impose(x);
+            to_unknowns(model, x);
             return Ok(());
         }
         let (mut fields, mut end) = (model.fields().to_vec(), 0);
@@ -43,8 +44,25 @@ impl Start<'_> {
             field.range = end..end + self.mesh.nodes(field.order) * field.components;
             end = field.range.end;
         }
-        Locator::new(self.mesh).transfer(&fields, self.x, mesh, x);
-        model.impose(x);
-        model.improve_start(x)
+        interpolate(self.mesh, &fields, self.x, model, x)
     }
+}
+
+/// Overwrites `x` with a start for `model`, from the `values` of the same fields on another mesh.
+pub(super) fn interpolate(
+    mesh: &Mesh,
+    fields: &[Field],
+    values: &[f64],
+    model: &dyn Model,
+    x: &mut [f64],
+) -> Result<()> {
+    Locator::new(mesh).transfer(fields, values, model.mesh(), x);
+    to_unknowns(model, x);
+    model.improve_start(x)
+}
+
+/// Turns the values of fields into the model's unknowns, with its boundary values.
+fn to_unknowns(model: &dyn Model, x: &mut [f64]) {
+    model.offset().into_iter().for_each(|offset| vector::axpy(x, -1.0, offset));
+    model.impose(x);
 }

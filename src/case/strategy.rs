@@ -10,7 +10,7 @@ use crate::{
 /// The iterations that the multigrid preconditioner for flow is given, in 2D and in 3D, before a factorisation may
 /// take over. One costs about as much.
 const PATIENCE: [usize; 2] = [50, 200];
-const ANDERSON_DEPTH: usize = 5;
+pub(super) const ANDERSON_DEPTH: usize = 5;
 
 /// Refuses settings that cannot work together.
 pub(super) fn check(case: &CaseFile) -> Result<()> {
@@ -20,7 +20,7 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
     {
         return Err(case
             .place
-            .error("linear.preconditioner: \"rhss\" is for the kind \"state-control\"; use \"auto\""));
+            .error("linear.preconditioner: \"rhss\" is for the kind \"state-constrained-control\"; use \"auto\""));
     }
     if linear.method == Some(settings::LinearMethod::Minres) {
         if matches!(case.problem, ProblemSpec::Flow { convection: true, .. }) {
@@ -79,6 +79,15 @@ fn is_automatic(case: &CaseFile) -> bool {
     matches!(case.settings.nonlinear.method, None | Some(settings::NonlinearMethod::Auto))
 }
 
+pub(super) fn continues(case: &CaseFile) -> bool {
+    case.settings.nonlinear.continuation.unwrap_or(is_automatic(case))
+}
+
+/// Whether a solve that fails may begin again from rest. A case that limits the work gets no more.
+pub(super) fn may_start_afresh(case: &CaseFile) -> bool {
+    is_automatic(case) && case.settings.nonlinear.max_iterations.or(case.settings.linear.max_iterations).is_none()
+}
+
 /// Whether the problem is linear, and is solved with its norm as the preconditioner by default.
 fn is_linear(case: &CaseFile) -> bool {
     match case.problem {
@@ -124,9 +133,8 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
     } else if is_flow && super::model::choices(case).preconditioning == Preconditioning::Auto {
         solver = solver.strengthen_after(PATIENCE[model.mesh().dim - 2]);
     }
-    let continued = given.nonlinear.continuation.unwrap_or(is_automatic(case));
     let Some(Parameter { name, value, easy, .. }) =
-        model.parameter().filter(|parameter| continued && parameter.value < parameter.easy)
+        model.parameter().filter(|parameter| continues(case) && parameter.value < parameter.easy)
     else {
         return solver;
     };

@@ -5,10 +5,10 @@ use std::sync::Mutex;
 use super::cell::Shape;
 use super::{Batch, Function, Mesh, Order, Scalar, dot, quadrature};
 use crate::Result;
+use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::algebra::sparse::Csr;
-use crate::norm::lock;
 
 /// The elements of a bilinear form, and the polynomial degree of its integrand on a straight cell.
 #[derive(Clone, Copy)]

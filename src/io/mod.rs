@@ -5,7 +5,6 @@ pub(crate) mod chart;
 pub(crate) mod expression;
 pub(crate) mod gmsh;
 pub(crate) mod matrix_market;
-pub(crate) mod output;
 pub(crate) mod saved;
 pub(crate) mod suggest;
 pub(crate) mod text;

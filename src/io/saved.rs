@@ -69,7 +69,7 @@ impl<'a> Cursor<'a> {
     }
 }
 
-fn parse(bytes: &[u8]) -> Result<Saved, String> {
+pub(crate) fn parse(bytes: &[u8]) -> Result<Saved, String> {
     if bytes.iter().zip(MAGIC).any(|(found, expected)| found != expected) {
         return Err("this is not a saved solution; `dualstop solve --out` writes one".into());
     }

@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
+use crate::algebra::memory;
 use crate::{Error, Result};
 
 /// The size of the largest input file.
@@ -45,10 +46,10 @@ fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>> {
     if metadata.len() > limit {
         return Err(too_large());
     }
-    let mut bytes = Vec::new();
-    bytes
-        .try_reserve_exact(usize::try_from(metadata.len()).unwrap_or(usize::MAX))
-        .map_err(|_| refuse(format!("not enough memory to read its {} MiB", metadata.len() >> 20)))?;
+    if let Some(shortage) = memory::shortage(metadata.len() as f64) {
+        return Err(refuse(format!("reading the file {shortage}")));
+    }
+    let mut bytes = Vec::with_capacity(metadata.len() as usize);
     File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes)).map_err(unreadable)?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }

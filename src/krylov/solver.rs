@@ -209,7 +209,9 @@ impl LinearSolver {
 
         let Self { options, vectors, methods, report } = self;
         let rule = &options.stop.0;
-        let excess = |now: &ResidualNorms, solution: f64| rule.excess(&Snapshot::new(layout, now, &first, solution));
+        let excess = |now: &ResidualNorms, solution: f64| {
+            rule.excess(&Snapshot { ceiling: first.dual, ..Snapshot::new(layout, now, &first, solution) })
+        };
         let (needs_solution, max_iterations) = (rule.contains(Rule::needs_solution), options.max_iterations);
         let mut known = from_zero.then_some(&first);
         // The methods leave out the part of the residual that no solution can meet, but the verdict is on all of it.

@@ -54,6 +54,16 @@ impl Conditions {
         asked.then(|| marked.flat_map(|(facet, _)| facet.nodes(mesh)).collect())
     }
 
+    /// A warning if the force's nodes also lie on other facets with given values, and so bear some of their reaction.
+    pub(super) fn force_remark(&self, mesh: &Mesh) -> Option<&'static str> {
+        let nodes = self.force_nodes(mesh)?;
+        let others = self.facets(mesh).filter(|(_, condition)| !condition.report_force && condition.values.is_some());
+        others.flat_map(|(facet, _)| facet.nodes(mesh)).any(|node| nodes.contains(&node)).then_some(
+            "the facets with report_force touch others with given values, so the force includes a share of theirs, \
+             which falls only in proportion to the cell size",
+        )
+    }
+
     /// Interpolates the boundary values at the nodes of elements of this order.
     pub(super) fn dirichlet(&self, mesh: &Mesh, order: Order, components: usize) -> Result<Dirichlet> {
         let given =

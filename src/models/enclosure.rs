@@ -77,9 +77,15 @@ pub(super) fn inflow_source(
                 if given < 0.0 { ("inflow into", "an outlet") } else { ("outflow from", "an inlet") };
             let share = |entry: &usize| by_entry[*entry] * given.signum();
             let entry = (0..by_entry.len()).max_by(|a, b| share(a).total_cmp(&share(b))).unwrap_or(0);
+            let pieces = match mesh.pieces().1 {
+                1 => String::new(),
+                count => {
+                    format!(". The mesh has {count} separate pieces; if they should be joined, merge duplicate nodes")
+                }
+            };
             let message = format!(
                 "the boundary velocities give a net {direction} a closed domain of {:.3e}, which is incompatible with an \
-                     incompressible flow; balance them, or make {missing} with outflow = true",
+                     incompressible flow; balance them, or make {missing} with outflow = true{pieces}",
                 given.abs()
             );
             return Err(Error::user(ConditionFault { entry, message }));

@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
+use crate::algebra::parallel::lock;
 use crate::algebra::sparse::Csr;
 use crate::fem::{Field, Mesh, Order};
-use crate::norm::lock;
 use crate::{
     Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Operator, Preconditioner, Result, SparseMatrix,
     operator_fn,
@@ -36,12 +36,8 @@ fn multigrid_with(
     Multigrid::with_options(SparseMatrix(matrix.clone()), options)
 }
 
-/// Multigrid for a norm with which MINRES needs few iterations. A single cycle would multiply them.
-pub(super) fn accurate(fixed: &[bool]) -> MultigridOptions {
-    MultigridOptions::default().fixed(fixed).cycles(2).sweeps(2)
-}
-
-/// The exact or the [`accurate`] inverse of a scalar elliptic `matrix`, for each component of `field`.
+/// The exact or an accurate inverse of a scalar elliptic `matrix`, for each component of `field`. With a single
+/// multigrid cycle MINRES would need several times the iterations.
 pub(super) fn elliptic_inverse(
     mesh: &Mesh,
     field: &Field,
@@ -52,12 +48,8 @@ pub(super) fn elliptic_inverse(
     if exact {
         return factored(matrix, fixed, field.components);
     }
-    Ok(Arc::new(multigrid_with(accurate(fixed).components(field.components), mesh, field.order, matrix, fixed)?))
-}
-
-/// The exact inverse of the mass matrix of linear elements, or one that is good to about 0.1%.
-pub(super) fn linear_mass_inverse(mesh: &Mesh, mass: &Csr, exact: bool) -> Result<Inverse> {
-    if exact { factored(mass, &vec![false; mesh.vertices], 1) } else { Ok(Arc::new(chebyshev(mesh, mass, 8)?)) }
+    let options = MultigridOptions::default().fixed(fixed).cycles(2).sweeps(2).components(field.components);
+    Ok(Arc::new(multigrid_with(options, mesh, field.order, matrix, fixed)?))
 }
 
 /// The exact inverse of a positive definite `matrix` without its `fixed` rows.
@@ -65,13 +57,23 @@ pub(super) fn factored(matrix: &Csr, fixed: &[bool], components: usize) -> Resul
     Ok(Arc::new(Factorization::cholesky(SparseMatrix(matrix.constrained(fixed)))?.components(components)?))
 }
 
-/// The inverse of the mass matrix of linear elements, to about 3%.
-pub(super) fn mass_inverse(mesh: &Mesh, mass: &Csr) -> Result<Chebyshev> {
-    chebyshev(mesh, mass, 4)
+/// How well the mass matrix is inverted.
+#[derive(Clone, Copy)]
+pub(super) enum Accuracy {
+    /// To about 3%.
+    Rough,
+    /// To about 0.1%.
+    Fine,
 }
 
-fn chebyshev(mesh: &Mesh, mass: &Csr, steps: usize) -> Result<Chebyshev> {
-    Chebyshev::new(SparseMatrix(mass.clone()), [0.5, 1.0 + 0.5 * mesh.dim as f64], steps)
+/// The inverse of the mass matrix of linear elements: `exact`, or else by Chebyshev iteration.
+pub(super) fn mass_inverse(mesh: &Mesh, mass: &Csr, accuracy: Accuracy, exact: bool) -> Result<Inverse> {
+    let steps = match accuracy {
+        _ if exact => return factored(mass, &vec![false; mesh.vertices], 1),
+        Accuracy::Rough => 4,
+        Accuracy::Fine => 8,
+    };
+    Ok(Arc::new(Chebyshev::new(SparseMatrix(mass.clone()), [0.5, 1.0 + 0.5 * mesh.dim as f64], steps)?))
 }
 
 /// The block that applies a scalar `matrix` to each of `components` interleaved vectors.

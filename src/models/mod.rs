@@ -9,6 +9,7 @@ mod quantities;
 mod state_control;
 mod state_control_rhss;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub(crate) use conditions::{Condition, ConditionFault, Conditions};
@@ -32,6 +33,21 @@ pub(crate) trait Model: Problem + Send {
     /// Writes the boundary values into `x`.
     fn impose(&self, x: &mut [f64]);
 
+    /// What the fields have beyond the unknowns, where a known part was split off.
+    fn offset(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// The fields that the unknowns `x` stand for.
+    fn values<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
+        with_offset(x, self.offset())
+    }
+
+    /// What a user should know of how the case is treated.
+    fn remarks(&self) -> Vec<&'static str> {
+        Vec::new()
+    }
+
     /// Repairs what interpolation from a coarser mesh leaves worst.
     fn improve_start(&self, _x: &mut [f64]) -> Result<()> {
         Ok(())
@@ -51,8 +67,13 @@ pub(crate) trait Model: Problem + Send {
     /// The physical quantities of a solution, other than probes.
     fn quantities(&self, x: &[f64]) -> Quantities;
 
-    /// The name and the size of one field's error against `exact`.
+    /// The name and the size of one field's error against `exact`, given the [values](Model::values) of all fields.
     fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)>;
+}
+
+/// The sum of unknowns and their [offset](Model::offset).
+pub(crate) fn with_offset<'a>(x: &'a [f64], offset: Option<&[f64]>) -> Cow<'a, [f64]> {
+    offset.map_or(x.into(), |offset| x.iter().zip(offset).map(|(x, offset)| x + offset).collect())
 }
 
 /// The parameter that makes a model hard as it falls.

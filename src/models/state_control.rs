@@ -15,7 +15,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use super::conditions::Dirichlet;
-use super::grams::{self, Inverse, Sandwich};
+use super::grams::{self, Accuracy, Inverse, Sandwich};
 use super::state_control_rhss::ScaledRhss;
 use super::{Choices, Conditions, FieldError, Model, Preconditioning, Quantities};
 use crate::algebra::parallel::{self, GRAIN};
@@ -94,15 +94,13 @@ impl StateControl {
         // Schöberl and Zulehner's norm, in which the problem without bounds is stable for every β. It must not
         // depend on the active set, or the outer loop would compare residuals in different norms.
         let energy = mass.plus(data.cost.sqrt(), &stiffness);
-        let inverses: [Inverse; 2] = match choices.exact_norm {
-            true => [grams::factored(&energy, &dirichlet.fixed, 1)?, grams::factored(&mass, &vec![false; size], 1)?],
-            false => [
-                Arc::new(grams::multigrid(&mesh, Order::Linear, &energy, &dirichlet.fixed, 1)?),
-                Arc::new(grams::mass_inverse(&mesh, &mass)?),
-            ],
+        let inverse: Inverse = match choices.exact_norm {
+            true => grams::factored(&energy, &dirichlet.fixed, 1)?,
+            false => Arc::new(grams::multigrid(&mesh, Order::Linear, &energy, &dirichlet.fixed, 1)?),
         };
-        let [state, control] = [(&energy, &inverses[0]), (&mass, &inverses[1])]
-            .map(|(matrix, inverse)| grams::componentwise(matrix, 1, inverse.clone()));
+        let state = grams::componentwise(&energy, 1, inverse);
+        let control =
+            grams::componentwise(&mass, 1, grams::mass_inverse(&mesh, &mass, Accuracy::Rough, choices.exact_norm)?);
         let blocks = [(&state, 1.0), (&control, data.cost), (&state, 1.0 / data.cost)];
         let norm = Norm::new(
             fields
@@ -205,12 +203,7 @@ impl StateControl {
                     false => Ok(Arc::new(Multigrid::with_options(SparseMatrix(matched.clone()), options)?)),
                 }
             },
-            || -> Result<Inverse> {
-                match self.choices.exact_norm {
-                    true => grams::factored(&penalised, fixed, 1),
-                    false => Ok(Arc::new(grams::mass_inverse(&self.mesh, &penalised.constrained(fixed))?)),
-                }
-            },
+            || grams::mass_inverse(&self.mesh, &penalised.constrained(fixed), Accuracy::Rough, self.choices.exact_norm),
         );
         let state = state?;
         let schur = Gram::new(

@@ -5,9 +5,9 @@
 
 use std::sync::Mutex;
 
+use crate::algebra::parallel::lock;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::norm::lock;
 use crate::{Hss, HssOptions, Preconditioner, Result, SparseMatrix};
 
 pub(super) struct ScaledRhss {

@@ -1,12 +1,14 @@
 //! A problem made of closures.
 
+use std::cell::RefCell;
+
 use super::{DifferenceQuotient, Problem, Request};
 use crate::Result;
 use crate::krylov::System;
 use crate::norm::Norm;
 
-type Residual<'a> = Box<dyn Fn(&[f64], &mut [f64]) -> Result<()> + 'a>;
-type Estimate<'a> = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + 'a>;
+type Residual<'a> = RefCell<Box<dyn FnMut(&[f64], &mut [f64]) -> Result<()> + 'a>>;
+type Estimate<'a> = RefCell<Box<dyn FnMut(&[f64]) -> Result<Vec<f64>> + 'a>>;
 type Linearize<'a> = Box<dyn FnMut(&[f64], Request) -> Result<System<'a>> + 'a>;
 
 /// A [`Problem`] from a residual closure and, optionally, one that linearises it.
@@ -19,8 +21,8 @@ pub struct Equations<'a> {
 
 impl<'a> Equations<'a> {
     /// The equations F(x) = 0, where `residual` receives x and overwrites F(x). They are Jacobian-free.
-    pub fn new(norm: Norm, residual: impl Fn(&[f64], &mut [f64]) -> Result<()> + 'a) -> Self {
-        Self { norm, residual: Box::new(residual), linearize: None, estimate: None }
+    pub fn new(norm: Norm, residual: impl FnMut(&[f64], &mut [f64]) -> Result<()> + 'a) -> Self {
+        Self { norm, residual: RefCell::new(Box::new(residual)), linearize: None, estimate: None }
     }
 
     /// Gives the Jacobian at x, with its preconditioner if it has one.
@@ -38,8 +40,8 @@ impl<'a> Equations<'a> {
 
     /// Gives [`Stop::balanced`](crate::Stop::balanced) your estimate of each block's discretisation error at x.
     #[must_use]
-    pub fn error_estimate(mut self, estimate: impl Fn(&[f64]) -> Result<Vec<f64>> + 'a) -> Self {
-        self.estimate = Some(Box::new(estimate));
+    pub fn error_estimate(mut self, estimate: impl FnMut(&[f64]) -> Result<Vec<f64>> + 'a) -> Self {
+        self.estimate = Some(RefCell::new(Box::new(estimate)));
         self
     }
 }
@@ -50,17 +52,23 @@ impl Problem for Equations<'_> {
     }
 
     fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
-        (self.residual)(x, residual)
+        self.residual.borrow_mut()(x, residual)
     }
 
     fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
-        self.estimate.as_ref().map(|estimate| estimate(x)).transpose()
+        self.estimate.as_ref().map(|estimate| estimate.borrow_mut()(x)).transpose()
     }
 
     fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
         if let Some(linearize) = &mut self.linearize {
             return linearize(x, request);
         }
-        Ok(System::new(DifferenceQuotient::new(&*self, x)?))
+        DifferenceQuotient::system(&*self, x, request)
+    }
+}
+
+impl std::fmt::Debug for Equations<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Equations").field("norm", &self.norm).finish_non_exhaustive()
     }
 }

@@ -3,6 +3,7 @@
 use super::outer::Outer;
 use super::{Continuation, NonlinearReport, Problem, announce};
 use crate::Result;
+use crate::algebra::check_size;
 use crate::stop::{Event, Observer, Outcome, Stop};
 
 /// A coarser mesh supplies only a start, but its algebraic error must be small beside the finer mesh's error too.
@@ -32,6 +33,7 @@ pub(super) fn begin(
     observer: &mut dyn Observer,
 ) -> Result<()> {
     outer.reset();
+    check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
     let mut path = outer.options.continuation.clone();
     let coarse = if outer.options.coarse_start { problem.coarser()? } else { None };
     let mut interrupted = false;

@@ -16,10 +16,9 @@ pub trait Problem {
 
     /// The derivative of F at `x`, or for Picard steps an operator that stands in for it, with a preconditioner.
     ///
-    /// The default is Jacobian-free, and preconditioned by the norm.
+    /// The default is Jacobian-free, is preconditioned by the norm, and refuses Picard steps.
     fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
-        let _ = request;
-        Ok(System::new(DifferenceQuotient::new(self, x)?))
+        DifferenceQuotient::system(self, x, request)
     }
 
     /// The state whose residual relative rules compare with, if that is not the start. A fixed one, such as a
@@ -74,51 +73,56 @@ pub trait Problem {
     }
 }
 
-impl<P: Problem + ?Sized> Problem for Box<P> {
-    fn norm(&self) -> &Norm {
-        (**self).norm()
-    }
+macro_rules! through_pointer {
+    ($($pointer:ty),*) => {$(
+        impl<P: Problem + ?Sized> Problem for $pointer {
+            fn norm(&self) -> &Norm {
+                (**self).norm()
+            }
 
-    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
-        (**self).residual(x, residual)
-    }
+            fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+                (**self).residual(x, residual)
+            }
 
-    fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
-        (**self).linearize(x, request)
-    }
+            fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
+                (**self).linearize(x, request)
+            }
 
-    fn reference_state(&self) -> Option<&[f64]> {
-        (**self).reference_state()
-    }
+            fn reference_state(&self) -> Option<&[f64]> {
+                (**self).reference_state()
+            }
 
-    fn is_linear(&self) -> bool {
-        (**self).is_linear()
-    }
+            fn is_linear(&self) -> bool {
+                (**self).is_linear()
+            }
 
-    fn set_parameter(&mut self, value: f64) -> Result<()> {
-        (**self).set_parameter(value)
-    }
+            fn set_parameter(&mut self, value: f64) -> Result<()> {
+                (**self).set_parameter(value)
+            }
 
-    fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
-        (**self).discretisation_error(x)
-    }
+            fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
+                (**self).discretisation_error(x)
+            }
 
-    fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
-        (**self).strengthen(x)
-    }
+            fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
+                (**self).strengthen(x)
+            }
 
-    fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
-        (**self).coarser()
-    }
+            fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
+                (**self).coarser()
+            }
 
-    fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
-        (**self).interpolate(coarse, x)
-    }
+            fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
+                (**self).interpolate(coarse, x)
+            }
 
-    fn active_set(&self, x: &[f64]) -> Option<u64> {
-        (**self).active_set(x)
-    }
+            fn active_set(&self, x: &[f64]) -> Option<u64> {
+                (**self).active_set(x)
+            }
+        }
+    )*};
 }
+through_pointer!(&mut P, Box<P>);
 
 /// What the outer loop asks of [`Problem::linearize`].
 #[derive(Clone, Copy, Debug)]

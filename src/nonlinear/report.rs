@@ -22,7 +22,7 @@ pub struct NonlinearReport {
     /// Under the balanced rule, the errors that it compared for the returned solution.
     pub estimates: Option<ErrorEstimates>,
     /// The wall time that the balanced rule's estimates took, coarser meshes included.
-    pub estimate_seconds: f64,
+    pub(crate) estimate_seconds: f64,
     /// The solves on coarser meshes, coarsest first. Their work is not in this report's counts.
     pub coarser: Vec<NonlinearReport>,
     /// With continuation, the furthest value of the parameter at which the problem was solved.

@@ -16,24 +16,29 @@ pub(super) struct RoundingLevel {
 
 const SAMPLES: u64 = 4;
 
+/// Overwrites `shifted` with `x`, each entry changed up or down by a random one to two times `size` of itself.
+pub(super) fn disturb(shifted: &mut [f64], x: &[f64], size: f64, sample: u64) {
+    for (index, (shifted, x)) in shifted.iter_mut().zip(x).enumerate() {
+        let random = vector::noise(index, sample);
+        *shifted = x * (1.0 + size * (random + random.signum()));
+    }
+}
+
 /// Compares the residual at `x`, whose norms are given, with its rounding noise.
 pub(super) fn probe(problem: &dyn Problem, x: &[f64], norms: &ResidualNorms) -> Result<RoundingLevel> {
     let norm = problem.norm();
     let [mut residual, mut shifted, mut change, mut largest] = [(); 4].map(|()| vec![0.0; x.len()]);
     problem.residual(x, &mut residual)?;
     let mut noise = vec![0.0f64; norms.blocks().len()];
-    let mut disturb = |size: f64, sample: u64, change: &mut [f64]| {
-        for (index, (shifted, x)) in shifted.iter_mut().zip(x).enumerate() {
-            let random = vector::noise(index, sample);
-            *shifted = x * (1.0 + size * (random + random.signum()));
-        }
+    let mut response = |size: f64, sample: u64, change: &mut [f64]| {
+        disturb(&mut shifted, x, size, sample);
         problem.residual(&shifted, change)?;
         vector::axpy(change, -1.0, &residual);
         norm.measure(change, &mut shifted)
     };
     let mut loudest = (0.0, 0);
     for sample in 0..SAMPLES {
-        let measured = disturb(4.0 * f64::EPSILON, sample, &mut change)?;
+        let measured = response(4.0 * f64::EPSILON, sample, &mut change)?;
         if measured.dual > loudest.0 {
             loudest = (measured.dual, sample);
         }
@@ -44,7 +49,7 @@ pub(super) fn probe(problem: &dyn Problem, x: &[f64], norms: &ResidualNorms) -> 
         vector::zip(&mut largest, &change, |largest, change| *largest = change.abs().max(*largest));
     }
     // Noise grows with the disturbance. A change that does not is a jump in F, and x is no root.
-    if disturb(1e-6, loudest.1, &mut change)?.dual < 10.0 * loudest.0 {
+    if response(1e-6, loudest.1, &mut change)?.dual < 10.0 * loudest.0 {
         return Ok(RoundingLevel::default());
     }
     let above = residual.iter().zip(&largest).filter(|(residual, largest)| residual.abs() > **largest).count();

@@ -22,6 +22,9 @@ pub struct NonlinearSolver {
 impl NonlinearSolver {
     /// A solver with GMRES inside, [`Forcing::default`], at most 200 steps, and the stopping rule
     /// `(dual_reduction(1e-8) & correction(1e-7)) | rounding()`.
+    ///
+    /// That rule measures the residual and the corrections in norms, and then checks each equation on its own scale.
+    /// Unknowns that head for zero are set to zero if that gives a root.
     pub fn new(method: NonlinearMethod) -> Self {
         let options = Options {
             method,
@@ -144,7 +147,6 @@ impl NonlinearSolver {
         observer: &mut dyn Observer,
     ) -> Result<&NonlinearReport> {
         self.stepping = false;
-        check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
         nested::solve(&mut self.outer, problem, x, observer)?;
         Ok(&self.outer.report)
     }
@@ -167,7 +169,6 @@ impl NonlinearSolver {
                  stage yourself",
             ));
         }
-        check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
         nested::begin(&mut self.outer, problem, x, observer)?;
         Ok(self.pause_at(x))
     }

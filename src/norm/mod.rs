@@ -6,7 +6,7 @@ mod null_space;
 mod units;
 
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 pub use gram::Gram;
 pub(crate) use measure::Fault;
@@ -15,6 +15,7 @@ use null_space::NullVector;
 pub use units::{Powers, Unit, Units};
 
 use crate::Result;
+use crate::algebra::parallel::lock;
 use crate::algebra::{Layout, Operator, PerBlock, Preconditioner, check_size, vector};
 
 /// A block-diagonal norm |x|² = xᵀ H x, in which errors are small when |r|² = rᵀ H⁻¹ r is.
@@ -35,11 +36,6 @@ pub struct Norm {
 struct Scratch {
     gathered: Vec<f64>,
     image: Vec<f64>,
-}
-
-/// Locks scratch space, whose contents never matter, even after a panic elsewhere.
-pub(crate) fn lock<T>(scratch: &Mutex<T>) -> MutexGuard<'_, T> {
-    scratch.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Norm {

@@ -112,3 +112,9 @@ impl Split {
         self.norm.layout().dot(a, b)
     }
 }
+
+impl std::fmt::Debug for Constrained<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Constrained").field("norm", &self.split.norm).finish_non_exhaustive()
+    }
+}

@@ -19,9 +19,6 @@ const FLAT: f64 = 1e-6;
 pub(super) struct Krylov {
     pub solver: LinearSolver,
     pub iterations: usize,
-    /// Whether K multiplies the primal part and the multipliers separately. A difference quotient needs that when the
-    /// multipliers are nearly zero: a step short enough for them is lost in the rounding of x.
-    pub in_parts: bool,
 }
 
 /// The result of a linear solve.
@@ -73,23 +70,9 @@ impl<'a> KktSystem<'a> {
 
     /// Solves with W + `shift` H in place of W.
     pub fn solve_shifted(&mut self, shift: f64, b: &[f64], reduction: f64) -> Result<Answer> {
-        let answer = self.try_shifted(shift, b, reduction)?;
-        if answer.solved || std::mem::replace(&mut self.krylov.in_parts, true) {
-            return Ok(answer);
-        }
-        self.try_shifted(shift, b, reduction)
-    }
-
-    fn try_shifted(&mut self, shift: f64, b: &[f64], reduction: f64) -> Result<Answer> {
         let Self { system, split, krylov } = self;
-        let in_parts = krylov.in_parts;
         let mut shifted = System::new(operator_fn(b.len(), |v, image| {
-            if in_parts {
-                system.operator.apply(&split.dual(v), image)?;
-                vector::axpy(image, 1.0, &product(system.operator(), &split.primal(v))?);
-            } else {
-                system.operator.apply(v, image)?;
-            }
+            system.operator.apply(v, image)?;
             if shift > 0.0 {
                 vector::axpy(image, shift, &product(&split.norm, &split.primal(v))?);
             }

@@ -56,6 +56,8 @@ pub struct NewtonKkt {
     report: KktReport,
     point: Point,
     progress: ForcingState,
+    /// The sizes of the first residual and objective, or one if that is more.
+    first: [f64; 2],
     penalty: f64,
     /// Whether the multipliers come from a full Newton step with no regularisation.
     trusts_multipliers: bool,
@@ -72,10 +74,11 @@ impl NewtonKkt {
             forcing: Forcing::dembo(0.01, 0.5),
             max_iterations: 200,
             curvature_iterations: 30,
-            krylov: Krylov { solver: LinearSolver::gmres().max_iterations(2000), iterations: 0, in_parts: false },
+            krylov: Krylov { solver: LinearSolver::gmres().max_iterations(2000), iterations: 0 },
             report: KktReport::default(),
             point: Point::default(),
             progress: ForcingState::default(),
+            first: [1.0; 2],
             penalty: 0.0,
             trusts_multipliers: false,
             way_down: None,
@@ -118,6 +121,7 @@ impl NewtonKkt {
     }
 
     pub(super) fn start(&mut self, problem: &mut Constrained<'_>, x: &[f64]) -> Result<()> {
+        (self.report, self.krylov.iterations) = (KktReport::default(), 0);
         if let Some(bound) = self.bounds.iter().find(|bound| !(**bound > 0.0 && bound.is_finite())) {
             return Err(Error::input(format!(
                 "the bounds on optimality and feasibility must be positive and finite, not {bound}"
@@ -128,7 +132,7 @@ impl NewtonKkt {
             return Err(Error::input(format!("the objective is {} at the start", self.point.objective)));
         }
         self.progress = ForcingState { first: self.point.norms.dual, ..ForcingState::default() };
-        (self.report, self.krylov.iterations, self.krylov.in_parts) = (KktReport::default(), 0, false);
+        self.first = [self.point.norms.dual, self.point.objective.abs()].map(|size| size.max(1.0));
         (self.penalty, self.trusts_multipliers, self.way_down) = (0.0, false, None);
         self.conclude(problem, None)
     }
@@ -146,7 +150,8 @@ impl NewtonKkt {
                 self.point = point;
                 self.trusts_multipliers = length == 1.0 && shift == 0.0;
                 (self.report.step_length, self.report.regularization) = (length, shift);
-                (self.point.norms.dual > 1e20 * self.progress.first.max(1.0)).then_some(Outcome::Diverged)
+                (self.point.norms.dual > 1e20 * self.first[0] || self.point.objective < -1e30 * self.first[1])
+                    .then_some(Outcome::Diverged)
             }
             Err(failure) => {
                 self.report.step_length = 0.0;
@@ -200,5 +205,11 @@ impl NewtonKkt {
         report.inner_iterations = self.krylov.iterations;
         log::debug!("{report:?}");
         Ok(())
+    }
+}
+
+impl std::fmt::Debug for NewtonKkt {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("NewtonKkt").field("bounds", &self.bounds).finish_non_exhaustive()
     }
 }

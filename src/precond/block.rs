@@ -3,8 +3,8 @@
 use std::sync::Mutex;
 
 use crate::Result;
+use crate::algebra::parallel::lock;
 use crate::algebra::{Layout, Operator, Preconditioner, check_size, vector};
-use crate::norm::lock;
 
 /// diag(P₁, P₂, …), on contiguous or interleaved blocks.
 pub struct BlockDiagonal<'a> {
@@ -43,6 +43,7 @@ impl Preconditioner for BlockDiagonal<'_> {
 /// The preconditioner [F G; 0 −S] for a saddle-point matrix [F G; B −C], where S approximates C + B F⁻¹ G.
 ///
 /// With exact blocks GMRES needs two iterations (Murphy, Golub and Wathen).
+#[derive(Debug)]
 pub struct BlockTriangular<F, G, S> {
     primal: F,
     coupling: G,
@@ -74,5 +75,11 @@ impl<F: Preconditioner, G: Operator, S: Preconditioner> Preconditioner for Block
         self.coupling.apply(p, reduced)?;
         vector::zip(reduced, r_u, |reduced, r| *reduced = r - *reduced);
         self.primal.solve(reduced, u)
+    }
+}
+
+impl std::fmt::Debug for BlockDiagonal<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("BlockDiagonal").field("layout", &self.layout).finish_non_exhaustive()
     }
 }

@@ -3,10 +3,10 @@
 use std::sync::Mutex;
 
 use super::{check_diagonal, check_matrix};
+use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::{Preconditioner, SparseMatrix, check_size};
-use crate::norm::lock;
 use crate::{Error, Result};
 
 /// An approximate inverse for a well-conditioned positive definite matrix, such as a mass matrix.

@@ -5,13 +5,15 @@ use std::sync::{Arc, Mutex};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
 use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_lu};
+use faer::sparse::linalg::qr::factorize_symbolic_qr;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::check_matrix;
+use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
-use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
-use crate::norm::{Norm, lock};
+use crate::algebra::{Preconditioner, SparseMatrix, check_size, memory, vector};
+use crate::norm::Norm;
 use crate::{Error, Result};
 
 /// A factored sparse matrix: the exact preconditioner. With GMRES around it, it is a checked direct solver.
@@ -35,7 +37,32 @@ fn transposed(matrix: &Csr) -> SparseColMatRef<'_, u32, f64> {
 }
 
 fn too_large(_: impl std::fmt::Debug) -> Error {
-    Error::Factorization("the matrix is too large to factor in this memory; use an iterative method".into())
+    Error::OutOfMemory("the matrix is too large to factor in this memory; use an iterative method".into())
+}
+
+/// Refuses factors with this many entries if the memory cannot hold them.
+fn check_memory(entries: f64) -> Result<()> {
+    memory::shortage(8.0 * entries).map_or(Ok(()), |shortage| {
+        Err(Error::OutOfMemory(format!("factoring the matrix {shortage}; use an iterative method")))
+    })
+}
+
+/// Pivoting decides the fill of an LU factorisation as it goes. On flow, control and elasticity matrices it took 6 to
+/// 13 times the memory of a Cholesky factor, and 0.4 to 0.7 times that of QR factors. Only both together refuse.
+fn check_lu_memory(matrix: &Csr) -> Result<()> {
+    if check_memory((matrix.height() as f64).powi(2)).is_ok() {
+        return Ok(());
+    }
+    let by_cholesky = 15.0 * symbolic_cholesky(matrix)?.len_val() as f64;
+    check_memory(by_cholesky).or_else(|_| {
+        let qr = factorize_symbolic_qr(transposed(matrix).symbolic(), Default::default());
+        check_memory(qr.map_or(by_cholesky, |qr| by_cholesky.min(0.35 * qr.len_val() as f64)))
+    })
+}
+
+fn symbolic_cholesky(matrix: &Csr) -> Result<SymbolicCholesky<u32>> {
+    factorize_symbolic_cholesky(transposed(matrix).symbolic(), Side::Lower, SymmetricOrdering::Amd, Default::default())
+        .map_err(too_large)
 }
 
 fn singular() -> Error {
@@ -59,15 +86,14 @@ impl Factorization {
         if !matrix.is_symmetric(1e-10) {
             return Err(Error::Factorization("the matrix is not symmetric, as Cholesky's method requires".into()));
         }
-        let structure = transposed(&matrix).symbolic();
-        let symbolic = factorize_symbolic_cholesky(structure, Side::Lower, SymmetricOrdering::Amd, Default::default());
-        Self::numeric_cholesky(&matrix, Arc::new(symbolic.map_err(too_large)?))
+        Self::numeric_cholesky(&matrix, Arc::new(symbolic_cholesky(&matrix)?))
     }
 
     /// Factors any regular matrix, with partial pivoting.
     pub fn lu(matrix: impl Into<SparseMatrix>) -> Result<Self> {
         let matrix = matrix.into().0;
         check_matrix(&matrix)?;
+        check_lu_memory(&matrix)?;
         let symbolic = factorize_symbolic_lu(transposed(&matrix).symbolic(), Default::default());
         Self::numeric_lu(&matrix, Arc::new(symbolic.map_err(too_large)?))
     }
@@ -102,12 +128,13 @@ impl Factorization {
     }
 
     fn numeric_cholesky(matrix: &Csr, symbolic: Arc<SymbolicCholesky<u32>>) -> Result<Self> {
+        check_memory(symbolic.len_val() as f64)?;
         let mut values = Vec::new();
         values.try_reserve_exact(symbolic.len_val()).map_err(too_large)?;
         values.resize(symbolic.len_val(), 0.0);
         let (par, plain) = (threads(matrix), Default::default());
-        let mut memory = buffer(symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default()))?;
-        let stack = MemStack::new(&mut memory);
+        let mut scratch = buffer(symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default()))?;
+        let stack = MemStack::new(&mut scratch);
         symbolic
             .factorize_numeric_llt(&mut values, transposed(matrix), Side::Lower, plain, par, stack, Default::default())
             .map_err(|_| Error::Factorization("the matrix is not positive definite".into()))?;
@@ -116,8 +143,8 @@ impl Factorization {
 
     fn numeric_lu(matrix: &Csr, symbolic: Arc<SymbolicLu<u32>>) -> Result<Self> {
         let (mut numeric, par) = (NumericLu::new(), threads(matrix));
-        let mut memory = buffer(symbolic.factorize_numeric_lu_scratch::<f64>(par, Default::default()))?;
-        let stack = MemStack::new(&mut memory);
+        let mut scratch = buffer(symbolic.factorize_numeric_lu_scratch::<f64>(par, Default::default()))?;
+        let stack = MemStack::new(&mut scratch);
         symbolic.factorize_numeric_lu(&mut numeric, transposed(matrix), par, stack, Default::default()).map_err(
             |error| match error {
                 faer::sparse::linalg::LuError::SymbolicSingular { .. } => singular(),

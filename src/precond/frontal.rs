@@ -17,9 +17,9 @@ use faer::sparse::linalg::cholesky::{
 use faer::{Accum, MatMut, Par, Side};
 
 use super::check_matrix;
+use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Preconditioner, check_size, parallel, simd, vector};
-use crate::norm::lock;
 use crate::{Error, Result};
 
 /// The least pivot of the scaled matrix: about the square root of single precision's rounding unit.

@@ -7,11 +7,11 @@ use std::sync::{Arc, Mutex};
 
 use super::smoother::{GaussSeidel, Node, Ordering};
 use super::{Factorization, NearKernel, aggregation, check_diagonal, check_matrix};
+use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
-use crate::norm::lock;
 use crate::{Error, Result};
 
 /// A matrix with no more rows than this is factored.

@@ -12,15 +12,17 @@ impl System<'static> {
     ///
     /// The system becomes [A Bᵀ; B −ρQ], where Q is the Gram matrix of the block named `constraint` and ρ > 0. With
     /// that block's rows negated, its symmetric part is diag((A + Aᵀ)/2, ρQ), which is factored here and is the
-    /// system's [own norm](System::in_norm). As the linearisation in an outer loop it has the same fixed point as `matrix`, and converges
-    /// almost as fast if ρQ is small beside the Schur complement.
+    /// system's [own norm](System::in_norm). A linear solve solves this changed system. As the linearisation in an
+    /// outer loop it has the same fixed point as `matrix`, and converges almost as fast if ρQ is small beside the Schur
+    /// complement.
     ///
     /// If the symmetric part is not positive definite, the solve ends with
     /// [`Outcome::SymmetricPartNotDefinite`](crate::Outcome::SymmetricPartNotDefinite).
     pub fn regularized(
         matrix: impl Into<SparseMatrix>,
         layout: &Layout,
-        (constraint, q): (&str, impl Into<SparseMatrix>),
+        constraint: &str,
+        q: impl Into<SparseMatrix>,
         rho: f64,
     ) -> Result<Self> {
         let (matrix, q, block) = (matrix.into().0, q.into().0, layout.position(constraint)?);

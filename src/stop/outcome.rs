@@ -78,6 +78,32 @@ impl Outcome {
         *self == Self::Converged
     }
 
+    /// The variant's name in snake case, such as `iteration_limit`. Unlike the `Display` form, it never changes.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::Unfinished => "unfinished",
+            Self::IterationLimit => "iteration_limit",
+            Self::AccuracyExhausted => "accuracy_exhausted",
+            Self::Stagnated => "stagnated",
+            Self::Interrupted => "interrupted",
+            Self::Incompatible { .. } => "incompatible",
+            Self::ResidualNotFinite { .. } => "residual_not_finite",
+            Self::OperatorNotFinite => "operator_not_finite",
+            Self::PreconditionerNotPositiveDefinite => "preconditioner_not_positive_definite",
+            Self::NotSymmetric => "not_symmetric",
+            Self::NotPositiveDefinite => "not_positive_definite",
+            Self::SymmetricPartNotDefinite => "symmetric_part_not_definite",
+            Self::PreconditionerNotSymmetricPart => "preconditioner_not_symmetric_part",
+            Self::Cycling => "cycling",
+            Self::ContinuationStalled { .. } => "continuation_stalled",
+            Self::FactorizationFailed { .. } => "factorization_failed",
+            Self::LineSearchFailed => "line_search_failed",
+            Self::Diverged => "diverged",
+            Self::SplittingDiverged => "splitting_diverged",
+        }
+    }
+
     /// Whether solving for the `rest` of a residual further could bring the whole, with its incompatible `part`,
     /// within a rule. Once the rest is a tenth of the part, the whole is within 0.5% of the part.
     pub(crate) fn may_yet_hold(part: f64, rest: f64) -> bool {
@@ -163,7 +189,7 @@ impl fmt::Display for Outcome {
             }
             Self::LineSearchFailed => {
                 "the line search found no step that reduces the residual; there may be no solution near this start, \
-                 or the Jacobian may be wrong"
+                 the Jacobian may be wrong, or noise in the residual may hide further progress"
             }
             Self::SplittingDiverged => "the stationary iteration diverges; use GMRES with the same preconditioner",
             Self::Diverged => "the iteration diverges; start nearer the solution, or use a line search",

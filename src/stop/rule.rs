@@ -45,6 +45,9 @@ impl Stop {
     }
 
     /// The dual norm of the residual is at most `tolerance` times the norm of the solution (Arioli and Loghin).
+    ///
+    /// On a singular system with no solution, an iterate can grow until this holds. So in a linear solve the residual
+    /// must also have fallen by the square root of `tolerance`.
     pub fn dual(tolerance: f64) -> Self {
         Self(Rule::Dual(tolerance))
     }
@@ -73,7 +76,8 @@ impl Stop {
     }
 
     /// For nonlinear solves: the steps contract, and the corrections still to come are estimated at no more than
-    /// `tolerance` times the solution, in every block. Combine it with a rule on the residual.
+    /// `tolerance` times the solution, in every block. No equation may have been left behind, however small it is.
+    /// Combine it with a rule on the residual.
     pub fn correction(tolerance: f64) -> Self {
         Self(Rule::Correction(tolerance))
     }
@@ -124,6 +128,8 @@ pub(crate) struct Snapshot<'a> {
     pub first: &'a ResidualNorms,
     /// |x|_H, where the rule needs it.
     pub solution: f64,
+    /// The residual that the dual rule must see reduced, whatever the size of the solution.
+    pub ceiling: f64,
     /// The corrections still to come, relative to the solution.
     pub correction: f64,
     /// The largest ratio of a block's algebraic error to its discretisation error.
@@ -138,6 +144,7 @@ impl<'a> Snapshot<'a> {
             residual,
             first,
             solution,
+            ceiling: f64::INFINITY,
             correction: f64::INFINITY,
             imbalance: f64::INFINITY,
             at_rounding_level: false,
@@ -172,7 +179,9 @@ impl Rule {
         match self {
             Self::Classic(tolerance) => ratio(residual.euclidean, tolerance * first.euclidean),
             Self::DualReduction(tolerance) => ratio(residual.dual, tolerance * first.dual),
-            Self::Dual(tolerance) => ratio(residual.dual, tolerance * now.solution),
+            Self::Dual(tolerance) => {
+                ratio(residual.dual, (tolerance * now.solution).min(tolerance.sqrt() * now.ceiling))
+            }
             Self::Absolute(bound) => ratio(residual.dual, *bound),
             Self::Block(name, bound) => {
                 named(name).map_or(f64::INFINITY, |block| ratio(residual.blocks[block], *bound))
@@ -195,6 +204,10 @@ impl Rule {
 
     pub fn needs_solution(&self) -> bool {
         matches!(self, Self::Dual(_) | Self::Correction(_) | Self::Balanced(_))
+    }
+
+    pub fn is_correction(&self) -> bool {
+        matches!(self, Self::Correction(_))
     }
 
     pub fn is_balanced(&self) -> bool {

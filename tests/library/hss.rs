@@ -77,7 +77,7 @@ fn every_variant_solves_both_sign_conventions_exactly_and_inexactly() {
     {
         for (sign, primal, schur) in [
             (1.0, InnerSolver::Exact, InnerSolver::Exact),
-            (-1.0, InnerSolver::IncompleteCholesky, InnerSolver::ModifiedCholesky),
+            (-1.0, InnerSolver::IncompleteCholesky, InnerSolver::ModifiedIncompleteCholesky),
             (1.0, chebyshev.clone(), InnerSolver::Multigrid),
         ] {
             for method in [LinearMethod::Gmres, LinearMethod::Stationary] {

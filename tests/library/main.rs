@@ -14,6 +14,7 @@ mod outer_loop;
 mod preconditioners;
 mod properties;
 mod reductions;
+mod roots;
 mod rules;
 mod stepping;
 mod support;

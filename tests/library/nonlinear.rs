@@ -2,7 +2,10 @@
 
 use std::f64::consts::SQRT_2;
 
-use dualstop::{Factorization, Forcing, Gram, LinearSolver, NonlinearSolver, Norm, Outcome, Stop, System};
+use dualstop::{
+    DifferenceQuotient, Equations, Factorization, Forcing, Gram, LinearSolver, NonlinearSolver, Norm, Operator,
+    Outcome, Stop, System,
+};
 
 use crate::support::*;
 
@@ -125,11 +128,6 @@ fn a_small_step_is_not_convergence() {
             for large in [1e10, 1e14] {
                 let f = |i, x: f64| if i == 0 { (x - large, 1.0) } else { (x * x + 1.0, 2.0 * x) };
                 for start in [[large, 0.5], [large, 0.0], [large, 1e5], [0.0, 0.5], [0.0, 10.0]] {
-                    // A difference quotient needs a second step for x, which contracts so well that the rule holds
-                    // unless y has a block of its own and a size above rounding errors in x.
-                    if variant.is_none() && start[0] == 0.0 && (sizes.len() == 1 || large > 1e10) {
-                        continue;
-                    }
                     let solution = solver.solve(&mut uncoupled(&euclidean(sizes), variant, f), &start).unwrap();
                     assert!(!solution.report.outcome.is_converged(), "{variant:?} {sizes:?} {large} {start:?}");
                     assert!(solution.x.iter().all(|x| x.is_finite()));
@@ -171,10 +169,8 @@ fn a_large_block_does_not_hide_a_small_one() {
     for (variant, solver) in solvers() {
         let by_block = solver.clone().stop(Stop::each_block_reduction(1e-8));
         let loose = by_block.clone().forcing(Forcing::constant(0.5));
-        for (mut solver, scales) in
-            [(by_block, &[1e9, 1e12, 1e-9][..]), (loose, &[1e9, 1e12, 1e-9]), (solver, &[1e9, 1e12])]
-        {
-            for &c in scales {
+        for mut solver in [by_block, loose, solver] {
+            for c in [1e9, 1e12, 1e-9] {
                 for start in [[0.0, 1.0], [1.0, 1.0], [0.3, 30.0]] {
                     let f = |i, x: f64| if i == 0 { (c * (x - 1.0), c) } else { (x * x - 2.0, 2.0 * x) };
                     let solution = solver.solve(&mut uncoupled(&euclidean(&[1, 1]), variant, f), &start).unwrap();
@@ -182,6 +178,35 @@ fn a_large_block_does_not_hide_a_small_one() {
                     assert_close(&solution.x.to_vec(), &[1.0, SQRT_2], 1e-5, (variant, c, start, &solver));
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn a_large_equation_does_not_hide_a_small_one_in_its_block() {
+    for (variant, mut solver) in solvers() {
+        // A difference quotient has only eight digits.
+        for c in [1e-6, 1e-9, 1e-12].into_iter().take(if variant.is_some() { 3 } else { 2 }) {
+            let f = |i, x: f64| if i == 0 { (c * (x - 1.0), c) } else { (x * x - 2.0, 2.0 * x) };
+            let solution = solver.solve(&mut uncoupled(&euclidean(&[2]), variant, f), &[0.3, 30.0]).unwrap();
+            assert_converged(&solution.report.outcome, (variant, c));
+            assert_close(&solution.x.to_vec(), &[1.0, SQRT_2], 1e-5, (variant, c));
+        }
+    }
+}
+
+#[test]
+fn difference_quotients_are_accurate_beside_a_tiny_block() {
+    let problem = Equations::new(euclidean(&[1, 1]), |x, f| {
+        f.copy_from_slice(&[x[0].exp() - 2.0 + x[0] * x[1], x[0] * x[0] - 0.5]);
+        Ok(())
+    });
+    for multiplier in [0.0, 1e-200, 1e-14, 1e-9, 1e-5, 1.0] {
+        let x = [0.7, multiplier];
+        let (quotient, mut product) = (DifferenceQuotient::new(&problem, &x).unwrap(), [0.0; 2]);
+        for [u, p] in [[1.0, 0.0], [0.0, 1.0], [0.6, 0.8]] {
+            quotient.apply(&[u, p], &mut product).unwrap();
+            assert_close(&product, &[(0.7f64.exp() + multiplier) * u + 0.7 * p, 1.4 * u], 1e-5, (multiplier, u));
         }
     }
 }

@@ -128,3 +128,17 @@ fn the_outer_loop_heeds_the_null_space() {
         }
     }
 }
+
+#[test]
+fn an_iterate_that_grows_along_an_undeclared_null_vector_does_not_meet_the_dual_rule() {
+    for n in [50, 90] {
+        let neighbours = |i: usize| f64::from(i > 0) + f64::from(i + 1 < n);
+        let entry = |(i, j): (usize, usize)| if i == j { neighbours(i) } else { -f64::from(i.abs_diff(j) == 1) };
+        let (matrix, b) = (ndarray::Array2::from_shape_fn((n, n), entry), ndarray::Array1::range(0.0, n as f64, 1.0));
+        for solver in [dualstop::LinearSolver::minres(), dualstop::LinearSolver::gmres()] {
+            let mut solver = solver.stop(dualstop::Stop::dual(1e-8));
+            let report = solver.solve(&dualstop::System::new(&matrix), &euclidean(&[n]), &b).unwrap().report;
+            assert!(!report.outcome.is_converged(), "{n}: {:?}", report.residual);
+        }
+    }
+}

@@ -173,3 +173,15 @@ fn the_executors_best_point_is_the_feasible_one() {
     assert!((result.state.get_best_cost() - 1.0).abs() < 1e-8);
     assert!(seen.try_iter().last().unwrap() <= 1e-10);
 }
+
+#[test]
+fn a_maximum_at_the_origin_is_left() {
+    let solution = minimise(NewtonKkt::new(1e-8, 1e-10), |x| vec![sq(sq(x[0])) - sq(x[0]), x[1]], &[0.0; 2]);
+    assert!(solution.report.outcome.is_converged() && (solution.report.objective + 0.25).abs() < 1e-10, "{solution:?}");
+}
+
+#[test]
+fn an_unbounded_objective_diverges() {
+    let solution = minimise(NewtonKkt::new(1e-8, 1e-10), |x| vec![x[0] - sq(x[0]), x[1] - 1.0], &[3.0, 0.0]);
+    assert_eq!(solution.report.outcome, Outcome::Diverged, "{solution:?}");
+}

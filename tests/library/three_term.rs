@@ -5,7 +5,7 @@ use dualstop::{LinearMethod, LinearSolver, Outcome, Stop, System};
 use crate::support::{assert_close, assert_converged, diagonal, scattered, sparse, two_blocks};
 
 fn regularized(matrix: &dualstop::SparseMatrix, norm: &dualstop::Norm) -> System<'static> {
-    System::regularized(matrix, norm.layout(), ("p", &diagonal((1..=8).map(f64::from))), 0.1).unwrap()
+    System::regularized(matrix, norm.layout(), "p", &diagonal((1..=8).map(f64::from)), 0.1).unwrap()
 }
 
 #[test]

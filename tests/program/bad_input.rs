@@ -113,3 +113,22 @@ fn with_json_a_refusal_is_one_object_too() {
         assert!(refusal["reason"].as_str().unwrap().contains(cause), "{refusal}");
     }
 }
+
+#[test]
+fn a_mesh_or_a_matrix_given_as_a_case_is_recognised() {
+    let folder = Folder::new();
+    for (text, remedy) in [(MESH, "mesh.file"), ("%%MatrixMarket matrix array real general\n", "dualstop linear")] {
+        folder.write("given.txt", text);
+        folder.solve("given.txt", &[]).assert_refused(&["given.txt:1", remedy]);
+    }
+}
+
+#[test]
+fn doubtful_cases_get_a_note() {
+    for (change, note) in
+        [("problem.force=[z,0]", "z, which is 0"), ("boundary.0.report_force=true", "a share of theirs")]
+    {
+        let notes = |overrides: &[&str]| Folder::new().solve("cavity", overrides).converged()["notes"].to_string();
+        assert!(notes(&["mesh.cells=4", change]).contains(note) && !notes(&["mesh.cells=4"]).contains(note));
+    }
+}

@@ -65,3 +65,10 @@ fn a_flow_that_cannot_be_solved_gives_the_furthest_viscosity_and_advice() {
     let reason = report["reason"].as_str().unwrap();
     assert!(reason.contains("as far as viscosity") && reason.contains("Refine the mesh"), "{reason}");
 }
+
+#[test]
+fn a_forced_flow_that_continuation_cannot_reach_is_solved_by_picard_steps() {
+    let report = solve("vortex", &["problem.viscosity=0.001"]).converged();
+    assert!(report["notes"].to_string().contains("Picard steps start again"), "{}", report["notes"]);
+    assert!(number(&report, "/errors/pressure_l2") < 0.03);
+}

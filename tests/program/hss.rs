@@ -49,6 +49,6 @@ fn rhss_reaches_the_same_control() {
 
 #[test]
 fn rhss_is_refused_where_it_does_not_apply() {
-    solve("cavity", &["linear.preconditioner=rhss"]).assert_refused(&["rhss", "state-control"]);
+    solve("cavity", &["linear.preconditioner=rhss"]).assert_refused(&["rhss", "state-constrained-control"]);
     solve("state-control", &["linear.preconditioner=rhss", "linear.method=minres"]).assert_refused(&["GMRES"]);
 }

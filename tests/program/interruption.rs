@@ -41,6 +41,18 @@ fn a_converged_solution_resumes_in_its_own_folder_without_a_step() {
 }
 
 #[test]
+fn a_start_that_leads_nowhere_gives_way_to_rest() {
+    let folder = Folder::new();
+    let violent = ["--set", "problem.kind=stokes", "--set", "boundary.0.velocity=[1e4*y*(1-y),0]"];
+    folder.write("flow.toml", POISEUILLE);
+    folder.run(&[&["solve", "flow.toml", "--json", "--out", "old"], &violent[..]].concat()).converged();
+    let cavity = ["solve", "cavity", "--json", "--set", "mesh.cells=8"];
+    let resumed = folder.run(&[&cavity[..], &["--resume", "old"]].concat()).converged();
+    assert!(resumed["notes"].to_string().contains("again from rest"), "{resumed}");
+    assert_eq!(resumed["quantities"], folder.run(&cavity).converged()["quantities"]);
+}
+
+#[test]
 fn an_unusable_saved_solution_is_refused() {
     let changed = |at: usize, byte: u8| [&VERSION_1[..at], &[byte], &VERSION_1[at + 1..]].concat();
     for (bytes, cause) in [
@@ -63,11 +75,12 @@ fn an_unusable_saved_solution_is_refused() {
 #[cfg(unix)]
 mod signals {
     use std::os::unix::process::CommandExt;
+    use std::process::Child;
 
     use crate::support::{Folder, Run};
 
-    /// Sends the signal once the output folder exists, which is after the handler is in place and before the solve.
-    fn interrupted(folder: &Folder, arguments: &[&str], signal: i32) -> serde_json::Value {
+    /// Returns once the output folder exists, which is after the handler is in place and before the solve.
+    fn started(folder: &Folder, arguments: &[&str], signal: i32) -> Child {
         let mut command = folder.command(arguments);
         command.args(["--json", "--out", "out"]).stdout(std::fs::File::create(folder.path("stdout")).unwrap());
         let heed = move || {
@@ -81,8 +94,19 @@ mod signals {
             assert!(child.try_wait().unwrap().is_none() || folder.path("out").exists());
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
-        // SAFETY: the child has not been waited for, so the id is still its own.
-        unsafe { libc::kill(child.id() as i32, signal) };
+        child
+    }
+
+    fn send(child: &mut Child, signal: i32) {
+        if child.try_wait().unwrap().is_none() {
+            // SAFETY: the child has not been reaped, so the id is still its own.
+            unsafe { libc::kill(child.id() as i32, signal) };
+        }
+    }
+
+    fn interrupted(folder: &Folder, arguments: &[&str], signal: i32) -> serde_json::Value {
+        let mut child = started(folder, arguments, signal);
+        send(&mut child, signal);
         let run = Run { status: child.wait().unwrap().code(), stdout: folder.read("stdout"), stderr: String::new() };
         let report = run.with_status(1).json();
         assert_eq!(report["converged"], false);
@@ -102,6 +126,26 @@ mod signals {
             assert_eq!(report["unknowns"], 2 * 193 * 193 + 97 * 97);
             assert_eq!(folder.names("out"), crate::output::FILES);
             folder.run(&["solve", "cavity", "--json", "--set", "mesh.cells=8", "--resume", "out"]).converged();
+        }
+    }
+
+    #[test]
+    fn a_second_signal_ends_the_program_with_every_file_whole() {
+        // Nobody reads this pipe, so the program cannot get past printing its report.
+        let folder = Folder::new();
+        let pipe = std::ffi::CString::new(folder.path("stdout").to_str().unwrap()).unwrap();
+        // SAFETY: the path is a live C string.
+        assert_eq!(unsafe { libc::mkfifo(pipe.as_ptr(), 0o600) }, 0);
+        let _unread = std::fs::File::options().read(true).write(true).open(folder.path("stdout")).unwrap();
+        let probes = format!("output.probes=[{}]", ["[0.5, 0.5]"; 5000].join(","));
+        let mut child = started(&folder, &["solve", "cavity", "--set", "mesh.cells=8", "--set", &probes], libc::SIGINT);
+        while child.try_wait().unwrap().is_none() {
+            send(&mut child, libc::SIGINT);
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
+        assert_eq!(child.wait().unwrap().code(), Some(130));
+        for name in folder.names("out") {
+            assert!(crate::output::FILES.contains(&name.as_str()), "{name} was left behind");
         }
     }
 

@@ -12,15 +12,44 @@ fn a_mesh_beyond_the_indices_is_refused() {
 }
 
 #[cfg(target_os = "linux")]
-#[test]
-fn a_mesh_beyond_the_memory_is_refused() {
-    use crate::support::Run;
+mod memory {
+    use crate::support::{Folder, Run};
 
-    let script = r#"ulimit -v 1000000 && exec "$0" solve cavity --threads 1 --set "mesh.cells=$1""#;
-    let run =
-        |cells| Run::of(std::process::Command::new("sh").args(["-c", script, env!("CARGO_BIN_EXE_dualstop"), cells]));
-    run("2000").assert_refused(&["mesh.cells=2000", "GB of memory", "available"]);
-    run("4").with_status(0);
+    /// Runs the program with this many megabytes of address space.
+    fn within(megabytes: usize, folder: &Folder, arguments: &str) -> Run {
+        let script = format!(r#"ulimit -v {megabytes}000 && exec "$0" --threads 1 {arguments}"#);
+        let mut shell = std::process::Command::new("sh");
+        Run::of(shell.args(["-c", &script, env!("CARGO_BIN_EXE_dualstop")]).current_dir(folder.path(".")))
+    }
+
+    #[test]
+    fn a_mesh_beyond_it_is_refused() {
+        let run = |cells| within(1000, &Folder::new(), &format!("solve cavity --set mesh.cells={cells}"));
+        run(2000).assert_refused(&["mesh.cells=2000", "GB of memory", "available"]);
+        run(4).with_status(0);
+    }
+
+    #[test]
+    fn a_factorisation_beyond_it_is_refused() {
+        let direct = "solve cavity-3d --set mesh.cells=10 --set linear.method=direct --set nonlinear.method=newton";
+        within(400, &Folder::new(), direct).assert_refused(&["factoring", "GB of memory", "iterative"]);
+    }
+
+    #[test]
+    fn a_matrix_beyond_it_is_refused() {
+        let (folder, count) = (Folder::new(), 3_000_000);
+        let heading = format!("%%MatrixMarket matrix coordinate real general\n1 1 {count}\n");
+        folder.write("K.mtx", heading + &"1 1 1\n".repeat(count));
+        within(150, &folder, "linear K.mtx --rhs b.txt").assert_refused(&["K.mtx:2", "GB of memory"]);
+    }
+
+    #[test]
+    fn what_the_estimates_miss_is_no_abort() {
+        let growing = "--set linear.preconditioner=none --set nonlinear.method=newton --set forcing.c=1e-12";
+        let run = within(150, &Folder::new(), &format!("solve cavity --json --set mesh.cells=96 {growing}"));
+        assert_eq!(run.json()["converged"], false);
+        run.assert_refused(&["no more memory"]);
+    }
 }
 
 #[test]

@@ -120,6 +120,29 @@ fn dirichlet_rows_hide_neither_symmetry_nor_an_incompatible_right_hand_side() {
 }
 
 #[test]
+fn dirichlet_values_imposed_by_a_penalty_do_not_hide_the_other_rows() {
+    for penalty in [1e8, 1e16, 1e30] {
+        let mut entries = flow(1.0, -1e-3, 0.0);
+        entries.extend((0..SIDE).map(|edge| (edge, edge, penalty)));
+        entries.push((EDGES, EDGES, -1.0));
+        for options in ["", "--set stop.tolerance=1e-10"] {
+            solves(&entries, &exact(SIZE), options);
+        }
+    }
+}
+
+#[test]
+fn a_symmetric_file_may_list_either_triangle_but_not_both() {
+    let folder =
+        with_system(&vec![(0, 0, 2.0), (1, 1, 2.0), (2, 0, 1.0), (0, 2, 1.0), (2, 1, 1.0), (1, 2, 1.0)], &exact(3));
+    folder.write("K.mtx", SMALL.replace("3 1 1", "1 3 1"));
+    linear(&folder, "K.mtx --rhs b.txt").converged();
+    assert_solution(&folder, &exact(3));
+    folder.write("K.mtx", SMALL.replace("3 3 4", "3 3 5") + "1 3 1\n");
+    linear(&folder, "K.mtx --rhs b.txt").assert_refused(&["K.mtx:1", "(3, 1) and (1, 3)", "general"]);
+}
+
+#[test]
 fn singular_first_blocks_and_unstructured_matrices_are_solved() {
     let singular = vec![(0, 0, 2.0), (0, 2, 1.0), (2, 0, 1.0), (1, 2, 3.0), (2, 1, 3.0)];
     assert_eq!(solves(&singular, &exact(3), "")["chosen"]["blocks"], json!([2, 1]));

@@ -7,6 +7,7 @@ mod compare;
 mod control;
 mod file_forms;
 mod flow;
+mod gravity;
 mod hard_flows;
 mod hss;
 mod interruption;

@@ -149,3 +149,23 @@ fn every_kind_runs_on_a_curved_gmsh_mesh() {
         assert!(folder.read("out/solution.vtu").contains("</VTKFile>"));
     }
 }
+
+#[test]
+fn a_slender_beam_sags_as_beam_theory_says() {
+    let folder = Folder::new();
+    let beam = r#"
+problem = { kind = "elasticity", mu = 1, lambda = 1, force = [0, -1] }
+constants = { t = 1 }
+mesh = { box = [[0, 1], [0, "t"]], cells = ["2/t", 2] }
+boundary = [{ on = "all", free = true }, { on = "xmin", displacement = [0, 0] }]
+output = { probes = [[1, 0]] }
+"#;
+    folder.write("beam.toml", beam);
+    for thickness in [1.0 / 32.0, 1.0 / 64.0, 1.0 / 128.0, 1.0 / 256.0] {
+        let report = folder.solve("beam.toml", &[&format!("constants.t={thickness}")]).converged();
+        // q L⁴ / (8 E I), where plane strain gives E = 8/3.
+        let sag = 9.0 / (16.0 * thickness * thickness);
+        assert!((number(&report, "/quantities/probes/0/displacement/1") / sag + 1.0).abs() < 0.01, "{thickness}");
+        assert!(number(&report, "/inner_iterations") < 60.0, "{thickness}: {report}");
+    }
+}

@@ -5,8 +5,9 @@ use dualstop::case::{Comparison, NamedRule, Progress, Reference, Run};
 
 use crate::arguments::{CaseArguments, Shared};
 use crate::console::Console;
-use crate::interrupt::{self, Output};
+use crate::interrupt;
 use crate::live::LiveTable;
+use crate::output::Output;
 use crate::{Status, files, format};
 
 pub fn run(arguments: &CaseArguments, added: &[NamedRule], shared: &Shared, console: &Console) -> Result<Status> {

@@ -2,14 +2,10 @@
 
 use std::io::{self, Write};
 use std::ops::ControlFlow;
-use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Instant;
-
-use dualstop::Result;
-use dualstop::case::OutputDir;
 
 /// Wrappers such as `timeout` deliver one request twice, so signals this many milliseconds apart count as one.
 const ECHO: u64 = 100;
@@ -65,7 +61,7 @@ pub fn verdict() -> ControlFlow<()> {
 }
 
 /// Holds back the exit until `work` has removed or renamed its temporary file.
-fn shielded<T>(work: impl FnOnce() -> T) -> T {
+pub fn shielded<T>(work: impl FnOnce() -> T) -> T {
     WRITING.store(true, SeqCst);
     leave_if_abandoned();
     let result = work();
@@ -74,24 +70,8 @@ fn shielded<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
-/// An output folder in which a second signal discards the file that is being written.
-pub struct Output(OutputDir);
-
-impl Output {
-    pub fn create(path: &Path) -> Result<Self> {
-        shielded(|| OutputDir::create(path)).map(Self)
-    }
-
-    pub fn path(&self) -> &Path {
-        self.0.path()
-    }
-
-    pub fn write(&self, name: &str, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        shielded(|| self.0.write(name, |file| contents(&mut UntilAbandoned(file))))
-    }
-}
-
-struct UntilAbandoned<'a>(&'a mut dyn Write);
+/// A writer that fails after the second signal.
+pub struct UntilAbandoned<'a>(pub &'a mut dyn Write);
 
 impl Write for UntilAbandoned<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {

@@ -5,7 +5,8 @@ use dualstop::case::{LinearCase, LinearCaseReport};
 
 use crate::arguments::{LinearArguments, Shared};
 use crate::console::Console;
-use crate::interrupt::{self, Output};
+use crate::interrupt;
+use crate::output::Output;
 use crate::{Status, files, format, summary};
 
 pub fn run(arguments: &LinearArguments, shared: &Shared, console: &Console) -> Result<Status> {

@@ -4,6 +4,7 @@ mod arguments;
 mod catalogue;
 mod compare;
 mod console;
+mod exhaustion;
 mod files;
 mod format;
 mod interrupt;
@@ -11,6 +12,7 @@ mod linear;
 mod live;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod memory;
+mod output;
 mod reproduce;
 mod solve;
 mod summary;
@@ -50,6 +52,7 @@ fn main() -> ExitCode {
 }
 
 fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<Status> {
+    exhaustion::report_as_json(shared.json);
     start_threads(shared.threads)?;
     if matches!(command, Command::Solve { .. } | Command::Compare { .. } | Command::Linear(_)) {
         interrupt::catch();
@@ -76,7 +79,11 @@ fn fail(error: &Error, json: bool, console: &Console) -> Status {
     if json {
         print_refusal(&error.to_string(), console);
     }
-    if matches!(error, Error::Input(_) | Error::File { .. }) { Status::BadInput } else { Status::NotConverged }
+    if matches!(error, Error::Input(_) | Error::File { .. } | Error::OutOfMemory(_)) {
+        Status::BadInput
+    } else {
+        Status::NotConverged
+    }
 }
 
 /// Prints the help, the version, or what is wrong with the command line.

@@ -7,8 +7,9 @@ use dualstop::case::Progress;
 
 use crate::arguments::{CaseArguments, Shared};
 use crate::console::Console;
-use crate::interrupt::{self, Output};
+use crate::interrupt;
 use crate::live::LiveTable;
+use crate::output::Output;
 use crate::{Status, files, summary};
 
 /// The file that `--resume` reads.

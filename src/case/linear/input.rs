@@ -35,7 +35,7 @@ struct Gathered {
 impl Input {
     pub fn read(case: &LinearCase) -> Result<Self> {
         let (Gathered { size, entries, complex, name }, blocks) = match &case.source {
-            Source::Whole(path, blocks) => (whole(&MatrixFile::read(path)?)?, blocks.clone()),
+            Source::Whole(path, blocks) => (whole(MatrixFile::read(path)?)?, blocks.clone()),
             Source::Parts(parts) => joined(parts)?,
         };
         if size == 0 || size > 2 * entries.len() {
@@ -68,12 +68,12 @@ impl Input {
     }
 }
 
-fn whole(file: &MatrixFile) -> Result<Gathered> {
+fn whole(file: MatrixFile) -> Result<Gathered> {
     let (size, columns) = file.shape();
     if size != columns {
         return Err(file.error(format!("the matrix is {size} x {columns}, but a system needs a square one")));
     }
-    Ok(Gathered { size, entries: file.entries().collect(), complex: file.is_complex(), name: file.name().to_string() })
+    Ok(Gathered { size, complex: file.is_complex(), name: file.name().to_string(), entries: file.into_entries() })
 }
 
 fn joined(parts: &[((usize, usize), PathBuf)]) -> Result<(Gathered, Blocks)> {
@@ -93,9 +93,11 @@ fn joined(parts: &[((usize, usize), PathBuf)]) -> Result<(Gathered, Blocks)> {
         for (block, size) in [(i, rows), (j, columns)] {
             let (expected, other) = *known[block].get_or_insert((size, file));
             if size != expected {
+                let flipped = i != j && rows + columns - size == expected;
+                let hint = if flipped { format!("; is it block {},{}?", j + 1, i + 1) } else { String::new() };
                 let (i, j, block, other) = (i + 1, j + 1, block + 1, other.name());
                 return Err(file.error(format!(
-                    "block {i},{j} is {rows} x {columns}, but {other} gives block {block} the size {expected}"
+                    "block {i},{j} is {rows} x {columns}, but {other} gives block {block} the size {expected}{hint}"
                 )));
             }
         }

@@ -9,10 +9,13 @@ use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::{Layout, Result};
 
+/// A diagonal entry that exceeds the rest of its row by this factor is a penalty that imposes a Dirichlet value.
+const PENALTY: f64 = 1e6;
+
 pub(super) struct Prepared {
     pub matrix: Csr,
     pub rhs: Vec<f64>,
-    /// The values of the eliminated Dirichlet unknowns, and zero elsewhere.
+    /// The Dirichlet values that were moved to the right, and zero elsewhere.
     pub known: Vec<f64>,
     pub eliminated: usize,
     pub layout: Layout,
@@ -50,10 +53,19 @@ impl Prepared {
                 .filter(|&(j, _)| j != i && isolated[j] && diagonal[j] != 0.0)
                 .for_each(|(j, _)| kept[j] = true);
         }
-        let known: Vec<f64> = (0..size).map(|i| if kept[i] { input.rhs[i] / diagonal[i] } else { 0.0 }).collect();
+        // A penalty on the diagonal makes its row's right-hand side so large that a relative rule would see no other.
+        let others = |i: usize| given.row(i).filter(|entry| entry.0 != i).map(|entry| entry.1.abs()).sum::<f64>();
+        let penalised: Vec<bool> = (0..size).map(|i| !isolated[i] && PENALTY * others(i) < diagonal[i].abs()).collect();
+        let known: Vec<f64> =
+            (0..size).map(|i| if kept[i] || penalised[i] { input.rhs[i] / diagonal[i] } else { 0.0 }).collect();
         let mut rhs = vec![0.0; size];
         given.multiply(&known, &mut rhs);
-        (0..size).for_each(|i| rhs[i] = if kept[i] { 0.0 } else { input.rhs[i] - rhs[i] });
+        for (i, rhs) in rhs.iter_mut().enumerate() {
+            *rhs = match kept[i] || penalised[i] {
+                true => -given.row(i).filter(|entry| entry.0 != i).map(|(j, value)| value * known[j]).sum::<f64>(),
+                false => input.rhs[i] - *rhs,
+            };
+        }
         let reduced: Csr = Csr::from_rows(size, size, |i, sum| {
             given.row(i).filter(|&(j, value)| value != 0.0 && (j == i || !kept[j])).for_each(|(j, v)| sum.add(j, v));
         });
@@ -91,7 +103,7 @@ impl Prepared {
         }
         Ok(Self {
             symmetric: matrix.is_symmetric(1e-12),
-            eliminated: kept.iter().filter(|&&kept| kept).count() / input.parts,
+            eliminated: (0..size).filter(|&i| kept[i] || penalised[i]).count() / input.parts,
             negated: (0..count).filter(|&block| signs[block] < 0.0).collect(),
             matrix,
             rhs,

@@ -51,6 +51,9 @@ pub(super) fn run(input: &Input, keys: &Keys, mut recorder: Recorder<'_>) -> Res
     if system.eliminated > 0 {
         recorder.note(&format!("moved the columns of {} Dirichlet rows to the right-hand side", system.eliminated));
     }
+    if let Some(row) = (0..input.rhs.len()).find(|&row| input.matrix.row(row).all(|entry| entry.1 == 0.0)) {
+        recorder.note(&format!("row {} of the matrix is all zero, so the matrix is singular", row / input.parts + 1));
+    }
     system.negated.iter().for_each(|block| recorder.note(&format!("negated the rows of block {}", block + 1)));
     let (norm, pieces) = &norms::build(input, system, &settings.norm)?;
     let x = vec![0.0; system.rhs.len()];
@@ -162,6 +165,10 @@ impl<'a> Run<'a, '_> {
     fn attempt(&mut self, rule: &Stop, patience: usize, checked: bool) -> Result<(Outcome, bool)> {
         let system = match self.preconditioned() {
             Err(Error::Factorization(cause)) => return Ok((Outcome::FactorizationFailed { cause }, false)),
+            // The iterate of an earlier attempt is worth keeping.
+            Err(Error::OutOfMemory(cause)) if self.iterations > 0 => {
+                return Ok((Outcome::FactorizationFailed { cause }, false));
+            }
             other => other?,
         };
         let patience = if self.plan.1 == Kind::Lu { REFINEMENTS } else { patience };
@@ -175,7 +182,9 @@ impl<'a> Run<'a, '_> {
         let met_at = self.iterations;
         for tolerance in [1e-11, 1e-14] {
             let mut change = self.x.clone();
-            let further = self.iterate(&system, Stop::dual_reduction(tolerance), patience)?;
+            // An iterate that is already within the tolerance would confirm itself.
+            let lower = Stop::absolute(0.1 * self.residual(&self.x)?.dual);
+            let further = self.iterate(&system, Stop::dual_reduction(tolerance) & lower, patience)?;
             vector::axpy(&mut change, -1.0, &self.x);
             if !matches!(further, Outcome::Converged | Outcome::AccuracyExhausted | Outcome::Incompatible { .. }) {
                 return Ok((if further == Outcome::Interrupted { further } else { outcome }, false));
@@ -279,6 +288,7 @@ impl<'a> Run<'a, '_> {
         };
         let common = Report {
             converged: outcome.is_converged(),
+            outcome: outcome.name(),
             reason: outcome.to_string(),
             unknowns: x.len() / input.parts,
             outer_iterations: 1,

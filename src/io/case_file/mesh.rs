@@ -24,6 +24,8 @@ pub(crate) struct MeshSpec {
     pub refine: usize,
     /// The key `file` or `cells`.
     pub place: Place,
+    /// The key that sets the size last: `refine` if it refines, and otherwise `place`.
+    pub size_place: Place,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -57,7 +59,8 @@ impl MeshSpec {
             }
         };
         let refine = mesh.read("refine", |node| scope.count(node, 0..=MAX_REFINE))?.unwrap_or(0);
-        Ok(Self { source, refine, place: node.place.clone() })
+        let size_place = mesh.get("refine").filter(|_| refine > 0).unwrap_or(node).place.clone();
+        Ok(Self { source, refine, place: node.place.clone(), size_place })
     }
 }
 

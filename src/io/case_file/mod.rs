@@ -37,6 +37,7 @@ pub(crate) struct CaseFile {
     pub exact: Vec<ExactField>,
     pub probes: Vec<Placed<Vec<f64>>>,
     pub settings: Settings,
+    pub mentions_z: bool,
     /// The case as a whole.
     pub place: Place,
 }
@@ -55,6 +56,7 @@ impl CaseFile {
             exact: read_exact(&root, &scope, kind)?,
             probes: read_probes(&root, &scope)?,
             settings: Settings::read(&root, &scope, &kind.field_names())?,
+            mentions_z: scope.has_used("z"),
             place: root.place.clone(),
         };
         scope.check_added_constants(constants)?;

@@ -52,11 +52,15 @@ impl Scope {
         Ok(scope)
     }
 
+    /// Whether an expression so far has mentioned this name.
+    pub fn has_used(&self, name: &str) -> bool {
+        self.used.borrow().contains(name)
+    }
+
     /// Refuses a constant that an override added and nothing has used, since its name is most likely misspelt.
     pub fn check_added_constants(&self, constants: &[Entry]) -> Result<()> {
         let (added, stated): (Vec<_>, Vec<_>) = constants.iter().partition(|entry| entry.place.is_override());
-        let Some(Entry { name, place, .. }) = added.iter().find(|entry| !self.used.borrow().contains(&entry.name))
-        else {
+        let Some(Entry { name, place, .. }) = added.iter().find(|entry| !self.has_used(&entry.name)) else {
             return Ok(());
         };
         let names: Vec<&str> = stated.iter().map(|entry| entry.name.as_str()).collect();

@@ -103,6 +103,12 @@ fn remedy(line: &str) -> &'static str {
     let decimal_comma = value.contains(',') && value.replacen(',', ".", 1).parse::<f64>().is_ok();
     if decimal_comma {
         "; write a decimal point, not a comma"
+    } else if statement.trim() == "[boundary]" {
+        "; begin each boundary entry with [[boundary]]"
+    } else if statement.starts_with("$MeshFormat") {
+        "; this is a mesh, so name it as mesh.file in a case file, such as the one that `dualstop show cylinder` prints"
+    } else if statement.starts_with("%%MatrixMarket") {
+        "; this is a matrix, which `dualstop linear` solves"
     } else if statement.trim_start().starts_with("```") {
         "; remove the lines of backticks that Markdown puts around code"
     } else if value.contains('\\') {

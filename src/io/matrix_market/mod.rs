@@ -7,6 +7,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::text::{decode, read_bytes};
+use crate::algebra::memory;
 use crate::{Error, Result, SparseMatrix};
 
 /// The most bytes that a gzip file may expand to.
@@ -87,6 +88,10 @@ impl MatrixFile {
         Ok(self.column(self.complex))
     }
 
+    pub(crate) fn into_entries(self) -> Vec<Entry> {
+        self.entries
+    }
+
     pub(crate) fn column(&self, complex: bool) -> Vec<f64> {
         let parts = 1 + usize::from(complex);
         let mut values = vec![0.0; parts * self.shape.0];
@@ -154,10 +159,14 @@ fn contents(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let damaged = |error| refuse(format!("cannot expand the gzip data: {error}"));
     let expanded = || flate2::read::MultiGzDecoder::new(&bytes[..]).take(limit + 1);
     // Counting first keeps a small file that expands without end from filling the memory.
-    if io::copy(&mut expanded(), &mut io::sink()).map_err(damaged)? > limit {
+    let size = io::copy(&mut expanded(), &mut io::sink()).map_err(damaged)?;
+    if size > limit {
         return Err(refuse(format!("it expands to more than the limit of {} MiB; unpack it first", limit >> 20)));
     }
-    let mut text = Vec::new();
+    if let Some(shortage) = memory::shortage(size as f64) {
+        return Err(refuse(format!("expanding the file {shortage}")));
+    }
+    let mut text = Vec::with_capacity(size as usize);
     expanded().read_to_end(&mut text).map_err(damaged)?;
     Ok(text)
 }

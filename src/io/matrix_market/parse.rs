@@ -1,13 +1,17 @@
 //! From text to entries.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::header::{Header, Symmetry, banner, is_remark};
 use super::{Entry, MatrixFile};
+use crate::algebra::memory;
 use crate::io::text::{excerpt, parse_number};
 use crate::{Error, Result};
 
 const MAX_DIMENSION: usize = i32::MAX as usize;
+/// What an entry takes while it becomes part of a sparse matrix, rounded down.
+const BYTES_PER_ENTRY: f64 = 80.0;
 
 fn numbered(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().map(str::trim))
@@ -43,15 +47,36 @@ pub(super) fn matrix(text: &str, path: &Path) -> Result<MatrixFile> {
     let mut lines = lines.filter(|line| !is_remark(line.1));
     let (size_line, line) = lines.next().ok_or_else(|| at(first, "no size line follows the banner".into()))?;
     let mut body = Body::new(header, line).map_err(|cause| at(size_line, cause))?;
+    // The text bounds the entries, whatever the size line claims.
+    let most = body.declared.min(text.bytes().filter(|&byte| byte == b'\n').count());
+    let stored = most as f64 * if body.header.symmetry == Symmetry::General { 1.0 } else { 1.5 };
+    if let Some(shortage) = memory::shortage(BYTES_PER_ENTRY * stored) {
+        return Err(at(size_line, format!("a matrix of {most} entries {shortage}")));
+    }
     for (number, line) in lines {
         body.read(line).map_err(|cause| at(number, cause))?;
     }
-    let Body { header, shape, declared, count, entries, .. } = body;
+    let Body { header, shape, declared, count, entries, sides, .. } = body;
     if count < declared {
         let cause = format!("the size line declares {declared} entries, but the file has {count}; is it cut short?");
         return Err(at(size_line, cause));
     }
+    if let Some((row, column)) = (sides == [true; 2]).then(|| mirrored_pair(&entries)).flatten() {
+        let (row, column) = (row + 1, column + 1);
+        let cause = format!(
+            "with a symmetry only one triangle is listed, but this file has both ({row}, {column}) and ({column}, {row}); \
+             make its banner `general`"
+        );
+        return Err(at(first, cause));
+    }
     Ok(MatrixFile { path: path.into(), shape, complex: header.parts == 2, entries })
+}
+
+/// A position that the file lists on both sides of the diagonal. Each listed entry is followed by its mirror.
+fn mirrored_pair(entries: &[Entry]) -> Option<(usize, usize)> {
+    let listed = || entries.iter().filter(|entry| entry.0 != entry.1 && entry.2 != [0.0; 2]).step_by(2);
+    let upper: HashSet<_> = listed().filter(|entry| entry.0 < entry.1).map(|entry| (entry.1, entry.0)).collect();
+    listed().map(|entry| (entry.0, entry.1)).find(|position| upper.contains(position))
 }
 
 /// The entries read so far.
@@ -63,6 +88,8 @@ struct Body {
     /// Where an array's next value belongs.
     next: (usize, usize),
     entries: Vec<Entry>,
+    /// With a symmetry, whether entries were listed below the diagonal, and above it.
+    sides: [bool; 2],
 }
 
 /// A count or an index. Some programs print these as they do any number, as in `1.0e+00`.
@@ -96,7 +123,7 @@ impl Body {
             Symmetry::Symmetric | Symmetry::Hermitian => rows.saturating_mul(rows + 1) / 2,
         };
         let next = (usize::from(header.symmetry == Symmetry::Skew), 0);
-        Ok(Self { header, shape: (rows, columns), declared, count: 0, next, entries: Vec::new() })
+        Ok(Self { header, shape: (rows, columns), declared, count: 0, next, entries: Vec::new(), sides: [false; 2] })
     }
 
     fn read(&mut self, line: &str) -> Result<(), String> {
@@ -129,6 +156,7 @@ impl Body {
         }
         let [re, im] = value;
         self.entries.push((row, column, value));
+        self.sides[usize::from(row < column)] |= symmetry != Symmetry::General && row != column;
         match symmetry {
             Symmetry::Skew if row == column && value != [0.0; 2] => {
                 return Err("a skew-symmetric matrix has a zero diagonal".into());

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::kernel::Terms;
 use super::{Discretisation, Flow};
+use crate::algebra::memory;
 use crate::algebra::sparse::Csr;
 use crate::models::grams::Inverse;
 use crate::precond::{Analysis, Frontal};
@@ -32,8 +33,9 @@ impl Flow {
         let affordable = |rows: usize, matrix: &dyn Fn() -> Csr| -> Result<_> {
             let Some(matrix) = (rows <= ROWS[equations.mesh.dim - 2]).then(matrix) else { return Ok(None) };
             let analysis = Analysis::new(&matrix)?;
-            Ok((analysis.work() <= WORK_PER_UNKNOWN * x.len() as f64 && analysis.memory() <= MEMORY)
-                .then(|| (Arc::new(analysis), matrix)))
+            // The fronts and the matrix take about as much again as the factors.
+            let fits = analysis.memory() <= MEMORY && memory::shortage(2.0 * analysis.memory() as f64).is_none();
+            Ok((fits && analysis.work() <= WORK_PER_UNKNOWN * x.len() as f64).then(|| (Arc::new(analysis), matrix)))
         };
         self.preconditioner = None;
         let what = if let Some((analysis, matrix)) = affordable(x.len(), &|| equations.matrix(x, terms, false))? {

@@ -3,6 +3,7 @@
 //!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
 
 mod factored;
+mod hydrostatic;
 mod kernel;
 mod local;
 mod matrix;
@@ -14,10 +15,9 @@ use std::sync::Arc;
 
 use factored::Strength;
 use kernel::Terms;
-use preconditioner::BlockParts;
 
 use super::conditions::Dirichlet;
-use super::grams::{self, Inverse};
+use super::grams::{self, Accuracy, Inverse};
 use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities, enclosure};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
@@ -52,6 +52,7 @@ struct Discretisation {
 struct Matrices {
     laplacian: Arc<Multigrid>,
     mass: Csr,
+    mass_inverse: Inverse,
     /// The plain Gram matrices of the velocity and the pressure.
     grams: [Gram; 2],
     volume: f64,
@@ -67,8 +68,11 @@ pub(crate) struct Flow {
     /// For each piece of the mesh that has no outflow, the pressure that is one on it.
     constant_pressures: Vec<Vec<f64>>,
     rest: Vec<f64>,
+    /// The hydrostatic pressure after a zero velocity, if it was split off.
+    offset: Option<Vec<f64>>,
     norm: Norm,
-    block_parts: Option<BlockParts>,
+    /// The inverse of the pressure's Laplacian, made on first use.
+    poisson: Option<Arc<Multigrid>>,
     strength: Strength,
     /// The terms of the last linearisation.
     terms: Terms,
@@ -94,7 +98,14 @@ impl Flow {
         if let Some(source) = source {
             load.get_or_insert_with(|| vec![0.0; rest.len()])[fields[1].range.clone()].copy_from_slice(&source);
         }
-        let equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
+        let mut equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
+        let poisson = data.force.as_ref().map(|_| preconditioner::pressure_poisson(&equations)).transpose()?;
+        let offset = match &poisson {
+            Some(poisson) => {
+                hydrostatic::split_off(&mut equations, &matrices.mass, poisson.clone(), &constant_pressures)?
+            }
+            None => None,
+        };
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
         let equations = Arc::new(equations);
@@ -105,7 +116,8 @@ impl Flow {
             constant_pressures,
             rest,
             norm,
-            block_parts: None,
+            offset,
+            poisson,
             strength: Strength::default(),
             terms: Terms::Stokes,
             fresh: false,
@@ -144,7 +156,7 @@ impl Flow {
             Strength::Multigrid => None,
         };
         let pcd = self.choices.preconditioning != Preconditioning::Mass;
-        preconditioner::block_triangular(&self.equations, &self.matrices, &mut self.block_parts, x, velocity, pcd)
+        preconditioner::block_triangular(&self.equations, &self.matrices, &mut self.poisson, x, velocity, pcd)
     }
 }
 
@@ -153,17 +165,12 @@ impl Matrices {
         let (stiffness, mass) =
             parallel::both(|| assemble::stiffness(mesh, Order::Quadratic), || assemble::mass(mesh, Order::Linear));
         let laplacian = Arc::new(grams::multigrid(mesh, Order::Quadratic, &stiffness, fixed, mesh.dim)?);
-        let inverses: [Inverse; 2] = match exact {
-            true => {
-                [grams::factored(&stiffness, fixed, mesh.dim)?, grams::factored(&mass, &vec![false; mesh.vertices], 1)?]
-            }
-            false => [laplacian.clone(), Arc::new(grams::mass_inverse(mesh, &mass)?)],
-        };
-        let [velocity, pressure] = inverses;
+        let velocity: Inverse = if exact { grams::factored(&stiffness, fixed, mesh.dim)? } else { laplacian.clone() };
+        let mass_inverse = grams::mass_inverse(mesh, &mass, Accuracy::Rough, exact)?;
         // GMRES weighs rows by the diagonal, which understates smooth velocity residuals but not pressure residuals.
         // Counting the latter at a fifth restores the balance that the dual norm has.
         let diagonal = mass.diagonal().into_iter().map(|entry| 25.0 * entry);
-        let pressure = grams::componentwise(&mass, 1, pressure).with_diagonal(diagonal);
+        let pressure = grams::componentwise(&mass, 1, mass_inverse.clone()).with_diagonal(diagonal);
         let grams = [grams::componentwise(&stiffness, mesh.dim, velocity), pressure];
 
         // The unit load, lumped: each vertex shares its volume with the edges that end in it.
@@ -178,7 +185,7 @@ impl Matrices {
         let mut torsion = vec![0.0; unit_load.len()];
         laplacian.solve(&unit_load, &mut torsion)?;
         let permeability = (vector::dot(&unit_load, &torsion) / volume).max(1e-12 * mesh.diameter().powi(2));
-        Ok(Self { laplacian, mass, grams, volume, permeability, force_stress: 0.0 })
+        Ok(Self { laplacian, mass, mass_inverse, grams, volume, permeability, force_stress: 0.0 })
     }
 
     /// The stress |f|₋₁ / √volume of the force.
@@ -253,7 +260,7 @@ impl Problem for Flow {
             let (pressure, mass) = (&equations.fields[1], SparseMatrix(self.matrices.mass.clone()));
             let rho = self.choices.rho.unwrap_or(0.01 * self.matrices.weights(&equations, &self.choices)[1]);
             let matrix = SparseMatrix(equations.matrix(x, terms, true));
-            return System::regularized(matrix, self.norm.layout(), (pressure.name, mass), rho);
+            return System::regularized(matrix, self.norm.layout(), pressure.name, mass, rho);
         }
         self.terms = terms;
         let serves = matches!(self.strength, Strength::Whole(_)) && (1..=8).contains(&request.previous_iterations);
@@ -312,13 +319,23 @@ impl Model for Flow {
         self.equations.dirichlet.impose(x);
     }
 
+    fn offset(&self) -> Option<&[f64]> {
+        self.offset.as_deref()
+    }
+
+    fn remarks(&self) -> Vec<&'static str> {
+        let hydrostatic = "the force is mostly balanced by a hydrostatic pressure; the stopping rule looks at the rest";
+        let shared = self.equations.conditions.force_remark(self.mesh());
+        self.offset.iter().map(|_| hydrostatic).chain(shared).collect()
+    }
+
     fn improve_start(&self, x: &mut [f64]) -> Result<()> {
         self.solve_locally(x)
     }
 
     fn parameter(&self) -> Option<Parameter> {
         let advice = "Refine the mesh where the flow is fastest, or raise the viscosity: at this Reynolds number there may \
-                      be no steady flow. With nonlinear.method at \"auto\", the solver continues from higher viscosities.";
+                      be no steady flow.";
         let easy = 0.25 * self.matrices.convective_scale(&self.equations);
         self.equations.convection.then_some(Parameter {
             name: "viscosity",
@@ -329,6 +346,7 @@ impl Model for Flow {
     }
 
     fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
+        let x = &self.values(x);
         let fields = self.fields().iter().zip(self.matrices.weights(&self.equations, &self.choices));
         let mut errors: Vec<_> = fields.map(|(field, weight)| FieldError::new(self.mesh(), field, x, weight)).collect();
         // At low viscosity the pressure's error spills into the velocity, more smoothly than the estimate assumes.

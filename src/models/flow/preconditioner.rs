@@ -13,56 +13,45 @@ use std::sync::{Arc, Mutex};
 
 use super::kernel::{self, Terms};
 use super::{Discretisation, Matrices};
+use crate::algebra::parallel::lock;
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::assemble::{self, Form};
 use crate::fem::{Order, dot, quadrature};
 use crate::models::grams::{self, Inverse};
-use crate::norm::lock;
-use crate::{BlockTriangular, Chebyshev, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
+use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
 
 /// The eigenvalues of S⁻¹ S lie below one, and those of the velocity block near it. Where the two meet, a slightly
 /// inexact velocity block splits them into complex pairs; this factor on S⁻¹ keeps them apart. Anything from 2.5 to 5
 /// saves about a third of the iterations, in cavities and channels, in 2D and 3D.
 const STRETCH: f64 = 3.0;
 
-/// The parts that do not change with the iterate.
-#[derive(Clone)]
-pub(super) struct BlockParts {
-    mass_inverse: Arc<Chebyshev>,
-    laplacian_inverse: Arc<Multigrid>,
-}
-
-impl BlockParts {
-    fn new(equations: &Discretisation, matrices: &Matrices) -> Result<Self> {
-        let mesh = &*equations.mesh;
-        let mut on_outflow = vec![false; mesh.vertices];
-        for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {
-            facet.nodes(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
-        }
-        // A shift far below the least eigenvalue makes the Laplacian of an enclosed domain regular.
-        let shift = 0.01 / mesh.diameter().powi(2);
-        let laplacian = assemble::matrix(
-            mesh,
-            Form::on(Order::Linear, 0),
-            [],
-            #[inline(always)]
-            |u, v, _| dot(&u.grad, &v.grad) + shift * u.value * v.value,
-        );
-        Ok(Self {
-            mass_inverse: Arc::new(grams::mass_inverse(mesh, &matrices.mass)?),
-            laplacian_inverse: Arc::new(grams::multigrid(mesh, Order::Linear, &laplacian, &on_outflow, 1)?),
-        })
+/// The inverse of the pressure's Laplacian, which does not change with the iterate.
+pub(super) fn pressure_poisson(equations: &Discretisation) -> Result<Arc<Multigrid>> {
+    let mesh = &*equations.mesh;
+    let mut on_outflow = vec![false; mesh.vertices];
+    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {
+        facet.nodes(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
     }
+    // A shift far below the least eigenvalue makes the Laplacian of an enclosed domain regular.
+    let shift = 0.01 / mesh.diameter().powi(2);
+    let laplacian = assemble::matrix(
+        mesh,
+        Form::on(Order::Linear, 0),
+        [],
+        #[inline(always)]
+        |u, v, _| dot(&u.grad, &v.grad) + shift * u.value * v.value,
+    );
+    Ok(Arc::new(grams::multigrid(mesh, Order::Linear, &laplacian, &on_outflow, 1)?))
 }
 
 /// The preconditioner at `x`, with multigrid for the velocity unless that block comes `factored`. Without `pcd`, S⁻¹ is
-/// just ν M⁻¹. The `parts` are made on first use.
+/// just ν M⁻¹. `poisson` is made on first use.
 pub(super) fn block_triangular(
     equations: &Arc<Discretisation>,
     matrices: &Matrices,
-    parts: &mut Option<BlockParts>,
+    poisson: &mut Option<Arc<Multigrid>>,
     x: &[f64],
     factored: Option<Inverse>,
     pcd: bool,
@@ -73,10 +62,10 @@ pub(super) fn block_triangular(
         || {
             let convection =
                 (pcd && equations.convection).then(|| Sliced::<f64>::new(&pressure_convection(equations, x)));
-            (parts.take().map_or_else(|| BlockParts::new(equations, matrices), Ok), convection)
+            (poisson.take().map_or_else(|| pressure_poisson(equations), Ok), convection)
         },
     );
-    let BlockParts { mass_inverse, laplacian_inverse } = parts.insert(made?).clone();
+    let (mass_inverse, laplacian_inverse) = (matrices.mass_inverse.clone(), poisson.insert(made?).clone());
     let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
     let work = Mutex::new([vec![0.0; size], vec![0.0; size]]);
     let schur = preconditioner_fn(size, move |residual, update| {

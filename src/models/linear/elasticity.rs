@@ -4,15 +4,17 @@
 //!
 //! The norm is 2μ |ε(u)|² + |p|²/(2μ), Herzog's (3.2).
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::{Block, Equations, LinearModel, forms};
+use crate::algebra::parallel::lock;
 use crate::algebra::sparse::Csr;
+use crate::algebra::vector;
 use crate::fem::{Field, Function, Mesh, Order, assemble, show_point};
-use crate::models::grams::{self, Inverse};
+use crate::models::grams::{self, Accuracy, Inverse};
 use crate::models::{Choices, Conditions};
 use crate::precond::NearKernel;
-use crate::{Error, Multigrid, Result, SparseMatrix};
+use crate::{Error, Multigrid, MultigridOptions, Preconditioner, Result, SparseMatrix, preconditioner_fn};
 
 pub(crate) fn elasticity(
     mesh: &Arc<Mesh>,
@@ -38,7 +40,8 @@ pub(crate) fn elasticity(
     equations.report_force(conditions, 0);
 
     let inverse = strain_inverse(mesh, &strain, &dirichlet.fixed, choices.exact_norm)?;
-    let pressure = grams::componentwise(&mass, 1, grams::linear_mass_inverse(mesh, &mass, choices.exact_norm)?);
+    let pressure =
+        grams::componentwise(&mass, 1, grams::mass_inverse(mesh, &mass, Accuracy::Fine, choices.exact_norm)?);
     // Where λ ≪ μ, Herzog's weight leaves a cluster of huge eigenvalues, which only an exact inverse keeps tight.
     let compliance = 0.5 / mu + if choices.exact_norm { 0.0 } else { 1.0 / lambda };
     let blocks = [
@@ -90,6 +93,35 @@ fn strain_inverse(mesh: &Mesh, strain: &Csr, fixed_nodes: &[bool], exact: bool) 
         modes.push(rows.clone().map(turn).collect());
     }
     let kernel = NearKernel { node_of: rows.map(|row| row / dim).collect(), modes };
-    let options = grams::accurate(&fixed).first_prolongation(SparseMatrix(linear)).near_kernel(kernel);
-    Ok(Arc::new(Multigrid::with_options(SparseMatrix(strain.clone()), options)?))
+    let options = MultigridOptions::default().fixed(&fixed).sweeps(2).first_prolongation(SparseMatrix(linear));
+    let cycle = Multigrid::with_options(SparseMatrix(strain.clone()), options.near_kernel(kernel))?;
+    let multigrid = twice(cycle, strain.clone());
+    if bends(&multigrid, strain, &fixed)? {
+        return Ok(multigrid);
+    }
+    log::info!("the body is too slender for multigrid, so its norm is factored");
+    Ok(grams::factored(strain, &fixed, 1).unwrap_or(multigrid))
+}
+
+/// Two cycles. The residual between them needs double precision, as the response to bending is large.
+fn twice(cycle: Multigrid, strain: Csr) -> Inverse {
+    let work = Mutex::new([(); 2].map(|()| vec![0.0; strain.height()]));
+    Arc::new(preconditioner_fn(strain.height(), move |residual, update| {
+        let [rest, correction] = &mut *lock(&work);
+        cycle.solve(residual, update)?;
+        strain.multiply(update, rest);
+        vector::zip(rest, residual, |rest, residual| *rest = residual - *rest);
+        cycle.solve(rest, correction).map(|()| vector::axpy(update, 1.0, correction))
+    }))
+}
+
+/// Whether `inverse` finds most of the response to a uniform load. In single precision it cannot, once bending is
+/// some ten million times softer than stretching. Such a body is thin, and so cheap to factor.
+fn bends(inverse: &Inverse, strain: &Csr, fixed: &[bool]) -> Result<bool> {
+    let load: Vec<f64> = fixed.iter().map(|&fixed| f64::from(!fixed)).collect();
+    let [mut response, mut image] = [(); 2].map(|()| vec![0.0; load.len()]);
+    inverse.solve(&load, &mut response)?;
+    strain.multiply(&response, &mut image);
+    let (work, energy) = (vector::dot(&load, &response), vector::dot(&image, &response));
+    Ok((0.3 * work..=1.2 * work).contains(&energy))
 }

@@ -14,7 +14,7 @@ use super::{Block, Equations, LinearModel, Tracking, forms};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::{Field, Mesh, Order, assemble};
-use crate::models::grams::{self, Inverse};
+use crate::models::grams::{self, Accuracy, Inverse};
 use crate::models::{Choices, Conditions, enclosure};
 use crate::{
     Error, Gram, LinearSolver, Norm, Operator, Outcome, Preconditioner, Result, Stop, System, operator_fn,
@@ -124,7 +124,7 @@ fn cahouet_chabard(
     let stiffness = assemble::stiffness(mesh, Order::Linear).plus(mesh.diameter().powi(-2), mass);
     let laplacian = stiffness.shifted(|vertex| f64::from(open[vertex]) * stiffness.get(vertex, vertex));
     let smooth = grams::elliptic_inverse(mesh, pressure, &laplacian, &vec![false; mesh.vertices], false)?;
-    let rough = grams::mass_inverse(mesh, mass)?;
+    let rough = grams::mass_inverse(mesh, mass, Accuracy::Rough, false)?;
     Ok(preconditioner_fn(mesh.vertices, move |residual, update| {
         let mut part = vec![0.0; residual.len()];
         rough.solve(residual, &mut part)?;

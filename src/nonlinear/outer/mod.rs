@@ -4,20 +4,22 @@ mod anderson;
 mod balance;
 mod cycling;
 mod inner;
+mod laggards;
 mod line_search;
 mod switch;
 mod verdict;
+mod zeros;
 
 use switch::Switch;
 
 use super::options::Options;
 use super::rounding::{self, RoundingLevel};
 use super::{NonlinearReport, Problem};
-use crate::Result;
 use crate::algebra::{check_size, vector};
 use crate::krylov::LinearSolver;
 use crate::norm::{Norm, ResidualNorms, total};
 use crate::stop::{ForcingState, Linearization, Observer, Outcome, Rule, Step, ratio};
+use crate::{Error, Result};
 
 /// The forcing term after a stall. The outer rule usually ends such a solve sooner.
 const TIGHT: f64 = 1e-12;
@@ -48,9 +50,10 @@ impl Evaluation {
 struct State {
     first: ResidualNorms,
     forcing: ForcingState,
-    /// |x|_H now and at the start, if the rule needs them.
+    /// |x|_H, if the rule needs it.
     solution: f64,
-    first_solution: f64,
+    /// The largest mean size of the unknowns so far, if the rule watches corrections.
+    largest_mean: f64,
     correction: f64,
     rounding: RoundingLevel,
     /// The relative change of x since the preconditioner was made.
@@ -83,11 +86,12 @@ pub(super) struct Outer {
     candidate: Evaluation,
     direction: Vec<f64>,
     trial: Vec<f64>,
+    entries: laggards::Entries,
 }
 
 impl Outer {
     pub fn new(options: Options, linear: LinearSolver) -> Self {
-        let (report, state, current, candidate, direction, trial) = Default::default();
+        let (report, state, current, candidate, direction, trial, entries) = Default::default();
         Self {
             options,
             linear,
@@ -100,6 +104,7 @@ impl Outer {
             candidate,
             direction,
             trial,
+            entries,
         }
     }
 
@@ -143,6 +148,11 @@ impl Outer {
         self.report.unknowns = x.len();
         norm.project_solution(x)?;
         self.current.compute(problem, x)?;
+        if self.current.norms.fault.is_none()
+            && norm.layout().total([f64::from(x.iter().any(|x| !x.is_finite()))])? != [0.0]
+        {
+            return Err(Error::input("the start vector holds NaN or infinity"));
+        }
         let mut first = self.current.norms.clone();
         if let Some(reference) = problem.reference_state() {
             check_size("the reference state", reference.len(), x.len())?;
@@ -157,7 +167,6 @@ impl Outer {
             switch: Switch::new(first.dual),
             first,
             solution,
-            first_solution: solution,
             balance: self.state.balance.inherited(1.0),
             start: self.current.norms.dual,
             correction: f64::INFINITY,
@@ -166,6 +175,10 @@ impl Outer {
         };
         if rule.contains(|rule| *rule == Rule::Rounding) && self.current.norms.dual > 0.0 {
             self.state.rounding = rounding::probe(problem, x, &self.current.norms)?;
+        }
+        if rule.contains(Rule::is_correction) {
+            self.entries.begin(&self.current.residual);
+            self.record_size(problem, x)?;
         }
         self.watch_active_set(problem, x, observer)?;
         let step =
@@ -206,13 +219,14 @@ impl Outer {
             self.state.forcing.previous = Some([self.state.forcing.current, model, forcing]);
             self.state.drift += length * change.largest;
             self.state.rounding = RoundingLevel::default();
-            self.measure_step(&norm, x, linearization, length, self.current.norms.dual / before.dual, linear)?;
+            self.measure_step(problem, x, linearization, length, self.current.norms.dual / before.dual, linear)?;
             self.weigh_errors(problem, x, Some((length, before.dual)))?;
         } else if !usable {
             failure = Some(correction.outcome.clone());
         } else if !retry && !self.state.switch.retreat(self.options.method, linearization, before.dual) {
             failure = Some(match correction.outcome {
                 Outcome::IterationLimit | Outcome::Stagnated if linear > 0.5 => Outcome::Stagnated,
+                _ if problem.is_linear() => Outcome::AccuracyExhausted,
                 _ if self.state.visits.curing => Outcome::Cycling,
                 _ if self.backtracks(linearization) => Outcome::LineSearchFailed,
                 _ => Outcome::Diverged,
@@ -229,6 +243,8 @@ impl Outer {
                 // The solve met its forcing term on one block's rounding noise, and left a smaller block untouched.
                 self.state.tighten = true;
                 failure = None;
+            } else if linearization == Linearization::Newton && linear < 0.5 {
+                self.measure_stall(problem, x, change.largest)?;
             }
         }
         self.state.failed_solves = if solved || contraction < 0.8 { 0 } else { self.state.failed_solves + 1 };
@@ -239,6 +255,9 @@ impl Outer {
             (self.current.norms.dual > 1e12 * self.state.start.max(self.state.first.dual)).then_some(Outcome::Diverged)
         });
 
+        if usable && self.options.stop.0.contains(Rule::is_correction) && !self.correction_suffices(problem) {
+            self.try_zeros(problem, x, failure.is_some())?;
+        }
         let failure = failure.or(self.watch_active_set(problem, x, observer)?);
 
         self.state.previous_iterations = correction.last_iterations;

@@ -4,43 +4,45 @@ use std::time::Instant;
 
 use super::Outer;
 use crate::nonlinear::Problem;
-use crate::norm::{Norm, ResidualNorms, total};
+use crate::norm::{ResidualNorms, total};
 use crate::stop::{Event, Linearization, Observer, Outcome, Rule, Snapshot, Step, ratio};
 use crate::{Error, Result};
 
 /// Newton steps far from any root, or near a multiple one, leave at least a quarter of the residual however well
 /// the linear system is solved. A step that misses its linear model by half of that is taken for one of them.
-const MODEL_GAP: f64 = 0.125;
+pub(super) const MODEL_GAP: f64 = 0.125;
 
 impl Outer {
     /// Renews what the rule needs to know of the new iterate, after a step that reduced the residual by
     /// `contraction` where its linear model promised `linear`.
     pub(super) fn measure_step(
         &mut self,
-        norm: &Norm,
+        problem: &dyn Problem,
         x: &[f64],
         kind: Linearization,
         length: f64,
         contraction: f64,
         linear: f64,
     ) -> Result<()> {
-        let rule = &self.options.stop.0;
-        if !rule.contains(Rule::needs_solution) {
+        let norm = problem.norm();
+        if !self.options.stop.0.contains(Rule::needs_solution) {
             return Ok(());
         }
         let sizes = norm.block_sizes(x)?;
         self.state.solution = total(&sizes);
         self.state.correction = f64::INFINITY;
+        if !self.options.stop.0.contains(Rule::is_correction) {
+            return Ok(());
+        }
+        self.entries.record(&self.current.residual);
+        self.record_size(problem, x)?;
         let newton = kind == Linearization::Newton;
         let contracts = contraction < if newton { 0.5 } else { 0.98 };
-        if !(rule.contains(|rule| matches!(rule, Rule::Correction(_))) && length == 1.0 && contracts) {
+        if !(length == 1.0 && contracts) {
             return Ok(());
         }
         let steps = norm.block_sizes(&self.direction)?;
-        let relative = if contraction < 1e-3 && total(&steps) < 1e-20 * self.state.first_solution {
-            // The root is zero.
-            0.0
-        } else if newton && contraction > linear + MODEL_GAP {
+        let relative = if newton && contraction > linear + MODEL_GAP {
             // There may be no root, so a large unknown must not make the step of a small one look negligible.
             let squares = self.direction.iter().zip(x).map(|(step, x)| ratio(step.abs(), x.abs()).powi(2));
             norm.layout().total([squares.sum()])?[0].sqrt()
@@ -50,7 +52,29 @@ impl Outer {
         };
         // Steps that shrink by θ add up to θ / (1 − θ) times the last. One residual cannot vouch for a tiny θ.
         self.state.correction = relative * (contraction / (1.0 - contraction)).max(1e-3);
+        if self.correction_suffices(problem) && self.has_laggards(problem, x, contraction)? {
+            self.state.correction = f64::INFINITY;
+        }
         Ok(())
+    }
+
+    /// After a Newton step of this relative size has gained nothing, as when the residual is noisy. If all equations
+    /// are met, the step itself shows how far away the root is.
+    pub(super) fn measure_stall(&mut self, problem: &dyn Problem, x: &[f64], size: f64) -> Result<()> {
+        if self.options.stop.0.contains(Rule::is_correction) {
+            self.state.correction = size;
+            if !self.correction_suffices(problem) || self.find_unmet(problem, x)? {
+                self.state.correction = f64::INFINITY;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the rule would hold with the present estimate of the corrections to come.
+    pub(super) fn correction_suffices(&self, problem: &dyn Problem) -> bool {
+        let state = &self.state;
+        let snapshot = Snapshot::new(problem.norm().layout(), &self.current.norms, &state.first, state.solution);
+        self.options.stop.0.excess(&Snapshot { correction: state.correction, imbalance: 0.0, ..snapshot }) <= 1.0
     }
 
     /// Renews the balanced rule's estimates after a step, given its length and the dual norm before it. With no

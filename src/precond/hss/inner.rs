@@ -2,10 +2,11 @@
 
 use std::sync::{Arc, Mutex};
 
+use crate::algebra::parallel::lock;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Preconditioner, SparseMatrix, vector};
 use crate::krylov::{LinearMethod, LinearSolver, System};
-use crate::norm::{Gram, Norm, lock};
+use crate::norm::{Gram, Norm};
 use crate::precond::{Chebyshev, Factorization, IncompleteCholesky, Multigrid};
 use crate::stop::{Outcome, Silent, Stop};
 use crate::{Error, Result};
@@ -24,7 +25,7 @@ pub enum InnerSolver {
     /// CG with incomplete Cholesky, without fill.
     IncompleteCholesky,
     /// CG with modified incomplete Cholesky, with the drop tolerance 0.001.
-    ModifiedCholesky,
+    ModifiedIncompleteCholesky,
     /// CG with algebraic multigrid.
     Multigrid,
     /// [`Chebyshev`] iteration without CG, for a mass matrix.
@@ -45,7 +46,7 @@ impl InnerSolver {
         Ok(match self {
             Self::Exact => Arc::new(Factorization::cholesky(matrix)?),
             Self::IncompleteCholesky => Arc::new(IncompleteCholesky::new(matrix)?),
-            Self::ModifiedCholesky => Arc::new(IncompleteCholesky::modified(matrix, DROP_TOLERANCE)?),
+            Self::ModifiedIncompleteCholesky => Arc::new(IncompleteCholesky::modified(matrix, DROP_TOLERANCE)?),
             Self::Multigrid => Arc::new(Multigrid::new(matrix)?),
             Self::Chebyshev { bounds, steps } => Arc::new(Chebyshev::new(matrix, *bounds, *steps)?),
             Self::Given(given) => {
@@ -71,7 +72,7 @@ impl std::fmt::Debug for InnerSolver {
         f.write_str(match self {
             Self::Exact => "Exact",
             Self::IncompleteCholesky => "IncompleteCholesky",
-            Self::ModifiedCholesky => "ModifiedCholesky",
+            Self::ModifiedIncompleteCholesky => "ModifiedIncompleteCholesky",
             Self::Multigrid => "Multigrid",
             Self::Chebyshev { .. } => "Chebyshev",
             Self::Given(_) => "Given",

@@ -147,14 +147,14 @@ impl Run<'_> {
         let both = |inner: InnerSolver| (inner.clone(), inner);
         let (primal, schur) = match (method, control) {
             (Method::Hss, _) if stationary => both(InnerSolver::IncompleteCholesky),
-            (Method::Normal, None) => both(InnerSolver::ModifiedCholesky),
+            (Method::Normal, None) => both(InnerSolver::ModifiedIncompleteCholesky),
             (_, None) => both(InnerSolver::Multigrid),
             (Method::Phss, Some(_)) => (CHEBYSHEV, InnerSolver::Exact),
             (Method::Hss | Method::Normal, Some(control)) => {
                 let shift = alpha / (1.0 + alpha * gamma.unwrap_or(0.0)).sqrt();
-                (InnerSolver::ModifiedCholesky, control.squared_multigrid(shift)?)
+                (InnerSolver::ModifiedIncompleteCholesky, control.squared_multigrid(shift)?)
             }
-            (_, Some(control)) => (InnerSolver::ModifiedCholesky, control.squared_multigrid(0.0)?),
+            (_, Some(control)) => (InnerSolver::ModifiedIncompleteCholesky, control.squared_multigrid(0.0)?),
         };
         Ok(options.inner(primal, schur).inner_tolerance(tolerance))
     }

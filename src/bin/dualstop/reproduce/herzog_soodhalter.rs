@@ -1,6 +1,6 @@
 //! Examples 3.1 to 3.5 of Herzog and Soodhalter (arXiv 1603.04475), on the blocks of the residual in MINRES.
 
-#[path = "../../../../examples/common/mod.rs"]
+#[path = "../../../../examples/common/system.rs"]
 mod random;
 
 use dualstop::Result;

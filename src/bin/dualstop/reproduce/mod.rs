@@ -10,12 +10,13 @@ mod table;
 
 use std::path::Path;
 
-use dualstop::case::{Case, OutputDir, Report};
+use dualstop::case::{Case, Report};
 use dualstop::{Error, Result};
 use serde_json::json;
 
 use crate::arguments::Shared;
 use crate::console::Console;
+use crate::output::Output;
 use crate::{Status, files};
 use table::Table;
 
@@ -80,7 +81,7 @@ pub fn run(name: &str, full: bool, out: Option<&Path>, shared: &Shared, console:
         let known: Vec<&str> = STUDIES.iter().map(|study| study.name).collect();
         return Err(Error::Input(format!("unknown table `{name}`. Known: {}", known.join(", "))));
     };
-    let out = out.map(OutputDir::create).transpose()?;
+    let out = out.map(Output::create).transpose()?;
     let spinner = console.spinner();
     let context = Context { full, status: &|text| spinner.set_message(text), failures: Default::default() };
     let tables = (study.compute)(&context);

@@ -5,36 +5,29 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::{Error, Result};
+use dualstop::{Error, Result};
+
+use crate::interrupt::{UntilAbandoned, shielded};
 
 /// A folder for results. Create it before a solve, so that a bad path is found before the work is done.
-///
-/// ```no_run
-/// let out = dualstop::case::OutputDir::create("results")?;
-/// out.write("notes.txt", |file| writeln!(file, "viscosity 0.01"))?;
-/// # Ok::<(), dualstop::Error>(())
-/// ```
-#[derive(Clone, Debug)]
-pub struct OutputDir {
+#[derive(Debug)]
+pub struct Output {
     path: PathBuf,
 }
 
-impl OutputDir {
+impl Output {
     /// Makes the folder and its parents, if they are missing.
-    ///
-    /// # Errors
-    /// If the folder cannot be made, or no file can be written in it.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         if path.as_os_str().is_empty() {
-            return Err(Error::input("the name of the output folder is empty"));
+            return Err(Error::Input("the name of the output folder is empty".into()));
         }
-        let refuse = |message: String| Error::file(path, None, message);
+        let refuse = |message: String| fault(path, &message);
         if path.exists() && !path.is_dir() {
             return Err(refuse("this is a file; give a folder for the output".into()));
         }
         fs::create_dir_all(path).map_err(|error| refuse(format!("cannot make the output folder: {error}")))?;
-        Draft::write(path, |file| writeln!(file))
+        shielded(|| Draft::write(path, |file| writeln!(file)).map(drop))
             .map_err(|error| refuse(format!("cannot write in the output folder: {error}")))?;
         Ok(Self { path: path.into() })
     }
@@ -45,18 +38,17 @@ impl OutputDir {
     }
 
     /// Writes the file `name` through a buffer. It replaces an earlier file only once it is complete.
-    ///
-    /// # Errors
-    /// If `name` is not a plain file name, or if `contents` or the writing fails. The folder is then as it was.
+    /// After a failure or a second Ctrl-C, the folder is as it was.
     pub fn write(&self, name: &str, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        if Path::new(name).file_name() != Some(name.as_ref()) {
-            return Err(Error::input(format!("`{name}` is not a plain file name")));
-        }
         let target = self.path.join(name);
-        Draft::write(&self.path, contents)
-            .and_then(|draft| fs::rename(&draft.path, &target))
-            .map_err(|error| Error::file(&target, None, format!("cannot write the file: {error}")))
+        let draft = || Draft::write(&self.path, |file| contents(&mut UntilAbandoned(file)));
+        shielded(|| fs::rename(&draft()?.path, &target))
+            .map_err(|error| fault(&target, &format!("cannot write the file: {error}")))
     }
+}
+
+fn fault(path: &Path, message: &str) -> Error {
+    Error::Input(format!("{}: {message}", path.display()))
 }
 
 /// A temporary file. Dropping it removes it, unless it has been renamed.
@@ -98,7 +90,7 @@ mod tests {
     #[test]
     fn a_failed_write_leaves_the_folder_as_it_was() {
         let root = tempfile::tempdir().unwrap();
-        let out = OutputDir::create(root.path().join("new/my results")).unwrap();
+        let out = Output::create(root.path().join("new/my results")).unwrap();
         assert_eq!(out.path().read_dir().unwrap().count(), 0);
         out.write("a.txt", |file| write!(file, "first")).unwrap();
         out.write("a.txt", |file| write!(file, "second")).unwrap();
@@ -114,12 +106,8 @@ mod tests {
         let root = tempfile::tempdir().unwrap();
         let file = root.path().join("file");
         fs::write(&file, "").unwrap();
-        assert!(OutputDir::create(&file).unwrap_err().to_string().contains("this is a file"));
-        assert!(OutputDir::create(file.join("below")).unwrap_err().to_string().contains("cannot make"));
-        assert!(OutputDir::create("").is_err());
-        let out = OutputDir::create(root.path().join("out")).unwrap();
-        for name in ["", "..", "../a", "a/b"] {
-            assert!(out.write(name, |_| Ok(())).unwrap_err().to_string().contains("plain file name"));
-        }
+        assert!(Output::create(&file).unwrap_err().to_string().contains("this is a file"));
+        assert!(Output::create(file.join("below")).unwrap_err().to_string().contains("cannot make"));
+        assert!(Output::create("").is_err());
     }
 }

@@ -1,0 +1,50 @@
+//! What a case tries next when its solve has failed.
+
+use super::strategy;
+use crate::io::case_file::settings::NonlinearMethod;
+use crate::io::case_file::{CaseFile, ProblemSpec};
+use crate::{NonlinearReport, Outcome};
+
+const PICARD_STEPS: usize = 150;
+
+/// A second attempt at a case.
+pub(super) struct Fallback {
+    pub case: CaseFile,
+    /// Whether it uses the caller's start.
+    pub warm: bool,
+    /// What went wrong, and what changes.
+    pub note: String,
+}
+
+/// The attempt to follow one that gave `result`, if the case leaves a choice open that may be to blame.
+pub(super) fn after(result: &NonlinearReport, case: &CaseFile, warm: bool) -> Option<Fallback> {
+    let (mut case, spent) = (case.clone(), result.inner_iterations);
+    let is_forced_flow = matches!(case.problem, ProblemSpec::Flow { convection: true, force: Some(_), .. });
+    let (warm, note) = match result.outcome {
+        // Multigrid works in single precision, which very stretched domains or cells can exhaust.
+        Outcome::PreconditionerNotPositiveDefinite | Outcome::NotSymmetric if case.settings.norm.exact.is_none() => {
+            case.settings.norm.exact = Some(true);
+            (warm, format!("multigrid failed on the norm after {spent} iterations, so the norm is now factored"))
+        }
+        Outcome::LineSearchFailed
+        | Outcome::Diverged
+        | Outcome::Stagnated
+        | Outcome::Cycling
+        | Outcome::IterationLimit
+            if warm && result.parameter.is_none() && strategy::may_start_afresh(&case) =>
+        {
+            (false, format!("{spent} iterations from the given start led nowhere, so the solve starts again from rest"))
+        }
+        // A force that suits the target viscosity can lead the solutions at higher ones into a dead end.
+        Outcome::ContinuationStalled { .. } | Outcome::LineSearchFailed | Outcome::Diverged
+            if is_forced_flow && strategy::may_start_afresh(&case) =>
+        {
+            let nonlinear = &mut case.settings.nonlinear;
+            (nonlinear.method, nonlinear.max_iterations) = (Some(NonlinearMethod::PicardNewton), Some(PICARD_STEPS));
+            nonlinear.anderson.get_or_insert(strategy::ANDERSON_DEPTH);
+            (false, format!("Newton's method failed after {spent} iterations, so Picard steps start again from rest"))
+        }
+        _ => return None,
+    };
+    Some(Fallback { case, warm, note })
+}

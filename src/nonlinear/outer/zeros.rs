@@ -1,0 +1,46 @@
+//! Roots in which unknowns are zero. No step towards zero is small beside the iterate, so zero itself is tried.
+
+use super::Outer;
+use crate::Result;
+use crate::algebra::vector;
+use crate::nonlinear::Problem;
+use crate::nonlinear::rounding::{self, RoundingLevel};
+
+/// Unknowns count as vanishing below this fraction of the largest iterate, while steps succeed and once they fail.
+const VANISHING: [f64; 2] = [1e-10, 1e-6];
+/// While steps succeed, zero is not tried before the residual has fallen by this factor.
+const REDUCTION: f64 = 1e-8;
+
+impl Outer {
+    /// Sets the vanishing unknowns of `x` to zero, if that gives a root to working precision.
+    pub(super) fn try_zeros(&mut self, problem: &dyn Problem, x: &mut [f64], failed: bool) -> Result<()> {
+        if !failed && self.reduction() > REDUCTION {
+            return Ok(());
+        }
+        let bound = VANISHING[usize::from(failed)] * self.state.largest_mean;
+        vector::zip(&mut self.trial, x, |trial, x| *trial = if x.abs() <= bound { 0.0 } else { x });
+        if problem.norm().layout().total([f64::from(self.trial != x)])? == [0.0] {
+            return Ok(());
+        }
+        self.candidate.compute(problem, &self.trial)?;
+        let level = match self.candidate.norms.dual {
+            0.0 => RoundingLevel { in_norm: true, in_every_entry: true },
+            dual if dual <= self.current.norms.dual => rounding::probe(problem, &self.trial, &self.candidate.norms)?,
+            _ => return Ok(()),
+        };
+        if level.in_every_entry {
+            vector::copy(x, &self.trial);
+            std::mem::swap(&mut self.current, &mut self.candidate);
+            (self.state.rounding, self.state.correction) = (level, 0.0);
+            self.state.solution = problem.norm().of_solution(x)?;
+        }
+        Ok(())
+    }
+
+    /// Keeps the mean size of the unknowns, if no earlier iterate's was larger.
+    pub(super) fn record_size(&mut self, problem: &dyn Problem, x: &[f64]) -> Result<()> {
+        let [sum, count] = problem.norm().layout().total([vector::magnitude(x), x.len() as f64])?;
+        self.state.largest_mean = self.state.largest_mean.max(sum / count);
+        Ok(())
+    }
+}

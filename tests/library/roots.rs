@@ -1,0 +1,120 @@
+//! The default rule on standard equations: it finds their roots, and succeeds nowhere else.
+
+use dualstop::{Equations, NonlinearSolution, NonlinearSolver, Outcome, SparseMatrix, System};
+use faer::c64;
+use ndarray::Array2;
+
+use crate::support::*;
+
+/// Complex arguments give the Jacobian to full accuracy.
+type Function = fn(&[c64]) -> Vec<c64>;
+
+fn at(f: Function, x: &[f64], moved: usize) -> Vec<c64> {
+    f(&(0..x.len()).map(|i| c64::new(x[i], if i == moved { 1e-100 } else { 0.0 })).collect::<Vec<_>>())
+}
+
+/// With and without the Jacobian, in one block and in a block for each unknown.
+fn solutions(f: Function, start: &[f64]) -> impl Iterator<Item = NonlinearSolution> {
+    let n = start.len();
+    let forms = [vec![n], vec![1; n]].into_iter().flat_map(|sizes| [(sizes.clone(), true), (sizes, false)]);
+    forms.map(move |(sizes, exact)| {
+        let layout = dualstop::Layout::new(sizes.iter().enumerate().map(|(i, &size)| (i.to_string(), size))).unwrap();
+        let mut problem = Equations::new(dualstop::Norm::euclidean(layout), |x, residual| {
+            residual.iter_mut().zip(at(f, x, n)).for_each(|(residual, value)| *residual = value.re);
+            Ok(())
+        });
+        if exact {
+            problem = problem.jacobian(|x| {
+                let jacobian = Array2::from_shape_fn((n, n), |(i, j)| 1e100 * at(f, x, j)[i].im);
+                Ok(System::new(SparseMatrix::from(&jacobian)))
+            });
+        }
+        NonlinearSolver::newton().solve(&mut problem, start).unwrap()
+    })
+}
+
+#[track_caller]
+fn assert_finds(f: Function, start: &[f64], root: &[f64]) {
+    for NonlinearSolution { x, report, .. } in solutions(f, start) {
+        assert_converged(&report.outcome, (start, &x));
+        assert!(x.iter().zip(root).all(|(x, root)| (x - root).abs() <= 1e-5 * root.abs() + 1e-7), "{start:?}: {x}");
+    }
+}
+
+#[track_caller]
+fn assert_honest(f: Function, start: &[f64]) {
+    for NonlinearSolution { x, report, .. } in solutions(f, start) {
+        assert!(report.outcome != Outcome::Converged || report.residual.dual < 1e-2, "{start:?}: {x}, {report:?}");
+    }
+}
+
+/// Brown's almost-linear function.
+fn brown(x: &[c64]) -> Vec<c64> {
+    let linear = x[..x.len() - 1].iter().map(|own| own + x.iter().sum::<c64>() - (x.len() + 1) as f64);
+    linear.chain([x.iter().product::<c64>() - 1.0]).collect()
+}
+
+#[test]
+fn solving_one_huge_equation_is_not_convergence() {
+    for scale in [5.0, 15.0, 50.0, 53.0] {
+        assert_honest(brown, &[scale; 10]);
+    }
+    for y in [20.0, 33.0, 40.0, 50.0, 60.0] {
+        assert_honest(|x| vec![x[0] * x[1].exp() - 1.0, x[1] - 1.0], &[1.0, y]);
+    }
+}
+
+#[test]
+fn a_small_unknown_is_solved_beside_a_large_one() {
+    let root = std::f64::consts::SQRT_2;
+    assert_finds(|x| vec![x[0] - 1e6, x[1] * x[1] - 2.0], &[0.0, 1.0], &[1e6, root]);
+    assert_finds(|x| vec![x[0] - 1e8, x[1] * x[1] - 2.0], &[0.0, 1.0], &[1e8, root]);
+    // In one block, a difference quotient cannot resolve both unknowns here.
+    assert_honest(|x| vec![x[0] - 1e12, x[1] * x[1] - 2.0], &[0.0, 1.0]);
+}
+
+#[test]
+fn a_small_equation_without_a_root_is_noticed() {
+    for solution in solutions(|x| vec![x[0] * x[0] - 2e4, x[1] * x[1] + 1e-9], &[1.0, 1e-3]) {
+        assert!(!solution.report.outcome.is_converged(), "{}", solution.x);
+    }
+}
+
+#[test]
+fn roots_at_zero_are_found() {
+    assert_finds(|x| vec![x[0].exp() - 1.0 + 0.3 * x[1], x[1].exp() - 1.0 - 0.3 * x[0]], &[1.0, 0.5], &[0.0; 2]);
+    assert_finds(|x| vec![(1.0 + x[0]).ln()], &[0.5], &[0.0]);
+    assert_finds(|x| vec![x[0] * x[0]], &[1.0], &[0.0]);
+    assert_finds(|x| vec![x[0] * x[0] * x[0]], &[1.0], &[0.0]);
+    assert_finds(|x| vec![x[0] * x[0] - 4.0, x[1] * x[1]], &[1.0, 1.0], &[2.0, 0.0]);
+    let powell: Function = |x| {
+        let [a, b] = [x[1] - 2.0 * x[2], x[0] - x[3]];
+        vec![x[0] + 10.0 * x[1], 5f64.sqrt() * (x[2] - x[3]), a * a, 10f64.sqrt() * b * b]
+    };
+    assert_finds(powell, &[3.0, -1.0, 0.0, 1.0], &[0.0; 4]);
+}
+
+#[test]
+fn a_tiny_root_is_not_taken_for_zero() {
+    for solution in solutions(|x| vec![x[0] * x[0] - 1e-40], &[1.0]) {
+        assert_converged(&solution.report.outcome, &solution.x);
+        assert_close(&solution.x.to_vec(), &[1e-20], 1e-6, "the root");
+    }
+}
+
+#[test]
+fn a_tiny_start_and_a_noisy_residual_do_no_harm() {
+    assert_finds(|x| vec![x[0] * x[0] * x[0] + x[0] - 2.0], &[1e-30], &[1.0]);
+    assert_finds(|x| vec![(x[0] * x[0] + 1e7) - 1e7 - 2.000_000_000_3], &[3.0], &[std::f64::consts::SQRT_2]);
+}
+
+#[test]
+fn unusable_requests_are_refused() {
+    let mut problem = uncoupled(&euclidean(&[1]), None, |_, x| (x.tanh() - 1.0, 0.0));
+    let mut solver = NonlinearSolver::newton();
+    assert_converged(&solver.solve(&mut problem, &[100.0]).unwrap().report.outcome, "a root in floating point");
+    assert!(solver.solve(&mut problem, &[1.0, 2.0]).is_err());
+    assert_eq!(solver.report().outcome, Outcome::Unfinished);
+    assert!(solver.solve(&mut problem, &[f64::INFINITY]).unwrap_err().to_string().contains("infinity"));
+    assert!(NonlinearSolver::picard().solve(&mut problem, &[0.0]).unwrap_err().to_string().contains("Picard"));
+}
