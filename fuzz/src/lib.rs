@@ -28,8 +28,6 @@ mod units {
 use std::hint::black_box;
 use std::path::Path;
 
-use algebra::SparseMatrix;
-use error::{Error, Result};
 use io::case_file::{CaseFile, Document};
 use io::expression::Expression;
 use io::matrix_market::{MatrixFile, write_vector};

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::vector;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// One number for each block; up to eight need no allocation.
 pub(crate) type PerBlock = SmallVec<[f64; 8]>;

@@ -9,7 +9,7 @@ use mpi::traits::CommunicatorCollectives;
 use smallvec::SmallVec;
 
 use super::Communicator;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A [`Communicator`] on MPI, for [`Layout::distributed`](crate::Layout::distributed).
 ///

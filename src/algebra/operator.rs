@@ -7,7 +7,7 @@ use sprs::{CsMatBase, SpIndex};
 
 use super::parallel::{self, GRAIN};
 use super::vector;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A linear map from updates to residuals: a matrix, or anything that can multiply like one.
 ///

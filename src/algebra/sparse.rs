@@ -9,7 +9,7 @@ use sprs::{CsMatBase, SpIndex};
 use super::operator::{Operator, check_product};
 use super::parallel::{self, GRAIN};
 use super::vector::Stored;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// Where a matrix has entries. Every column index is below `width`, and each row's are strictly ascending;
 /// the unchecked kernels rely on this.

@@ -4,11 +4,11 @@ use std::sync::Mutex;
 
 use super::cell::Shape;
 use super::{Batch, Function, Mesh, Order, Scalar, dot, quadrature};
-use crate::Result;
 use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::algebra::sparse::Csr;
+use crate::error::Result;
 
 /// The elements of a bilinear form, and the polynomial degree of its integrand on a straight cell.
 #[derive(Clone, Copy)]
@@ -162,7 +162,7 @@ pub(crate) fn integrate<const K: usize>(mesh: &Mesh, integrals: impl Fn(&Batch<'
 
 /// Of the errors in a parallel loop over batches, keeps that of the first batch, whichever thread was quickest.
 #[derive(Default)]
-pub(super) struct FirstError(Mutex<Option<(usize, crate::Error)>>);
+pub(super) struct FirstError(Mutex<Option<(usize, crate::error::Error)>>);
 
 impl FirstError {
     pub fn passes(&self, batch: &Batch<'_>, result: Result<()>) -> bool {

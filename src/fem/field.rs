@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::assemble::{FirstError, integrate, sample};
 use super::{Batch, Location, Mesh, Order, Point, quadrature};
-use crate::Result;
 use crate::algebra::simd::{LANES, Lanes};
+use crate::error::Result;
 
 /// Given data, such as a force or a boundary value: it writes its value at each of many points.
 pub(crate) type Function = Arc<dyn Fn(&[Point], &mut [f64]) -> Result<()> + Send + Sync>;

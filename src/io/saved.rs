@@ -6,8 +6,8 @@ use std::path::Path;
 use flate2::{Crc, CrcWriter};
 
 use super::text::read_bytes;
+use crate::error::{Error, Result};
 use crate::fem::{Field, Mesh, MeshDescription, Order, cell_order};
-use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"DUALSTOP";
 const VERSION: u32 = 1;

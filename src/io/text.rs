@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use crate::algebra::memory;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The size of the largest input file.
 pub(crate) const MAX_FILE_BYTES: u64 = 4 << 30;

@@ -4,8 +4,8 @@
 use smallvec::SmallVec;
 
 use super::session::{Session, Tracked};
-use crate::Result;
 use crate::algebra::vector;
+use crate::error::Result;
 use crate::norm::ResidualNorms;
 use crate::stop::Outcome;
 

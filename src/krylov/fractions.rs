@@ -13,10 +13,10 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::rotation::Rotation;
-use crate::Result;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::vector::{self, piece_dot};
 use crate::algebra::{Layout, PerBlock};
+use crate::error::Result;
 use crate::norm::ResidualNorms;
 
 #[derive(Default)]

@@ -11,9 +11,9 @@ use super::basis::Basis;
 use super::fractions::Fractions;
 use super::rotation::Rotation;
 use super::session::{Session, Tracked};
-use crate::Result;
 use crate::algebra::Layout;
 use crate::algebra::vector::{self, Stored};
+use crate::error::Result;
 use crate::stop::Outcome;
 
 /// How one cycle runs.

@@ -10,9 +10,9 @@
 use super::fractions::Fractions;
 use super::rotation::Rotation;
 use super::session::{Session, Tracked};
-use crate::Result;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::vector;
+use crate::error::Result;
 use crate::stop::Outcome;
 
 /// A coefficient this far below the largest so far is a rounding error.

@@ -5,8 +5,8 @@
 //! and then ends the solve, lets the cycle go on, or ends the cycle because the recurrence has drifted from the truth.
 
 use super::{LinearReport, System};
-use crate::Result;
 use crate::algebra::{Preconditioner, vector};
+use crate::error::Result;
 use crate::norm::{Norm, ResidualNorms, total};
 use crate::stop::{Event, Iteration, Observer, Outcome};
 

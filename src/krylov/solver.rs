@@ -9,9 +9,9 @@ use super::minres::{Minres, Structure};
 use super::session::{Goal, Session, Vectors};
 use super::stationary::Stationary;
 use crate::algebra::{check_size, vector};
+use crate::error::{Error, Result};
 use crate::norm::{Norm, ResidualNorms};
 use crate::stop::{Observer, Outcome, Rule, Silent, Snapshot, Stop};
-use crate::{Error, Result};
 
 /// A method for linear systems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,8 +1,8 @@
 //! The stationary iteration x ← x + P⁻¹ (b − A x). The residual is updated by recurrence, and the session checks it.
 
 use super::session::{Session, Tracked};
-use crate::Result;
 use crate::algebra::vector;
+use crate::error::Result;
 use crate::stop::Outcome;
 
 /// A convergent iteration can raise the residual at first. After growth by this factor, rounding has taken the

@@ -1,7 +1,7 @@
 //! The left-hand side of a linear solve.
 
-use crate::Result;
 use crate::algebra::{Operator, Preconditioner, check_size};
+use crate::error::Result;
 use crate::norm::Norm;
 
 /// An operator with its preconditioner. It may own or borrow either.

@@ -3,8 +3,8 @@
 use super::Problem;
 use super::outer::Outer;
 use crate::algebra::vector;
+use crate::error::{Error, Result};
 use crate::stop::{Observer, Outcome, Stop};
-use crate::{Error, Result};
 
 /// A path for the parameter that [`Problem::set_parameter`] changes.
 ///

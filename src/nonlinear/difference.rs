@@ -4,9 +4,9 @@ use std::cell::RefCell;
 
 use super::{Problem, Request};
 use crate::algebra::{Operator, PerBlock, check_size, vector};
+use crate::error::{Error, Result};
 use crate::krylov::System;
 use crate::stop::Linearization;
-use crate::{Error, Result};
 
 /// In a block below this fraction of the largest, a step of √ε may be lost in the rounding errors of the other terms.
 const SMALL: f64 = 1e-3;

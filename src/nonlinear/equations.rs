@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::{DifferenceQuotient, Problem, Request};
-use crate::Result;
+use crate::error::Result;
 use crate::krylov::System;
 use crate::norm::Norm;
 

@@ -21,6 +21,9 @@ pub use solver::NonlinearSolver;
 
 use crate::stop::{Event, Observer};
 
+/// The share of the promised decrease that a step must deliver (Armijo's usual constant).
+pub(crate) const SUFFICIENT: f64 = 1e-4;
+
 /// Says what the solver has chosen and why, to the log and to the observer.
 fn announce(observer: &mut dyn Observer, choice: &str) -> std::ops::ControlFlow<()> {
     log::info!("{choice}");

@@ -2,8 +2,8 @@
 
 use super::outer::Outer;
 use super::{Continuation, NonlinearReport, Problem, announce};
-use crate::Result;
 use crate::algebra::check_size;
+use crate::error::Result;
 use crate::stop::{Event, Observer, Outcome, Stop};
 
 /// A coarser mesh supplies only a start, but its algebraic error must be small beside the finer mesh's error too.

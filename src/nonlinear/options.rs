@@ -2,8 +2,8 @@
 
 use super::Continuation;
 use crate::algebra::Layout;
+use crate::error::{Error, Result};
 use crate::stop::{Forcing, Stop};
-use crate::{Error, Result};
 
 /// How the outer loop linearises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

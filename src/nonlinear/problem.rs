@@ -1,7 +1,7 @@
 //! What the outer loop needs to know of a nonlinear problem.
 
 use super::DifferenceQuotient;
-use crate::Result;
+use crate::error::Result;
 use crate::krylov::System;
 use crate::norm::Norm;
 use crate::stop::Linearization;
@@ -34,7 +34,7 @@ pub trait Problem {
 
     /// Changes the parameter that a [`Continuation`](crate::Continuation) follows. The norm may change with it.
     fn set_parameter(&mut self, value: f64) -> Result<()> {
-        Err(crate::Error::input(format!(
+        Err(crate::error::Error::input(format!(
             "continuation wants the parameter {value}, but the problem has no `set_parameter`"
         )))
     }
@@ -62,7 +62,7 @@ pub trait Problem {
     /// Overwrites `x` with the interpolant of `coarse`, a solution of the problem that [`Problem::coarser`] gave.
     fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
         let _ = (coarse, x);
-        Err(crate::Error::input("a problem that has a coarser one must also implement `interpolate`"))
+        Err(crate::error::Error::input("a problem that has a coarser one must also implement `interpolate`"))
     }
 
     /// For a piecewise smooth F, a hash of which piece `x` is in. With it the solver notices an active set that

@@ -1,8 +1,8 @@
 //! Whether a residual is as small as floating point allows, found by disturbing the iterate's last bits.
 
 use super::Problem;
-use crate::Result;
 use crate::algebra::vector;
+use crate::error::Result;
 use crate::norm::ResidualNorms;
 
 /// How a residual compares with the changes that rounding the iterate causes in it.

@@ -6,9 +6,9 @@ use super::options::Options;
 use super::outer::Outer;
 use super::{Continuation, NonlinearMethod, NonlinearReport, NonlinearSolution, Problem, nested};
 use crate::algebra::check_size;
+use crate::error::{Error, Result};
 use crate::krylov::LinearSolver;
 use crate::stop::{Forcing, Observer, Outcome, Silent, Stop};
-use crate::{Error, Result};
 
 /// An inexact Picard or Newton iteration with its options and workspace. Keep it to solve again.
 pub struct NonlinearSolver {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::algebra::{Identity, Operator, Preconditioner, check_size, operator_fn, preconditioner_fn, vector};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A symmetric positive definite matrix that defines one block's norm, with a way to apply its inverse.
 #[derive(Clone)]

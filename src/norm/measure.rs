@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::{Norm, total};
-use crate::Result;
 use crate::algebra::{PerBlock, Preconditioner, vector};
+use crate::error::Result;
 
 /// The size of one residual in each norm that a stopping rule can use.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -14,9 +14,9 @@ pub use measure::ResidualNorms;
 use null_space::NullVector;
 pub use units::{Powers, Unit, Units};
 
-use crate::Result;
 use crate::algebra::parallel::lock;
 use crate::algebra::{Layout, Operator, PerBlock, Preconditioner, check_size, vector};
+use crate::error::Result;
 
 /// A block-diagonal norm |x|² = xᵀ H x, in which errors are small when |r|² = rᵀ H⁻¹ r is.
 ///

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Norm;
 use crate::algebra::{Operator, Preconditioner, check_size, vector};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A null vector n with |n|_H = 1, and H n.
 pub(super) struct NullVector {

@@ -1,9 +1,9 @@
 //! A minimisation problem with equality constraints, and the split of its unknowns.
 
 use crate::algebra::check_size;
+use crate::error::{Error, Result};
 use crate::nonlinear::Problem;
 use crate::norm::{Norm, ResidualNorms};
-use crate::{Error, Result};
 
 type Objective<'a> = Box<dyn Fn(&[f64]) -> Result<f64> + 'a>;
 

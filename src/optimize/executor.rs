@@ -4,9 +4,9 @@ use argmin::core::{self, IterState, KV, Solver, State, TerminationReason, Termin
 
 use super::{Constrained, NewtonKkt};
 use crate::algebra::Layout;
+use crate::error::{Error, Result};
 use crate::nonlinear::{NonlinearReport, NonlinearSolver, Problem};
 use crate::stop::{Outcome, Silent};
-use crate::{Error, Result};
 
 /// The state that argmin keeps for these solvers, and shows to its observers.
 pub type SolverState = IterState<Vec<f64>, (), (), (), (), f64>;

@@ -2,8 +2,8 @@
 
 use super::Constrained;
 use super::constrained::Split;
-use crate::Result;
 use crate::algebra::{Operator, operator_fn, vector};
+use crate::error::Result;
 use crate::krylov::{LinearSolver, System};
 use crate::nonlinear::Request;
 use crate::stop::{Linearization, Outcome, Stop};

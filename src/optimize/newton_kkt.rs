@@ -6,9 +6,9 @@ use super::Constrained;
 use super::constrained::Point;
 use super::kkt_system::Krylov;
 use super::step::{Stepper, Taken};
+use crate::error::{Error, Result};
 use crate::krylov::LinearSolver;
 use crate::stop::{Forcing, ForcingState, Outcome};
-use crate::{Error, Result};
 
 /// How a constrained solve went.
 #[derive(Clone, Debug, Default)]

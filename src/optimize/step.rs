@@ -3,12 +3,11 @@
 use super::Constrained;
 use super::constrained::Point;
 use super::kkt_system::{KktSystem, Krylov};
-use crate::Result;
 use crate::algebra::vector;
+use crate::error::Result;
+use crate::nonlinear::SUFFICIENT;
 use crate::stop::Outcome;
 
-/// The share of the promised decrease that a step must deliver (Armijo's usual constant).
-const SUFFICIENT: f64 = 1e-4;
 /// The most linear systems that one step tries.
 const ATTEMPTS: usize = 30;
 /// A step that needs to be shorter is regularised instead.

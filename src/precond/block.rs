@@ -2,9 +2,9 @@
 
 use std::sync::Mutex;
 
-use crate::Result;
 use crate::algebra::parallel::lock;
 use crate::algebra::{Layout, Operator, Preconditioner, check_size, vector};
+use crate::error::Result;
 
 /// diag(P₁, P₂, …), on contiguous or interleaved blocks.
 pub struct BlockDiagonal<'a> {

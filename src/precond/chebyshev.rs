@@ -7,7 +7,7 @@ use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::{Preconditioner, SparseMatrix, check_size};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// An approximate inverse for a well-conditioned positive definite matrix, such as a mass matrix.
 #[derive(Debug)]

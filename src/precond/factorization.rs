@@ -13,8 +13,8 @@ use super::check_matrix;
 use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, memory, vector};
+use crate::error::{Error, Result};
 use crate::norm::Norm;
-use crate::{Error, Result};
 
 /// A factored sparse matrix: the exact preconditioner. With GMRES around it, it is a checked direct solver.
 pub struct Factorization {

@@ -20,7 +20,7 @@ use super::check_matrix;
 use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Preconditioner, check_size, parallel, simd, vector};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The least pivot of the scaled matrix: about the square root of single precision's rounding unit.
 const LEAST_PIVOT: f32 = 3e-4;

@@ -1,8 +1,8 @@
 //! Blocks of a norm whose inverse is one of this layer's preconditioners.
 
 use super::{Factorization, Multigrid};
-use crate::Result;
 use crate::algebra::{Preconditioner, SparseMatrix};
+use crate::error::Result;
 use crate::norm::Gram;
 
 impl Gram {

@@ -3,7 +3,7 @@
 use super::{check_diagonal, check_matrix};
 use crate::algebra::sparse::{Csr, RowSum};
 use crate::algebra::{Preconditioner, SparseMatrix, check_size};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// An incomplete Cholesky factorisation of a symmetric positive definite matrix.
 ///

@@ -25,7 +25,7 @@ pub use multigrid::{Multigrid, MultigridOptions};
 pub(crate) use near_kernel::NearKernel;
 
 use crate::algebra::sparse::Csr;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// Refuses a matrix that is not square or not finite.
 fn check_matrix(matrix: &Csr) -> Result<()> {

@@ -12,7 +12,7 @@ use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A matrix with no more rows than this is factored.
 const COARSEST: usize = 400;

@@ -3,9 +3,9 @@
 use super::check_matrix;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Layout, SparseMatrix, check_size, preconditioner_fn};
+use crate::error::{Error, Result};
 use crate::krylov::System;
 use crate::norm::{Gram, Norm};
-use crate::{Error, Result};
 
 impl System<'static> {
     /// Prepares `matrix` = [A Bᵀ; B 0] for [`LinearMethod::Gmres3`](crate::LinearMethod::Gmres3).

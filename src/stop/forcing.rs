@@ -1,7 +1,7 @@
 //! Forcing terms: by how much each linear solve of an outer loop must reduce its residual.
 
+use crate::error::{Error, Result};
 use crate::norm::ResidualNorms;
-use crate::{Error, Result};
 
 /// The norm in which a forcing term is computed and applied.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,8 +3,8 @@
 use std::ops::{BitAnd, BitOr};
 
 use crate::algebra::Layout;
+use crate::error::{Error, Result};
 use crate::norm::ResidualNorms;
-use crate::{Error, Result};
 
 /// A stopping rule for a linear or a nonlinear solve. Rules combine: `a & b` needs both, `a | b` either.
 ///

@@ -4,7 +4,7 @@ use super::node::{Node, Table, Value};
 use super::place::{Place, Placed};
 use super::problem::{Kind, Loading, Shape};
 use super::scope::Scope;
-use crate::Result;
+use crate::error::Result;
 use crate::io::expression::Expression;
 
 /// One entry. It has `on`, `condition` or both; with both it selects the facets that meet both.

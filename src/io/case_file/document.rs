@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::node::{Entry, Node, Value};
 use super::place::{Origin, Place};
 use super::syntax;
-use crate::Result;
+use crate::error::Result;
 
 /// The most parts that an override's key may have.
 const MAX_KEY_PARTS: usize = 8;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::node::{Node, Table, Value};
 use super::place::Place;
 use super::scope::Scope;
-use crate::Result;
+use crate::error::Result;
 use crate::io::suggest;
 
 /// The start of a `file` that names a mesh inside the program.

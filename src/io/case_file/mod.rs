@@ -19,7 +19,7 @@ pub(crate) use place::{Place, Placed};
 pub(crate) use problem::{Data, LinearSpec, ProblemSpec, TrackingSpec};
 pub(crate) use settings::Settings;
 
-use crate::Result;
+use crate::error::Result;
 use crate::io::expression::Expression;
 use node::Table;
 use problem::Kind;

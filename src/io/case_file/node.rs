@@ -1,8 +1,8 @@
 //! The untyped tree of a case, and getters that explain what they expected.
 
 use super::place::{Place, Placed};
+use crate::error::{Error, Result};
 use crate::io::suggest;
-use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
 pub(super) enum Value {

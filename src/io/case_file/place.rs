@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::Error;
+use crate::error::Error;
 
 /// The text that stated a value.
 #[derive(Clone, Debug)]

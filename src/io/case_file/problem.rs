@@ -3,7 +3,7 @@
 use super::node::{Entry, Table};
 use super::place::Placed;
 use super::scope::Scope;
-use crate::Result;
+use crate::error::Result;
 use crate::io::expression::Expression;
 
 /// The components of a function of position.

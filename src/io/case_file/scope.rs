@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 
 use super::node::{Entry, Node, Value};
 use super::place::Placed;
+use crate::error::{Error, Result};
 use crate::io::expression::{Expression, is_reserved};
-use crate::{Error, Result};
 
 const MAX_CONSTANTS: usize = 1000;
 /// The longest expression in bytes, once the formulas that it names are written out.

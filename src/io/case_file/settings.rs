@@ -2,7 +2,7 @@
 
 use super::node::{Node, Table};
 use super::scope::Scope;
-use crate::Result;
+use crate::error::Result;
 
 const MAX_ITERATIONS: u32 = 1_000_000_000;
 const MAX_RESTART: u32 = 100_000;

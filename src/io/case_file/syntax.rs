@@ -5,7 +5,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::node::{Entry, Node, Value};
 use super::place::Place;
-use crate::Result;
+use crate::error::Result;
 
 /// The deepest nesting of lists in an override. A case needs two levels.
 const MAX_NESTING: usize = 8;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::cursor::Cursor;
 use super::element::{MAX_NODES, Simplex};
-use crate::Result;
+use crate::error::Result;
 use crate::fem::{MeshDescription, Point, TaggedFacet};
 
 const NONE: u32 = u32::MAX;

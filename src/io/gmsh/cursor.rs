@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use crate::error::{Error, Result};
 use crate::io::text::{decode, excerpt, parse_number};
-use crate::{Error, Result};
 
 /// The layout of a binary file.
 #[derive(Clone, Copy)]

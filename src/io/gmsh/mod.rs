@@ -11,8 +11,8 @@ mod v4;
 use std::path::Path;
 
 use super::text::{decode, excerpt, read_bytes};
+use crate::error::{Error, Result};
 use crate::fem::MeshDescription;
-use crate::{Error, Result};
 use contents::Contents;
 use cursor::{Binary, Cursor};
 

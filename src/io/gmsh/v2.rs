@@ -3,7 +3,7 @@
 use super::contents::Contents;
 use super::cursor::Cursor;
 use super::element::Simplex;
-use crate::Result;
+use crate::error::Result;
 
 pub(super) fn read_nodes(cursor: &mut Cursor, contents: &mut Contents, parametric: bool) -> Result<()> {
     let count = cursor.text_size()?;

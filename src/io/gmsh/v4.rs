@@ -3,7 +3,7 @@
 use super::contents::Contents;
 use super::cursor::Cursor;
 use super::element::Simplex;
-use crate::Result;
+use crate::error::Result;
 
 /// The most physical groups of one entity. Each of its facets is stored once for every group.
 const MAX_GROUPS: usize = 256;

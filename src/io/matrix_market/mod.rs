@@ -7,8 +7,8 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::text::{decode, read_bytes};
-use crate::algebra::memory;
-use crate::{Error, Result, SparseMatrix};
+use crate::algebra::{SparseMatrix, memory};
+use crate::error::{Error, Result};
 
 /// The most bytes that a gzip file may expand to.
 const MAX_EXPANDED_BYTES: u64 = 2 << 30;

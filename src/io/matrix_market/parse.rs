@@ -6,8 +6,8 @@ use std::path::Path;
 use super::header::{Header, Symmetry, banner, is_remark};
 use super::{Entry, MatrixFile};
 use crate::algebra::memory;
+use crate::error::{Error, Result};
 use crate::io::text::{excerpt, parse_number};
-use crate::{Error, Result};
 
 const MAX_DIMENSION: usize = i32::MAX as usize;
 /// What an entry takes while it becomes part of a sparse matrix, rounded down.

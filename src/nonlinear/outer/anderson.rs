@@ -5,8 +5,8 @@
 
 use std::collections::VecDeque;
 
-use crate::Result;
 use crate::algebra::{Operator, vector};
+use crate::error::Result;
 use crate::norm::Norm;
 
 /// A difference that lies this close to the span of the newer ones would only magnify noise, and is dropped.

@@ -5,10 +5,10 @@
 //! on this mesh or a coarser one, stands in for the stability constant, which is free of the mesh.
 
 use crate::algebra::{PerBlock, check_size};
+use crate::error::{Error, Result};
 use crate::nonlinear::{ErrorEstimates, Problem};
 use crate::norm::{Norm, total};
 use crate::stop::ratio;
-use crate::{Error, Result};
 
 /// A discretisation error below this fraction of the solution is as good as zero; this much is then aimed for.
 const ROUNDING_FLOOR: f64 = 1e-11;

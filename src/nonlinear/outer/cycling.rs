@@ -1,7 +1,7 @@
 //! Active sets that come back. Full semismooth Newton steps can visit the same few for ever.
 
 use super::Outer;
-use crate::Result;
+use crate::error::Result;
 use crate::nonlinear::{Problem, announce};
 use crate::stop::{Observer, Outcome};
 

@@ -4,11 +4,11 @@ use std::ops::ControlFlow;
 
 use super::Outer;
 use crate::algebra::vector;
+use crate::error::{Error, Result};
 use crate::krylov::Goal;
 use crate::nonlinear::{Problem, Request, announce};
 use crate::norm::ResidualNorms;
 use crate::stop::{Event, Iteration, Linearization, Observer, Outcome, Rule, Snapshot, ratio};
-use crate::{Error, Result};
 
 /// A linear solve ends once its residual is within this fraction of what the outer rule allows.
 const MARGIN: f64 = 0.5;

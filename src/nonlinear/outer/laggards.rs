@@ -6,8 +6,8 @@
 
 use super::Outer;
 use super::verdict::MODEL_GAP;
-use crate::Result;
 use crate::algebra::{PerBlock, vector};
+use crate::error::Result;
 use crate::nonlinear::{Problem, rounding};
 
 /// The least relative change of the unknowns, well above rounding errors.

@@ -1,13 +1,10 @@
 //! Backtracking on the dual norm of the residual.
 
 use super::{Change, Outer};
-use crate::Result;
 use crate::algebra::vector;
-use crate::nonlinear::Problem;
+use crate::error::Result;
+use crate::nonlinear::{Problem, SUFFICIENT};
 use crate::stop::{Linearization, Snapshot};
-
-/// The share of the promised decrease that a step must deliver (Armijo's usual constant).
-const SUFFICIENT: f64 = 1e-4;
 
 impl Outer {
     /// Finds a step length and leaves its iterate in `trial`, or returns zero.

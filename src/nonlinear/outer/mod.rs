@@ -16,10 +16,10 @@ use super::options::Options;
 use super::rounding::{self, RoundingLevel};
 use super::{NonlinearReport, Problem};
 use crate::algebra::{check_size, vector};
+use crate::error::{Error, Result};
 use crate::krylov::LinearSolver;
 use crate::norm::{Norm, ResidualNorms, total};
 use crate::stop::{ForcingState, Linearization, Observer, Outcome, Rule, Step, ratio};
-use crate::{Error, Result};
 
 /// The forcing term after a stall. The outer rule usually ends such a solve sooner.
 const TIGHT: f64 = 1e-12;

@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use super::Outer;
+use crate::error::{Error, Result};
 use crate::nonlinear::Problem;
 use crate::norm::{ResidualNorms, total};
 use crate::stop::{Event, Linearization, Observer, Outcome, Rule, Snapshot, Step, ratio};
-use crate::{Error, Result};
 
 /// Newton steps far from any root, or near a multiple one, leave at least a quarter of the residual however well
 /// the linear system is solved. A step that misses its linear model by half of that is taken for one of them.

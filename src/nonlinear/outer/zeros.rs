@@ -1,8 +1,8 @@
 //! Roots in which unknowns are zero. No step towards zero is small beside the iterate, so zero itself is tried.
 
 use super::Outer;
-use crate::Result;
 use crate::algebra::vector;
+use crate::error::Result;
 use crate::nonlinear::Problem;
 use crate::nonlinear::rounding::{self, RoundingLevel};
 

@@ -1,7 +1,7 @@
 //! The unit of a formula of names, numbers, products, quotients, powers and sums.
 
 use super::Unit;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const MAX_DEPTH: usize = 32;
 

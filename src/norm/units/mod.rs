@@ -10,7 +10,7 @@ mod unit;
 pub use powers::Powers;
 pub use unit::Unit;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The units of a saddle-point problem: of its Lagrangian, its blocks of unknowns, and the symbols in its norm.
 ///

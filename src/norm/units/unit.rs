@@ -6,7 +6,7 @@ use std::ops::{Div, Mul};
 use std::str::FromStr;
 
 use super::formula;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// Exponents are stored as multiples of one over this, which every number up to twelve divides.
 const DENOMINATOR: f64 = 27_720.0;

@@ -7,10 +7,10 @@ use super::options::Variant;
 use super::{HssOptions, InnerSolver, Regularization};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{SparseMatrix, check_size, parallel, vector};
+use crate::error::{Error, Result};
 use crate::krylov::LinearMethod;
 use crate::norm::{Gram, Norm};
 use crate::precond::{Factorization, check_diagonal, check_matrix};
-use crate::{Error, Result};
 
 /// The fraction of its diagonal that makes a matrix regular when E has a null space.
 const NULL_SHIFT: f64 = 1e-10;

@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex};
 use crate::algebra::parallel::lock;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Preconditioner, SparseMatrix, vector};
+use crate::error::{Error, Result};
 use crate::krylov::{LinearMethod, LinearSolver, System};
 use crate::norm::{Gram, Norm};
 use crate::precond::{Chebyshev, Factorization, IncompleteCholesky, Multigrid};
 use crate::stop::{Outcome, Silent, Stop};
-use crate::{Error, Result};
 
 pub(super) type Inverse = Arc<dyn Preconditioner + Send + Sync>;
 

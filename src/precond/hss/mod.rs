@@ -11,9 +11,9 @@ mod tuning;
 
 use std::sync::{Arc, Mutex};
 
-use crate::Result;
 use crate::algebra::parallel::lock;
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
+use crate::error::Result;
 use blocks::{Blocks, Solves};
 pub use inner::InnerSolver;
 pub use options::{HssOptions, Regularization};

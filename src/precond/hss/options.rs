@@ -2,7 +2,7 @@
 
 use super::InnerSolver;
 use crate::algebra::SparseMatrix;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The regularisation matrix Q of RHSS. Only αI + Q + EᵀE/α has to be positive definite.
 #[derive(Clone, Debug, Default)]
