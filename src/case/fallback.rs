@@ -1,7 +1,7 @@
 //! What a case tries next when its solve has failed.
 
 use super::strategy;
-use crate::io::case_file::settings::NonlinearMethod;
+use crate::io::case_file::settings::{LinearMethod, NonlinearMethod};
 use crate::io::case_file::{CaseFile, ProblemSpec};
 use crate::{NonlinearReport, Outcome};
 
@@ -24,6 +24,9 @@ pub(super) fn after(result: &NonlinearReport, case: &CaseFile, warm: bool) -> Op
         // Multigrid works in single precision, which very stretched domains or cells can exhaust.
         Outcome::PreconditionerNotPositiveDefinite | Outcome::NotSymmetric if case.settings.norm.exact.is_none() => {
             case.settings.norm.exact = Some(true);
+            if result.outcome == Outcome::NotSymmetric && strategy::chooses_method(&case) {
+                case.settings.linear.method = Some(LinearMethod::Gmres);
+            }
             (warm, format!("multigrid failed on the norm after {spent} iterations, so the norm is now factored"))
         }
         Outcome::LineSearchFailed

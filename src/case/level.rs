@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{model, start};
 use crate::algebra::parallel;
 use crate::fem::{Field, Mesh};
-use crate::io::case_file::CaseFile;
+use crate::io::case_file::{CaseFile, LinearSpec, ProblemSpec};
 use crate::models::{FieldError, Model, with_offset};
 use crate::{Norm, Problem, Request, Result, System};
 
@@ -95,10 +95,12 @@ impl Problem for Level {
 
     fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
         let (errors, power) = (self.model.estimate(x), self.superconvergence());
-        let mut factor = 1.0;
+        // This model's norm suits only parameters near one. With others, much of the error hides from the first steps.
+        let is_fragile = matches!(self.case.problem, ProblemSpec::Linear(LinearSpec::BoundaryControl { .. }));
+        let mut factor = if is_fragile { 1e-3 } else { 1.0 };
         if power > 0.0 {
             let error = crate::norm::total(&errors.iter().map(FieldError::in_norm).collect::<Vec<_>>());
-            factor = (error / self.norm().of_solution(x)?).min(1.0).powf(power);
+            factor *= (error / self.norm().of_solution(x)?).min(1.0).powf(power);
         }
         let targets = errors.iter().map(|error| factor * error.target()).collect();
         self.estimate.replace(errors);

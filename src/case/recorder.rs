@@ -53,6 +53,9 @@ impl<'a> Recorder<'a> {
         self.history.clear();
         self.trace.samples.clear();
         self.on_requested_mesh = requested;
+        if let Some(follower) = self.follower.as_mut().filter(|_| requested) {
+            self.interrupted |= follower.observe(Event::Mesh { layout, requested }).is_break();
+        }
         self.tell(Progress::Mesh { unknowns: layout.unknowns(), requested });
     }
 

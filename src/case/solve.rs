@@ -55,8 +55,8 @@ impl Case {
     }
 
     /// The discrete equations, for a solver that you set up or drive yourself. Start from their
-    /// [reference state](Problem::reference_state), which holds the boundary values. In a flow whose force is mostly
-    /// a gradient, the unknown pressure leaves out the hydrostatic one.
+    /// [reference state](Problem::reference_state), which holds the boundary values. In a flow whose force is nearly
+    /// uniform, the unknown pressure leaves out the hydrostatic one.
     pub fn problem(&self) -> Result<Box<dyn Problem>> {
         let case = Rc::new(self.file()?);
         strategy::check(&case)?;

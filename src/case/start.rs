@@ -62,7 +62,7 @@ pub(super) fn interpolate(
 }
 
 /// Turns the values of fields into the model's unknowns, with its boundary values.
-fn to_unknowns(model: &dyn Model, x: &mut [f64]) {
+pub(super) fn to_unknowns(model: &dyn Model, x: &mut [f64]) {
     model.offset().into_iter().for_each(|offset| vector::axpy(x, -1.0, offset));
     model.impose(x);
 }

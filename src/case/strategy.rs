@@ -10,6 +10,8 @@ use crate::{
 /// The iterations that the multigrid preconditioner for flow is given, in 2D and in 3D, before a factorisation may
 /// take over. One costs about as much.
 const PATIENCE: [usize; 2] = [50, 200];
+/// The same for the linear models, whose norms need well under this for the parameters that they suit.
+const MINRES_PATIENCE: usize = 300;
 pub(super) const ANDERSON_DEPTH: usize = 5;
 
 /// Refuses settings that cannot work together.
@@ -79,6 +81,11 @@ fn is_automatic(case: &CaseFile) -> bool {
     matches!(case.settings.nonlinear.method, None | Some(settings::NonlinearMethod::Auto))
 }
 
+/// Whether the linear method is left to the solver.
+pub(super) fn chooses_method(case: &CaseFile) -> bool {
+    matches!(case.settings.linear.method, None | Some(settings::LinearMethod::Auto))
+}
+
 pub(super) fn continues(case: &CaseFile) -> bool {
     case.settings.nonlinear.continuation.unwrap_or(is_automatic(case))
 }
@@ -132,6 +139,8 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
         solver = solver.line_search(false);
     } else if is_flow && super::model::choices(case).preconditioning == Preconditioning::Auto {
         solver = solver.strengthen_after(PATIENCE[model.mesh().dim - 2]);
+    } else if !is_flow && chooses_method(case) && super::model::choices(case).preconditioning == Preconditioning::Auto {
+        solver = solver.strengthen_after(MINRES_PATIENCE);
     }
     let Some(Parameter { name, value, easy, .. }) =
         model.parameter().filter(|parameter| continues(case) && parameter.value < parameter.easy)

@@ -49,7 +49,10 @@ fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>> {
     if let Some(shortage) = memory::shortage(metadata.len() as f64) {
         return Err(refuse(format!("reading the file {shortage}")));
     }
-    let mut bytes = Vec::with_capacity(metadata.len() as usize);
+    let mut bytes = Vec::new();
+    bytes
+        .try_reserve_exact(metadata.len() as usize)
+        .map_err(|_| refuse("not enough memory to read the file".into()))?;
     File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes)).map_err(unreadable)?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }

@@ -280,8 +280,9 @@ impl Methods {
         let in_dual_norm = options.minimize_dual_norm || session.preconditioned_by_norm();
         let plan = Plan { restart: options.restart, in_dual_norm, floor: 1e-14 };
         let mut compact = options.compact_basis && !in_dual_norm;
+        let method = if session.system.needs_gmres { LinearMethod::Gmres } else { options.method };
         while session.report.outcome == Outcome::Unfinished {
-            match options.method {
+            match method {
                 LinearMethod::Minres => self.minres.cycle(session, Structure::Symmetric)?,
                 LinearMethod::Gmres3 => {
                     self.minres.cycle(session, Structure::ShiftedSkew)?;
@@ -299,7 +300,7 @@ impl Methods {
             }
         }
         let LinearReport { outcome, iterations, residual, .. } = &*session.report;
-        log::debug!("{:?}: {iterations} iterations, dual residual {:.3e}: {outcome}", options.method, residual.dual);
+        log::debug!("{method:?}: {iterations} iterations, dual residual {:.3e}: {outcome}", residual.dual);
         Ok(())
     }
 }

@@ -14,12 +14,14 @@ pub struct System<'a> {
     pub(super) own_norm: Option<Norm>,
     /// The block whose rows three-term GMRES negates.
     pub(super) negated: Option<String>,
+    /// Whether the preconditioner is one that only GMRES takes, whichever method the solver has.
+    pub(crate) needs_gmres: bool,
 }
 
 impl<'a> System<'a> {
     /// A system preconditioned by the norm.
     pub fn new(operator: impl Operator + 'a) -> Self {
-        Self { operator: Box::new(operator), preconditioner: None, own_norm: None, negated: None }
+        Self { operator: Box::new(operator), preconditioner: None, own_norm: None, negated: None, needs_gmres: false }
     }
 
     /// Sets a preconditioner. For GMRES it may be anything, and may change from call to call; for the other

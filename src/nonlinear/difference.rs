@@ -15,9 +15,9 @@ const LONGER_SCALES: i32 = 4;
 
 /// The product J v ≈ (F(x + h v) − F(x)) / h, for one residual evaluation.
 ///
-/// The step h changes no block by more than √ε of that block's size, so blocks may have very different units. A block
-/// far smaller than the others takes longer steps if F is linear over them, as it is in a multiplier. Otherwise it
-/// has a quotient of its own, for a second evaluation, since its short steps would be lost in the other blocks.
+/// The step h changes no block by more than √ε of that block's size, so blocks may have very different units. A tiny
+/// block takes longer steps, of up to 5e-8, if F is linear over them, as it is in a multiplier. Blocks that the
+/// step would change so little that rounding loses it have a quotient of their own, for a second evaluation.
 pub struct DifferenceQuotient<'a, P: ?Sized> {
     problem: &'a P,
     x: &'a [f64],
@@ -51,52 +51,71 @@ impl<'a, P: Problem + ?Sized> DifferenceQuotient<'a, P> {
         if scales.contains(&0.0) {
             crate::algebra::Preconditioner::solve(problem.norm(), &residual, &mut update)?;
             let suggested = layout.block_lengths(&update)?;
-            let fallback = scales.iter().chain(&suggested).fold(f64::MIN_POSITIVE, |max, size| size.max(max));
+            let fallback =
+                scales.iter().chain(&suggested).copied().filter(|&size| size > 0.0).reduce(f64::max).unwrap_or(1.0);
             for (scale, &suggested) in scales.iter_mut().zip(&suggested).filter(|(scale, _)| **scale == 0.0) {
                 *scale = if suggested > 0.0 { suggested } else { fallback };
             }
         }
         let mut quotient =
             Self { problem, x, residual, scales, shifted: RefCell::new(update), parts: RefCell::default() };
-        // If all blocks are tiny, they may only be passing through zero.
-        let largest = quotient.scales.iter().copied().fold(1.0, f64::max);
-        for block in 0..layout.block_count() {
-            let longer = (0..LONGER_SCALES).map(|attempt| largest * SMALL.powi(attempt));
-            let own = quotient.scales[block];
-            for scale in longer.take_while(|scale| own < SMALL * scale) {
-                if quotient.is_linear_in(block, scale)? {
-                    quotient.scales[block] = scale;
-                    break;
-                }
-            }
-        }
+        quotient.lengthen_small_blocks()?;
         Ok(quotient)
     }
 
-    /// Whether a step of √ε `scale` in one block changes F, and twice the step changes it twice as much. The steps lead
-    /// away from zero, where the domain of F may end.
-    fn is_linear_in(&self, block: usize, scale: f64) -> Result<bool> {
+    /// Raises the scale of each tiny block, as far as F stays linear, to that of the largest block or to one.
+    fn lengthen_small_blocks(&mut self) -> Result<()> {
+        let largest = self.scales.iter().copied().fold(0.0, f64::max);
+        // If all blocks are tiny and their steps are lost, they are only passing through zero.
+        let top = if largest < SMALL && !self.is_linear_over(&self.scales)? { 1.0 } else { largest.min(1.0) };
+        let mut raised: PerBlock = self.scales.iter().map(|_| 0.0).collect();
+        for block in 0..raised.len() {
+            let own = self.scales[block];
+            for scale in (0..LONGER_SCALES).map(|rung| top * SMALL.powi(rung)).take_while(|scale| own < SMALL * scale) {
+                // The blocks raised so far move too, since F may hold their product.
+                raised[block] = scale;
+                if self.is_linear_over(&raised)? {
+                    self.scales[block] = scale;
+                    break;
+                }
+                raised[block] = 0.0;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a step of √ε times these scales changes F, and twice the step changes each entry twice as much. The
+    /// steps lead away from zero, where the domain of F may end.
+    fn is_linear_over(&self, scales: &[f64]) -> Result<bool> {
         let (layout, shifted) = (self.problem.norm().layout(), &mut *self.shifted.borrow_mut());
-        let [count] = layout.total([layout.block_len(block) as f64])?;
-        let step = scale * (f64::EPSILON / count).sqrt();
+        let [count] = layout.total([self.x.len() as f64])?;
         let mut change = |step: f64| -> Result<Vec<f64>> {
             let mut change = vec![0.0; self.x.len()];
-            vector::copy(shifted, self.x);
-            layout.indices(block).for_each(|i| shifted[i] += (step * vector::noise(i, 0)).copysign(self.x[i]));
+            for (block, scale) in scales.iter().enumerate() {
+                let moved = |i: usize| self.x[i] + (step * scale * (1.5 + vector::noise(i, 0))).copysign(self.x[i]);
+                layout.indices(block).for_each(|i| shifted[i] = moved(i));
+            }
             self.problem.residual(shifted, &mut change)?;
             vector::axpy(&mut change, -1.0, &self.residual);
             Ok(change)
         };
-        let (one, mut two) = (change(step)?, change(2.0 * step)?);
-        vector::axpy(&mut two, -2.0, &one);
-        let [size, misfit] = layout.total([&one, &two].map(|change| vector::magnitude(change)))?;
-        Ok(misfit < 1e-5 * size)
+        let step = (f64::EPSILON / count).sqrt();
+        let (one, two) = (change(step)?, change(2.0 * step)?);
+        let changed = || one.iter().zip(&two).filter(|(_, two)| **two != 0.0);
+        let misfits = changed().map(|(one, two)| (1.0 - 2.0 * one / two).abs());
+        let [misfit, count] = layout.total([misfits.sum(), changed().count() as f64])?;
+        Ok(misfit < 1e-4 * count)
+    }
+
+    /// The size of each block of `update`, relative to that block's scale.
+    fn shares(&self, update: &[f64]) -> Result<PerBlock> {
+        let sizes = self.problem.norm().layout().block_lengths(update)?;
+        Ok(sizes.iter().zip(&self.scales).map(|(size, scale)| size / scale).collect())
     }
 
     fn quotient(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
         let layout = self.problem.norm().layout();
-        let sizes = layout.block_lengths(update)?;
-        let relative = sizes.iter().zip(&self.scales).fold(0.0, |max, (size, scale)| (size / scale).max(max));
+        let relative = self.shares(update)?.into_iter().fold(0.0, f64::max);
         if relative == 0.0 {
             vector::copy(residual, update);
             return Ok(());
@@ -129,14 +148,15 @@ impl<P: Problem + ?Sized> Operator for DifferenceQuotient<'_, P> {
         check_size("the update", update.len(), self.x.len())?;
         check_size("the residual", residual.len(), self.x.len())?;
         let layout = self.problem.norm().layout();
-        let largest = self.scales.iter().copied().fold(0.0, f64::max);
-        let small = || (0..layout.block_count()).filter(|&block| self.scales[block] < SMALL * largest);
-        if small().next().is_none() {
+        let shares = self.shares(update)?;
+        let largest = shares.iter().copied().fold(0.0, f64::max);
+        let faint = || (0..shares.len()).filter(|&block| shares[block] > 0.0 && shares[block] < SMALL * largest);
+        if faint().next().is_none() {
             return self.quotient(update, residual);
         }
         let [part, image] = &mut *self.parts.borrow_mut();
         vector::copy(vector::fitted(part, update.len()), update);
-        small().flat_map(|block| layout.runs(block)).for_each(|run| part[run.clone()].fill(0.0));
+        faint().flat_map(|block| layout.runs(block)).for_each(|run| part[run.clone()].fill(0.0));
         self.quotient(part, residual)?;
         vector::zip(part, update, |part, update| *part = update - *part);
         self.quotient(part, vector::fitted(image, update.len()))?;

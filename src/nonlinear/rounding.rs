@@ -10,17 +10,20 @@ use crate::norm::ResidualNorms;
 pub(super) struct RoundingLevel {
     /// It is within them in every block's dual norm: further steps are futile.
     pub in_norm: bool,
+    /// It is within them in the total dual norm.
+    pub in_total: bool,
     /// It is within them in every entry: the iterate is a root to working precision.
     pub in_every_entry: bool,
 }
 
 const SAMPLES: u64 = 4;
 
-/// Overwrites `shifted` with `x`, each entry changed up or down by a random one to two times `size` of itself.
-pub(super) fn disturb(shifted: &mut [f64], x: &[f64], size: f64, sample: u64) {
+/// Overwrites `shifted` with `x`, each entry changed up or down by a random one to two times the fraction `relative`
+/// of itself, plus `absolute`.
+pub(super) fn disturb(shifted: &mut [f64], x: &[f64], [relative, absolute]: [f64; 2], sample: u64) {
     for (index, (shifted, x)) in shifted.iter_mut().zip(x).enumerate() {
         let random = vector::noise(index, sample);
-        *shifted = x * (1.0 + size * (random + random.signum()));
+        *shifted = x + (relative * x + absolute.copysign(*x)) * (random + random.signum());
     }
 }
 
@@ -31,7 +34,7 @@ pub(super) fn probe(problem: &dyn Problem, x: &[f64], norms: &ResidualNorms) -> 
     problem.residual(x, &mut residual)?;
     let mut noise = vec![0.0f64; norms.blocks().len()];
     let mut response = |size: f64, sample: u64, change: &mut [f64]| {
-        disturb(&mut shifted, x, size, sample);
+        disturb(&mut shifted, x, [size, 0.0], sample);
         problem.residual(&shifted, change)?;
         vector::axpy(change, -1.0, &residual);
         norm.measure(change, &mut shifted)
@@ -60,6 +63,7 @@ pub(super) fn probe(problem: &dyn Problem, x: &[f64], norms: &ResidualNorms) -> 
             .iter()
             .zip(&noise)
             .all(|(block, own)| *block <= own.max(1e-3 * crate::norm::total(&noise))),
+        in_total: norms.dual <= loudest.0,
         in_every_entry: norm.layout().total([above as f64])? == [0.0],
     })
 }

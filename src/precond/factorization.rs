@@ -9,7 +9,7 @@ use faer::sparse::linalg::qr::factorize_symbolic_qr;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
-use super::check_matrix;
+use super::{check_matrix, equilibration};
 use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Preconditioner, SparseMatrix, check_size, memory, vector};
@@ -27,7 +27,8 @@ pub struct Factorization {
 /// faer reads our rows as columns, so it factors the transpose.
 enum Factors {
     Cholesky(Arc<SymbolicCholesky<u32>>, Vec<f64>),
-    Lu(Arc<SymbolicLu<u32>>, Box<NumericLu<u32, f64>>),
+    /// Of the matrix with its rows and columns times these scales.
+    Lu(Arc<SymbolicLu<u32>>, Box<NumericLu<u32, f64>>, [Vec<f64>; 2]),
 }
 
 fn transposed(matrix: &Csr) -> SparseColMatRef<'_, u32, f64> {
@@ -89,7 +90,7 @@ impl Factorization {
         Self::numeric_cholesky(&matrix, Arc::new(symbolic_cholesky(&matrix)?))
     }
 
-    /// Factors any regular matrix, with partial pivoting.
+    /// Factors any regular matrix, with equilibration and partial pivoting.
     pub fn lu(matrix: impl Into<SparseMatrix>) -> Result<Self> {
         let matrix = matrix.into().0;
         check_matrix(&matrix)?;
@@ -109,7 +110,7 @@ impl Factorization {
         check_matrix(&matrix.0)?;
         let factored = match (&self.factors, *matrix.0.pattern() == self.pattern) {
             (Factors::Cholesky(symbolic, _), true) => Self::numeric_cholesky(&matrix.0, symbolic.clone()),
-            (Factors::Lu(symbolic, _), true) => Self::numeric_lu(&matrix.0, symbolic.clone()),
+            (Factors::Lu(symbolic, ..), true) => Self::numeric_lu(&matrix.0, symbolic.clone()),
             (Factors::Cholesky(..), false) => Self::cholesky(matrix),
             (Factors::Lu(..), false) => Self::lu(matrix),
         };
@@ -142,6 +143,8 @@ impl Factorization {
     }
 
     fn numeric_lu(matrix: &Csr, symbolic: Arc<SymbolicLu<u32>>) -> Result<Self> {
+        let scales = equilibration::equilibrate(matrix);
+        let matrix = &equilibration::scaled(matrix, &scales);
         let (mut numeric, par) = (NumericLu::new(), threads(matrix));
         let mut scratch = buffer(symbolic.factorize_numeric_lu_scratch::<f64>(par, Default::default()))?;
         let stack = MemStack::new(&mut scratch);
@@ -151,7 +154,12 @@ impl Factorization {
                 other => too_large(other),
             },
         )?;
-        Self::checked(matrix, Factors::Lu(symbolic, Box::new(numeric)))
+        let unit = [(); 2].map(|()| vec![1.0; matrix.height()]);
+        let mut factored = Self::checked(matrix, Factors::Lu(symbolic, Box::new(numeric), unit))?;
+        if let Factors::Lu(.., own) = &mut factored.factors {
+            *own = scales;
+        }
+        Ok(factored)
     }
 
     /// The factorisation of a singular matrix can succeed, so try it on a right-hand side with no structure.
@@ -198,7 +206,7 @@ impl Factors {
     fn solve_scratch(&self, columns: usize) -> StackReq {
         match self {
             Self::Cholesky(symbolic, _) => symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq),
-            Self::Lu(symbolic, _) => symbolic.solve_transpose_in_place_scratch::<f64>(columns, Par::Seq),
+            Self::Lu(symbolic, ..) => symbolic.solve_transpose_in_place_scratch::<f64>(columns, Par::Seq),
         }
     }
 }
@@ -213,15 +221,19 @@ impl Preconditioner for Factorization {
         check_size("the update", update.len(), self.size())?;
         let (rows, components) = (self.pattern.height(), self.components);
         let (columns, memory) = &mut *lock(&self.scratch);
+        let scale = |side: usize, row: usize| match &self.factors {
+            Factors::Lu(.., scales) => scales[side][row],
+            Factors::Cholesky(..) => 1.0,
+        };
         for c in 0..components {
-            (0..rows).for_each(|row| columns[c * rows + row] = residual[row * components + c]);
+            (0..rows).for_each(|row| columns[c * rows + row] = scale(0, row) * residual[row * components + c]);
         }
         let (rhs, stack) = (MatMut::from_column_major_slice_mut(columns, rows, components), MemStack::new(memory));
         match &self.factors {
             Factors::Cholesky(symbolic, values) => {
                 LltRef::new(symbolic, values).solve_in_place_with_conj(Conj::No, rhs, Par::Seq, stack);
             }
-            Factors::Lu(symbolic, numeric) => {
+            Factors::Lu(symbolic, numeric, _) => {
                 LuRef::new_unchecked(symbolic, numeric).solve_transpose_in_place_with_conj(
                     Conj::No,
                     rhs,
@@ -231,7 +243,7 @@ impl Preconditioner for Factorization {
             }
         }
         for c in 0..components {
-            (0..rows).for_each(|row| update[row * components + c] = columns[c * rows + row]);
+            (0..rows).for_each(|row| update[row * components + c] = scale(1, row) * columns[c * rows + row]);
         }
         Ok(())
     }

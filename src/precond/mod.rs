@@ -3,6 +3,7 @@
 mod aggregation;
 mod block;
 mod chebyshev;
+pub(crate) mod equilibration;
 mod factorization;
 #[cfg(feature = "models")]
 mod frontal;

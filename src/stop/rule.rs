@@ -76,7 +76,7 @@ impl Stop {
     }
 
     /// For nonlinear solves: the steps contract, and the corrections still to come are estimated at no more than
-    /// `tolerance` times the solution, in every block. No equation may have been left behind, however small it is.
+    /// `tolerance` times the solution, in every block. Equations that are too small to show in a norm are checked too.
     /// Combine it with a rule on the residual.
     pub fn correction(tolerance: f64) -> Self {
         Self(Rule::Correction(tolerance))

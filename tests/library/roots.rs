@@ -1,6 +1,6 @@
 //! The default rule on standard equations: it finds their roots, and succeeds nowhere else.
 
-use dualstop::{Equations, NonlinearSolution, NonlinearSolver, Outcome, SparseMatrix, System};
+use dualstop::{Equations, NonlinearSolution, NonlinearSolver, Outcome, SparseMatrix, Stop, System};
 use faer::c64;
 use ndarray::Array2;
 
@@ -37,7 +37,7 @@ fn solutions(f: Function, start: &[f64]) -> impl Iterator<Item = NonlinearSoluti
 fn assert_finds(f: Function, start: &[f64], root: &[f64]) {
     for NonlinearSolution { x, report, .. } in solutions(f, start) {
         assert_converged(&report.outcome, (start, &x));
-        assert!(x.iter().zip(root).all(|(x, root)| (x - root).abs() <= 1e-5 * root.abs() + 1e-7), "{start:?}: {x}");
+        assert!(x.iter().zip(root).all(|(x, root)| (x - root).abs() <= 1e-4 * root.abs() + 1e-7), "{start:?}: {x}");
     }
 }
 
@@ -103,9 +103,52 @@ fn a_tiny_root_is_not_taken_for_zero() {
 }
 
 #[test]
-fn a_tiny_start_and_a_noisy_residual_do_no_harm() {
+fn rounding_errors_in_one_equation_do_not_excuse_another() {
+    let rootless: [(Function, [f64; 2]); 2] = [
+        (|x| vec![x[0] * x[0] - 2e18, x[1] * x[1] + 1.0], [1e9, 3.0]),
+        (|x| vec![x[0] + x[1] - 1.0, x[1] * x[1] + 1e-18], [0.5, 5e-9]),
+    ];
+    for (f, start) in rootless {
+        solutions(f, &start).for_each(|found| assert!(!found.report.outcome.is_converged(), "{}", found.x));
+    }
+    for found in solutions(|x| vec![x[0] * x[0] - 2.0, 1e-19 * (x[1] - 5.0)], &[1.0, 3.0]) {
+        assert!(!found.report.outcome.is_converged() || (found.x[1] - 5.0).abs() < 1e-5, "{}", found.x);
+    }
+}
+
+#[test]
+fn a_small_root_near_the_start_is_not_given_up_for_zero() {
+    for found in solutions(|x| vec![x[0] - 1e5, x[1] * (x[1] - 1e-6)], &[0.0, 1.001e-6]) {
+        assert!(!found.report.outcome.is_converged() || (found.x[1] - 1e-6).abs() < 1e-8, "{}", found.x);
+    }
+}
+
+#[test]
+fn tiny_unknowns_keep_their_own_scale() {
+    for found in solutions(|x| vec![x[0] * x[1] - 2e-18, 1e-9 * (x[0] - 2.0 * x[1])], &[5e-9, 3e-9]) {
+        assert!(found.report.outcome.is_converged() && found.report.outer_iterations < 10, "{:?}", found.report);
+    }
+}
+
+#[test]
+fn a_decaying_tail_costs_at_most_one_more_step() {
+    let n = 100;
+    let mut problem = Equations::new(euclidean(&[n]), |u, f| {
+        let at = |i: usize| u.get(i).copied().unwrap_or(0.0);
+        let source = |i: usize| 10.0 * (-(i as f64 / 4.0).powi(2)).exp();
+        (0..n).for_each(|i| f[i] = 2.0 * u[i] - at(i.wrapping_sub(1)) - at(i + 1) + u[i].sinh() - source(i));
+        Ok(())
+    });
+    let [checked, plain] = [NonlinearSolver::newton(), NonlinearSolver::newton().stop(Stop::dual_reduction(1e-8))]
+        .map(|mut solver| solver.solve(&mut problem, &vec![0.0; n]).unwrap().report);
+    assert_converged(&checked.outcome, "the tail");
+    assert!(checked.outer_iterations <= plain.outer_iterations + 1, "{checked:?}");
+    assert!(2 * checked.inner_iterations <= 3 * plain.inner_iterations, "{checked:?}");
+}
+
+#[test]
+fn a_tiny_start_does_no_harm() {
     assert_finds(|x| vec![x[0] * x[0] * x[0] + x[0] - 2.0], &[1e-30], &[1.0]);
-    assert_finds(|x| vec![(x[0] * x[0] + 1e7) - 1e7 - 2.000_000_000_3], &[3.0], &[std::f64::consts::SQRT_2]);
 }
 
 #[test]

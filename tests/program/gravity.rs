@@ -52,3 +52,10 @@ fn saved_and_compared_solutions_hold_the_whole_pressure() {
     let comparison = in_folder(&folder, "compare --set mesh.cells=8");
     assert!(number(&comparison, "/runs/0/errors/pressure_l2") < 1e-12, "{comparison}");
 }
+
+#[test]
+fn curved_cells_do_not_stir_still_water() {
+    let closed = ["boundary=[{on=\"all\", velocity=[0,0]}]", "problem.force=[0,-9.81]", "problem.viscosity=1e-6"];
+    let report = crate::support::solve("cylinder", &closed).converged();
+    assert!(number(&report, "/quantities/kinetic_energy") < 1e-18, "{}", report["quantities"]);
+}

@@ -72,3 +72,25 @@ fn a_forced_flow_that_continuation_cannot_reach_is_solved_by_picard_steps() {
     assert!(report["notes"].to_string().contains("Picard steps start again"), "{}", report["notes"]);
     assert!(number(&report, "/errors/pressure_l2") < 0.03);
 }
+
+#[test]
+fn a_channel_ten_thousand_widths_long_converges_at_rounding_level() {
+    let channel = r#"
+problem = { kind = "navier-stokes", viscosity = 1e-6 }
+mesh = { box = [[0, 1], [0, 1e-4]], cells = [200, 6] }
+boundary = [
+    { on = "all", velocity = [0, 0] },
+    { on = "xmin", velocity = ["1e-2*sin(pi*y/1e-4)", 0] },
+    { on = "xmax", outflow = true },
+]
+output = { probes = [[0.5, 5e-5]] }
+"#;
+    let folder = crate::support::Folder::new();
+    folder.write("channel.toml", channel);
+    for kind in ["problem.kind=navier-stokes", "problem.kind=stokes"] {
+        let report = folder.solve("channel.toml", &[kind]).converged();
+        // The parabola with the inflow's mean speed.
+        let peak = 3e-2 / std::f64::consts::PI;
+        assert_relative_eq!(number(&report, "/quantities/probes/0/velocity/0"), peak, max_relative = 1e-3);
+    }
+}

@@ -130,7 +130,7 @@ mod signals {
     }
 
     #[test]
-    fn a_second_signal_ends_the_program_with_every_file_whole() {
+    fn a_second_signal_ends_the_program_and_leaves_no_partial_file() {
         // Nobody reads this pipe, so the program cannot get past printing its report.
         let folder = Folder::new();
         let pipe = std::ffi::CString::new(folder.path("stdout").to_str().unwrap()).unwrap();
@@ -146,6 +146,9 @@ mod signals {
         assert_eq!(child.wait().unwrap().code(), Some(130));
         for name in folder.names("out") {
             assert!(crate::output::FILES.contains(&name.as_str()), "{name} was left behind");
+            if name == "report.json" {
+                serde_json::from_str::<serde_json::Value>(&folder.read("out/report.json")).unwrap();
+            }
         }
     }
 

@@ -132,6 +132,37 @@ fn dirichlet_values_imposed_by_a_penalty_do_not_hide_the_other_rows() {
 }
 
 #[test]
+fn a_heavy_diagonal_block_is_no_penalty_but_a_heavy_isolated_row_is() {
+    let couplings = flow(1.0, 0.0, 0.0).into_iter().filter(|&(i, j, _)| i.max(j) >= EDGES);
+    let darcy: Entries = couplings.chain((0..EDGES).map(|edge| (edge, edge, 1e7))).collect();
+    let report = linear(&with_system(&darcy, &centred(SIZE, EDGES)), "K.mtx --rhs b.txt").converged();
+    assert!(!report["notes"].to_string().contains("Dirichlet"), "{}", report["notes"]);
+
+    let mut isolated = flow(1.0, 0.0, 0.0);
+    isolated.retain(|&(i, j, _)| i.min(j) > 0);
+    isolated.push((0, 0, 1e30));
+    solves(&isolated, &centred(SIZE, EDGES), "--set stop.tolerance=1e-10");
+}
+
+#[test]
+fn a_late_interior_point_system_is_solved_or_said_not_to_be() {
+    for seed in 1..=6 {
+        let weight = |edge: usize| if ((edge * edge * seed) as f64).sin() > 0.0 { -1e-10 } else { -1e10 };
+        let couplings = flow(1.0, 0.0, 0.0).into_iter().filter(|&(i, j, _)| i.max(j) >= EDGES && i.max(j) < SIZE - 1);
+        let entries: Entries = couplings.chain((0..EDGES).map(|edge| (edge, edge, weight(edge)))).collect();
+        let folder = with_system(&entries, &exact(SIZE - 1));
+        folder.write("b.txt", lines(&exact(SIZE - 1)));
+        linear(&folder, "K.mtx --rhs b.txt --set linear.method=direct");
+        let direct = vector(folder.path("out/solution.mtx"));
+        if linear(&folder, "K.mtx --rhs b.txt").json()["converged"] == true {
+            let found = vector(folder.path("out/solution.mtx"));
+            let error: f64 = found.iter().zip(&direct).map(|(a, b)| (a - b).abs()).sum();
+            assert!(error < 1e-4 * direct.iter().map(|x| x.abs()).sum::<f64>(), "{seed}");
+        }
+    }
+}
+
+#[test]
 fn a_symmetric_file_may_list_either_triangle_but_not_both() {
     let folder =
         with_system(&vec![(0, 0, 2.0), (1, 1, 2.0), (2, 0, 1.0), (0, 2, 1.0), (2, 1, 1.0), (1, 2, 1.0)], &exact(3));

@@ -169,3 +169,21 @@ output = { probes = [[1, 0]] }
         assert!(number(&report, "/inner_iterations") < 60.0, "{thickness}: {report}");
     }
 }
+
+#[test]
+fn boundary_control_is_solved_far_from_the_parameters_that_its_norm_suits() {
+    for parameter in ["problem.delta=1e-3", "problem.alpha=1e-8", "problem.kappa=1e-6"] {
+        let [own, direct] = [&[parameter][..], &[parameter, "linear.method=direct"]]
+            .map(|overrides| number(&solve("boundary-control", overrides).converged(), "/quantities/objective"));
+        assert!((own / direct - 1.0).abs() < 1e-3, "{parameter}: {own} against {direct}");
+    }
+}
+
+#[test]
+fn a_direct_solve_is_indifferent_to_units() {
+    let steel =
+        ["problem.mu=8e10", "problem.lambda=1.2e11", "mesh.box=[[0,1],[0,0.1],[0,0.1]]", "linear.method=direct"];
+    solve("elasticity-rod", &steel).converged();
+    let ice = ["problem.kind=stokes", "problem.viscosity=1e13", "mesh.cells=16", "linear.method=direct"];
+    solve("cavity", &ice).converged();
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::Result;
 use crate::case::recorder::{Listener, Recorder};
 use crate::case::solved::Outputs;
-use crate::case::{Case, Named, meshes, model};
+use crate::case::{Case, Named, meshes, model, start};
 use crate::fem::{Field, Function};
 use crate::io::case_file::CaseFile;
 use crate::io::case_file::settings::{StopRule, StopSettings};
@@ -40,7 +40,9 @@ impl Gauge {
         let steps = &mut case.settings.nonlinear.max_iterations;
         *steps = (*steps).max(Some(TIGHT_STEPS));
         let (report, x) = Case::run(case, Recorder::new(progress))?.into_parts();
-        if report.residual.dual <= TIGHT_ENOUGH * self.model.norm().of_solution(&x)? {
+        let mut unknowns = x.clone();
+        start::to_unknowns(&*self.model, &mut unknowns);
+        if report.residual.dual <= TIGHT_ENOUGH * self.model.norm().of_solution(&unknowns)? {
             let zero: Function = Arc::new(|_, values| {
                 values.fill(0.0);
                 Ok(())

@@ -130,7 +130,9 @@ impl Observer for Sampler<'_> {
                 }
             }
             Event::Step(_, x) => self.measure(x, true),
-            Event::Choice(_) | Event::Mesh { .. } => {}
+            // A second attempt begins afresh.
+            Event::Mesh { .. } => (self.iteration, self.samples) = (0, Vec::new()),
+            Event::Choice(_) => {}
         }
         ControlFlow::Continue(())
     }

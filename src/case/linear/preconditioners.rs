@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::norms::{self, Inverse, Piece, solved, times};
 use super::options::{Keys, Kind, Method};
 use super::prepared::{Prepared, remove};
-use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
+use crate::precond::equilibration::equilibrate;
 use crate::{
     Error, Factorization, Hss, HssOptions, Multigrid, Preconditioner, Result, SparseMatrix, preconditioner_fn,
 };
@@ -119,34 +119,21 @@ pub(super) fn commutator<'a>(system: &'a Prepared, pieces: &[Piece], exact: Opti
     Ok(back_substitution(system, vec![Box::new(leading(system, pieces)), Box::new(schur)]))
 }
 
-/// A sparse LU factorisation of the equilibrated matrix, and whether that was singular and had to be shifted.
+/// A sparse LU factorisation of the matrix, and whether that was singular and had to be shifted.
 pub(super) fn lu(system: &Prepared) -> Result<(Boxed<'static>, bool)> {
     let (matrix, size) = (&system.matrix, system.rhs.len());
-    let (mut rows, mut columns) = (vec![1.0; size], vec![1.0; size]);
-    let transposed = matrix.transpose();
-    let balanced = |matrix: &Csr, own: &[f64], other: &[f64]| -> Vec<f64> {
-        let largest = |i: usize| matrix.row(i).fold(0.0, |max, (j, value)| (own[i] * value * other[j]).abs().max(max));
-        (0..size).map(|i| Some(own[i] / largest(i).sqrt()).filter(|scale| scale.is_finite()).unwrap_or(1.0)).collect()
-    };
-    for _ in 0..8 {
-        (rows, columns) = (balanced(matrix, &rows, &columns), balanced(&transposed, &columns, &rows));
-    }
-    let scaled: Csr =
-        Csr::from_rows(size, size, |i, sum| matrix.row(i).for_each(|(j, v)| sum.add(j, rows[i] * v * columns[j])));
+    let [rows, columns] = equilibrate(matrix);
     let anchor = |null: &[f64]| null.iter().position(|&entry| entry != 0.0);
     let anchors: Vec<usize> = system.null_space.iter().filter_map(|null| anchor(&null.vector)).collect();
     let mut signs = vec![-1.0; size];
     system.members[system.order[0]].iter().for_each(|&i| signs[i] = 1.0);
     let factor = |shift: f64| {
-        let shifted = scaled.shifted(|i| signs[i] * if anchors.contains(&i) { 1.0 } else { shift });
-        Factorization::lu(SparseMatrix(shifted))
+        let shifted =
+            matrix.shifted(|i| signs[i] * if anchors.contains(&i) { 1.0 } else { shift } / (rows[i] * columns[i]));
+        Factorization::lu(SparseMatrix(shifted)).map(|factors| Box::new(factors) as Boxed<'static>)
     };
-    let (factors, shifted) =
-        factor(0.0).map(|lu| (lu, false)).or_else(|_| factor(REGULARIZATION).map(|lu| (lu, true)))?;
-    let inverse = preconditioner_fn(size, move |residual, update| {
-        factors.solve(&residual.iter().zip(&rows).map(|(r, scale)| r * scale).collect::<Vec<_>>(), update)?;
-        vector::zip(update, &columns, |update, scale| *update *= scale);
-        Ok(())
-    });
-    Ok((Box::new(inverse), shifted))
+    match factor(0.0) {
+        Err(Error::Factorization(_)) => Ok((factor(REGULARIZATION)?, true)),
+        regular => Ok((regular?, false)),
+    }
 }

@@ -9,7 +9,8 @@ use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::{Layout, Result};
 
-/// A diagonal entry that exceeds the rest of its row by this factor is a penalty that imposes a Dirichlet value.
+/// A diagonal entry that exceeds both the rest of its row and the typical one by this factor is a penalty that
+/// imposes a Dirichlet value.
 const PENALTY: f64 = 1e6;
 
 pub(super) struct Prepared {
@@ -55,7 +56,8 @@ impl Prepared {
         }
         // A penalty on the diagonal makes its row's right-hand side so large that a relative rule would see no other.
         let others = |i: usize| given.row(i).filter(|entry| entry.0 != i).map(|entry| entry.1.abs()).sum::<f64>();
-        let penalised: Vec<bool> = (0..size).map(|i| !isolated[i] && PENALTY * others(i) < diagonal[i].abs()).collect();
+        let typical = quantile(diagonal.iter().map(|entry| entry.abs()), 0.5);
+        let penalised: Vec<bool> = (0..size).map(|i| PENALTY * others(i).max(typical) < diagonal[i].abs()).collect();
         let known: Vec<f64> =
             (0..size).map(|i| if kept[i] || penalised[i] { input.rhs[i] / diagonal[i] } else { 0.0 }).collect();
         let mut rhs = vec![0.0; size];
@@ -148,8 +150,13 @@ fn annihilates(matrix: &Csr, x: &[f64]) -> bool {
     let terms = |i: usize| matrix.row(i).map(|(j, value)| value * x[j]);
     let sums: Vec<(f64, f64)> = (0..x.len()).map(|i| (terms(i).sum(), terms(i).map(f64::abs).sum())).collect();
     // Rows of pure rounding noise do not cancel. A typical row sets their scale, since a few may be huge.
-    let mut sizes: Vec<f64> = sums.iter().map(|sum| sum.1).filter(|&size| size > 0.0).collect();
-    sizes.sort_by(f64::total_cmp);
-    let typical = sizes.get(sizes.len() * 3 / 4).copied().unwrap_or(0.0);
+    let typical = quantile(sums.iter().map(|sum| sum.1), 0.75);
     sums.iter().all(|(sum, size)| sum.abs() <= 1e-11 * size + 1e-13 * typical)
+}
+
+/// The positive size that this fraction of the positive ones are below, or zero if there are none.
+fn quantile(sizes: impl Iterator<Item = f64>, fraction: f64) -> f64 {
+    let mut sizes: Vec<f64> = sizes.filter(|&size| size > 0.0).collect();
+    sizes.sort_unstable_by(f64::total_cmp);
+    sizes.get((sizes.len().saturating_sub(1) as f64 * fraction) as usize).copied().unwrap_or(0.0)
 }

@@ -11,7 +11,7 @@ use crate::case::trace::Sample;
 use crate::case::{HistoryRow, Report, strategy};
 use crate::io::case_file::Settings;
 use crate::io::case_file::settings::{StopRule, StopSettings};
-use crate::stop::Snapshot;
+use crate::stop::{Snapshot, ratio};
 use crate::{
     Error, Event, Identity, LinearMethod, LinearSolver, Norm, Observer, Outcome, ResidualNorms, Result, SparseMatrix,
     Stop, System,
@@ -26,6 +26,10 @@ const REFINEMENTS: usize = 40;
 const MAX_FACTOR_BYTES: usize = 400 << 20;
 /// A solution has settled if a thousandfold smaller residual changes it by less than this fraction.
 const SETTLED: f64 = 1e-6;
+/// One that has not settled still counts if a factorisation's is within this fraction of it, or, where there can be
+/// none, if its last change was below the next.
+const CONFIRMED: f64 = 1e-5;
+const DOUBTFUL: f64 = 1e-3;
 
 struct Run<'a, 'r> {
     system: &'a Prepared,
@@ -49,7 +53,10 @@ pub(super) fn run(input: &Input, keys: &Keys, mut recorder: Recorder<'_>) -> Res
     let plan = choose(system, keys)?;
     recorder.begin_mesh(&system.layout, true);
     if system.eliminated > 0 {
-        recorder.note(&format!("moved the columns of {} Dirichlet rows to the right-hand side", system.eliminated));
+        recorder.note(&format!(
+            "moved the values of {} Dirichlet or penalty rows to the right-hand side",
+            system.eliminated
+        ));
     }
     if let Some(row) = (0..input.rhs.len()).find(|&row| input.matrix.row(row).all(|entry| entry.1 == 0.0)) {
         recorder.note(&format!("row {} of the matrix is all zero, so the matrix is singular", row / input.parts + 1));
@@ -115,6 +122,11 @@ fn choose(system: &Prepared, keys: &Keys) -> Result<(Method, Kind)> {
     )))
 }
 
+/// The size of the difference of two solutions, relative to the second.
+fn differ_by(first: &[f64], second: &[f64]) -> f64 {
+    ratio(first.iter().zip(second).map(|(a, b)| (a - b).abs()).sum(), vector::magnitude(second))
+}
+
 fn row(recorder: &Recorder<'_>, step: usize, method: &str, residual: &ResidualNorms) -> HistoryRow {
     HistoryRow {
         step,
@@ -133,9 +145,9 @@ impl<'a> Run<'a, '_> {
             && self.plan.1 != Kind::Lu
             && norms::analysis(matrix).is_some_and(|analysis| analysis.memory() <= MAX_FACTOR_BYTES);
         let patience = if may_factor { PATIENCE[usize::from(!norms::is_affordable(matrix))] } else { usize::MAX };
-        let (outcome, settled) = self.attempt(rule, patience, checked)?;
+        let (outcome, change) = self.attempt(rule, patience, checked)?;
         let cause = match outcome {
-            Outcome::Converged if settled => return Ok(outcome),
+            Outcome::Converged if change <= SETTLED => return Ok(outcome),
             Outcome::Incompatible { .. } | Outcome::Interrupted => return Ok(outcome),
             Outcome::Converged => "met the rule, but its solution had not settled",
             _ => "stalled",
@@ -145,29 +157,37 @@ impl<'a> Run<'a, '_> {
             if outcome.is_converged() {
                 self.recorder.note(&format!("{account}; the matrix is ill-conditioned"));
             }
-            return Ok(outcome);
+            return Ok(if outcome.is_converged() && change > DOUBTFUL { Outcome::AccuracyExhausted } else { outcome });
         }
         self.recorder.note(&format!("{account}; falling back to a sparse LU factorisation"));
         let earlier = (self.plan, std::mem::replace(&mut self.x, vec![0.0; matrix.height()]));
         self.plan = (Method::Direct, Kind::Lu);
-        let distance = |run: &Self, x: &[f64]| run.residual(x).map(|residual| residual.dual);
         let second = self.attempt(rule, usize::MAX, checked)?.0;
-        if second.is_converged() || distance(self, &self.x)? < distance(self, &earlier.1)? {
+        let [new, old] = [self.residual(&self.x)?, self.residual(&earlier.1)?];
+        let better = new.dual < old.dual || new.euclidean < old.euclidean;
+        // Two methods that agree confirm each other.
+        let confirmed = outcome.is_converged() && differ_by(&earlier.1, &self.x) <= CONFIRMED;
+        if second.is_converged() || second == Outcome::Interrupted || better && !confirmed {
             return Ok(second);
         }
-        self.recorder.note("the factorisation did no better, so the earlier iterate is returned");
+        let verdict = if confirmed { "agrees" } else { "did no better" };
+        self.recorder.note(&format!("the factorisation {verdict}, so the earlier iterate is returned"));
         (self.plan, self.x) = earlier;
-        Ok(if outcome == Outcome::IterationLimit { Outcome::Stagnated } else { outcome })
+        Ok(match outcome {
+            Outcome::Converged if !confirmed => Outcome::AccuracyExhausted,
+            Outcome::IterationLimit => Outcome::Stagnated,
+            other => other,
+        })
     }
 
-    /// Runs the plan. If `checked`, it goes on beyond the rule until the solution settles, and says whether it did:
+    /// Runs the plan. If `checked`, it goes on beyond the rule until the solution settles, and gives its last change:
     /// a norm made from the blocks alone does not bound the error of every matrix.
-    fn attempt(&mut self, rule: &Stop, patience: usize, checked: bool) -> Result<(Outcome, bool)> {
+    fn attempt(&mut self, rule: &Stop, patience: usize, checked: bool) -> Result<(Outcome, f64)> {
         let system = match self.preconditioned() {
-            Err(Error::Factorization(cause)) => return Ok((Outcome::FactorizationFailed { cause }, false)),
+            Err(Error::Factorization(cause)) => return Ok((Outcome::FactorizationFailed { cause }, 0.0)),
             // The iterate of an earlier attempt is worth keeping.
             Err(Error::OutOfMemory(cause)) if self.iterations > 0 => {
-                return Ok((Outcome::FactorizationFailed { cause }, false));
+                return Ok((Outcome::FactorizationFailed { cause }, 0.0));
             }
             other => other?,
         };
@@ -177,27 +197,30 @@ impl<'a> Run<'a, '_> {
             other => other,
         };
         if !checked || !outcome.is_converged() || self.plan.1 == Kind::Lu {
-            return Ok((outcome, true));
+            return Ok((outcome, 0.0));
         }
-        let met_at = self.iterations;
+        let (met_at, mut change) = (self.iterations, 0.0);
         for tolerance in [1e-11, 1e-14] {
-            let mut change = self.x.clone();
+            let before = self.x.clone();
             // An iterate that is already within the tolerance would confirm itself.
             let lower = Stop::absolute(0.1 * self.residual(&self.x)?.dual);
             let further = self.iterate(&system, Stop::dual_reduction(tolerance) & lower, patience)?;
-            vector::axpy(&mut change, -1.0, &self.x);
-            if !matches!(further, Outcome::Converged | Outcome::AccuracyExhausted | Outcome::Incompatible { .. }) {
-                return Ok((if further == Outcome::Interrupted { further } else { outcome }, false));
+            change = differ_by(&before, &self.x);
+            match further {
+                Outcome::Interrupted => return Ok((further, change)),
+                Outcome::Converged | Outcome::AccuracyExhausted | Outcome::Incompatible { .. } => {}
+                // A solve that was cut short shows nothing by a small change.
+                _ => return Ok((outcome, change.max(DOUBTFUL))),
             }
-            if vector::magnitude(&change) <= SETTLED * vector::magnitude(&self.x) {
+            if change <= SETTLED {
                 if self.iterations > met_at {
                     let note = format!("the rule held after {met_at} iterations; the rest confirmed the solution");
                     self.recorder.note(&note);
                 }
-                return Ok((outcome, true));
+                break;
             }
         }
-        Ok((outcome, false))
+        Ok((outcome, change))
     }
 
     fn preconditioned(&mut self) -> Result<System<'a>> {

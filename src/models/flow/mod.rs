@@ -99,13 +99,7 @@ impl Flow {
             load.get_or_insert_with(|| vec![0.0; rest.len()])[fields[1].range.clone()].copy_from_slice(&source);
         }
         let mut equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
-        let poisson = data.force.as_ref().map(|_| preconditioner::pressure_poisson(&equations)).transpose()?;
-        let offset = match &poisson {
-            Some(poisson) => {
-                hydrostatic::split_off(&mut equations, &matrices.mass, poisson.clone(), &constant_pressures)?
-            }
-            None => None,
-        };
+        let offset = hydrostatic::split_off(&mut equations, &matrices.mass)?;
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
         let equations = Arc::new(equations);
@@ -117,7 +111,7 @@ impl Flow {
             rest,
             norm,
             offset,
-            poisson,
+            poisson: None,
             strength: Strength::default(),
             terms: Terms::Stokes,
             fresh: false,

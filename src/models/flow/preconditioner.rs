@@ -28,7 +28,7 @@ use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, Sparse
 const STRETCH: f64 = 3.0;
 
 /// The inverse of the pressure's Laplacian, which does not change with the iterate.
-pub(super) fn pressure_poisson(equations: &Discretisation) -> Result<Arc<Multigrid>> {
+fn pressure_poisson(equations: &Discretisation) -> Result<Arc<Multigrid>> {
     let mesh = &*equations.mesh;
     let mut on_outflow = vec![false; mesh.vertices];
     for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {

@@ -17,7 +17,13 @@ use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, 
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::{Field, Function, Mesh};
+use crate::precond::Analysis;
 use crate::{Factorization, Gram, Identity, Norm, Problem, Request, Result, SparseMatrix, System, operator_fn};
+
+/// A factorisation that was not asked for has at most these unknowns, in 2D and in 3D, and these operations without
+/// pivoting. Pivoting costs some ten times as many.
+const MAX_FACTORED: [usize; 2] = [2_000_000, 200_000];
+const MAX_WORK: f64 = 1e11;
 
 /// The objective β/2 |u − target|² + α/2 |f|² of a control problem with the state u and the control f.
 #[derive(Clone)]
@@ -214,10 +220,25 @@ impl Problem for LinearModel {
             Ok(())
         }));
         Ok(match &self.factored {
-            Some(factored) => system.preconditioner(factored),
+            Some(factored) => {
+                let mut system = system.preconditioner(factored);
+                system.needs_gmres = true;
+                system
+            }
             None if self.preconditioning == Preconditioning::None => system.preconditioner(Identity(x.len())),
             None => system,
         })
+    }
+
+    fn strengthen(&mut self, _: &[f64]) -> Result<Option<String>> {
+        if self.factored.is_some() || self.equations.rest.len() > MAX_FACTORED[self.equations.mesh.dim - 2] {
+            return Ok(None);
+        }
+        let matrix = self.equations.matrix();
+        if Analysis::new(&matrix).is_ok_and(|analysis| analysis.work() <= MAX_WORK) {
+            self.factored = Factorization::lu_with_null_space(SparseMatrix(matrix), &self.norm).ok();
+        }
+        Ok(self.factored.as_ref().map(|_| "an LU factorisation of the whole matrix".to_owned()))
     }
 
     fn reference_state(&self) -> Option<&[f64]> {

@@ -75,11 +75,14 @@ impl Balance {
         Ok(true)
     }
 
+    /// The algebraic error of all blocks that belongs to this residual.
+    pub fn algebraic(&self, dual: f64) -> f64 {
+        total(&self.stability) * dual
+    }
+
     /// Whether a new estimate could matter at this residual. Far from the solution it cannot.
     pub fn is_due(&self, dual: f64, solution: f64) -> bool {
-        self.settled
-            && total(&self.stability) * dual < solution
-            && self.outlook(dual).is_none_or(|imbalance| imbalance < 100.0)
+        self.settled && self.algebraic(dual) < solution && self.outlook(dual).is_none_or(|imbalance| imbalance < 100.0)
     }
 
     /// The largest ratio of algebraic to discretisation error that this residual would have, by the last estimate.

@@ -23,6 +23,8 @@ use crate::stop::{ForcingState, Linearization, Observer, Outcome, Rule, Step, ra
 
 /// The forcing term after a stall. The outer rule usually ends such a solve sooner.
 const TIGHT: f64 = 1e-12;
+/// The least forcing term of a step that only confirms the solution.
+const CONFIRMING: f64 = 0.02;
 
 /// An iterate's residual.
 #[derive(Default)]
@@ -55,6 +57,8 @@ struct State {
     /// The largest mean size of the unknowns so far, if the rule watches corrections.
     largest_mean: f64,
     correction: f64,
+    /// While the rule holds but for unmet equations: how far those have fallen.
+    confirming: Option<f64>,
     rounding: RoundingLevel,
     /// The relative change of x since the preconditioner was made.
     drift: f64,
@@ -86,12 +90,13 @@ pub(super) struct Outer {
     candidate: Evaluation,
     direction: Vec<f64>,
     trial: Vec<f64>,
-    entries: laggards::Entries,
+    /// Which equations are far from holding, in the search for laggards.
+    unmet: Vec<bool>,
 }
 
 impl Outer {
     pub fn new(options: Options, linear: LinearSolver) -> Self {
-        let (report, state, current, candidate, direction, trial, entries) = Default::default();
+        let (report, state, current, candidate, direction, trial, unmet) = Default::default();
         Self {
             options,
             linear,
@@ -104,7 +109,7 @@ impl Outer {
             candidate,
             direction,
             trial,
-            entries,
+            unmet,
         }
     }
 
@@ -177,7 +182,6 @@ impl Outer {
             self.state.rounding = rounding::probe(problem, x, &self.current.norms)?;
         }
         if rule.contains(Rule::is_correction) {
-            self.entries.begin(&self.current.residual);
             self.record_size(problem, x)?;
         }
         self.watch_active_set(problem, x, observer)?;
@@ -192,6 +196,7 @@ impl Outer {
         let before = self.current.norms.clone();
         self.state.forcing.current = self.options.forcing.norm.of(&before);
         let forcing = self.whole_reduction(problem).unwrap_or_else(|| self.options.forcing.term(&self.state.forcing));
+        let forcing = if self.state.confirming.is_some() { forcing.max(CONFIRMING) } else { forcing };
         let tight = std::mem::take(&mut self.state.tighten) || self.state.visits.curing;
         let forcing = if tight { forcing.min(TIGHT) } else { forcing };
 
@@ -235,16 +240,13 @@ impl Outer {
 
         let contraction = self.current.norms.dual / before.dual;
         if usable && !retry && contraction > 0.7 && (change.is_tiny() || length == 0.0) {
-            self.state.rounding = rounding::probe(problem, x, &self.current.norms)?;
-            if self.state.rounding.in_norm {
-                self.state.correction = 0.0;
+            // The solve may have met its forcing term on one block's rounding noise, and left a smaller block untouched.
+            let may_tighten = solved && change.overall < 1e-13 && forcing > TIGHT;
+            if self.is_at_rounding_level(problem, x, length == 0.0 && !may_tighten)? {
                 failure = Some(Outcome::AccuracyExhausted);
-            } else if solved && change.overall < 1e-13 && forcing > TIGHT {
-                // The solve met its forcing term on one block's rounding noise, and left a smaller block untouched.
+            } else if may_tighten {
                 self.state.tighten = true;
                 failure = None;
-            } else if linearization == Linearization::Newton && linear < 0.5 {
-                self.measure_stall(problem, x, change.largest)?;
             }
         }
         self.state.failed_solves = if solved || contraction < 0.8 { 0 } else { self.state.failed_solves + 1 };
@@ -256,7 +258,7 @@ impl Outer {
         });
 
         if usable && self.options.stop.0.contains(Rule::is_correction) && !self.correction_suffices(problem) {
-            self.try_zeros(problem, x, failure.is_some())?;
+            self.try_zeros(problem, x, failure.is_some(), linearization == Linearization::Newton && contraction > 0.9)?;
         }
         let failure = failure.or(self.watch_active_set(problem, x, observer)?);
 

@@ -4,13 +4,15 @@ use std::time::Instant;
 
 use super::Outer;
 use crate::error::{Error, Result};
-use crate::nonlinear::Problem;
+use crate::nonlinear::{Problem, rounding};
 use crate::norm::{ResidualNorms, total};
 use crate::stop::{Event, Linearization, Observer, Outcome, Rule, Snapshot, Step, ratio};
 
 /// Newton steps far from any root, or near a multiple one, leave at least a quarter of the residual however well
 /// the linear system is solved. A step that misses its linear model by half of that is taken for one of them.
 pub(super) const MODEL_GAP: f64 = 0.125;
+/// A solution whose rounding errors exceed this fraction of it does not meet the balanced rule.
+const NOISY: f64 = 1e-3;
 
 impl Outer {
     /// Renews what the rule needs to know of the new iterate, after a step that reduced the residual by
@@ -34,11 +36,11 @@ impl Outer {
         if !self.options.stop.0.contains(Rule::is_correction) {
             return Ok(());
         }
-        self.entries.record(&self.current.residual);
         self.record_size(problem, x)?;
         let newton = kind == Linearization::Newton;
         let contracts = contraction < if newton { 0.5 } else { 0.98 };
         if !(length == 1.0 && contracts) {
+            self.state.confirming = None;
             return Ok(());
         }
         let steps = norm.block_sizes(&self.direction)?;
@@ -52,22 +54,24 @@ impl Outer {
         };
         // Steps that shrink by θ add up to θ / (1 − θ) times the last. One residual cannot vouch for a tiny θ.
         self.state.correction = relative * (contraction / (1.0 - contraction)).max(1e-3);
-        if self.correction_suffices(problem) && self.has_laggards(problem, x, contraction)? {
+        if !self.correction_suffices(problem) {
+            self.state.confirming = None;
+        } else if self.may_have_laggards(problem, x, contraction, newton)? {
             self.state.correction = f64::INFINITY;
         }
         Ok(())
     }
 
-    /// After a Newton step of this relative size has gained nothing, as when the residual is noisy. If all equations
-    /// are met, the step itself shows how far away the root is.
-    pub(super) fn measure_stall(&mut self, problem: &dyn Problem, x: &[f64], size: f64) -> Result<()> {
-        if self.options.stop.0.contains(Rule::is_correction) {
-            self.state.correction = size;
-            if !self.correction_suffices(problem) || self.find_unmet(problem, x)? {
-                self.state.correction = f64::INFINITY;
-            }
+    /// After a step that gained little: whether rounding errors are to blame. At the `last` step that can be tried,
+    /// the noise of a large block may have spread to the others.
+    pub(super) fn is_at_rounding_level(&mut self, problem: &dyn Problem, x: &[f64], last: bool) -> Result<bool> {
+        let mut level = rounding::probe(problem, x, &self.current.norms)?;
+        level.in_norm |= last && level.in_total;
+        self.state.rounding = level;
+        if level.in_norm && self.options.stop.0.contains(Rule::is_correction) {
+            self.state.correction = if self.noise_hides_laggards(problem, x)? { f64::INFINITY } else { 0.0 };
         }
-        Ok(())
+        Ok(level.in_norm)
     }
 
     /// Whether the rule would hold with the present estimate of the corrections to come.
@@ -111,7 +115,8 @@ impl Outer {
             let snapshot = Snapshot::new(norm.layout(), residual, &state.first, state.solution);
             let at_rounding_level = state.rounding.in_every_entry;
             // At rounding level the algebraic error is as small as it can be made.
-            let imbalance = if state.rounding.in_norm { 0.0 } else { state.balance.imbalance(residual.dual) };
+            let at_best = state.rounding.in_norm && state.balance.algebraic(residual.dual) <= NOISY * state.solution;
+            let imbalance = if at_best { 0.0 } else { state.balance.imbalance(residual.dual) };
             self.options.stop.0.excess(&Snapshot {
                 correction: state.correction,
                 imbalance,

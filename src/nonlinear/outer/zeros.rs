@@ -6,25 +6,34 @@ use crate::error::Result;
 use crate::nonlinear::Problem;
 use crate::nonlinear::rounding::{self, RoundingLevel};
 
-/// Unknowns count as vanishing below this fraction of the largest iterate, while steps succeed and once they fail.
-const VANISHING: [f64; 2] = [1e-10, 1e-6];
+/// Unknowns count as vanishing below this fraction of the largest iterate, while steps succeed and once they fail
+/// or crawl.
+const VANISHING: [f64; 2] = [1e-14, 1e-6];
+/// An unknown has settled, however small, if its step is below this fraction of it.
+const MOVING: f64 = 0.01;
 /// While steps succeed, zero is not tried before the residual has fallen by this factor.
 const REDUCTION: f64 = 1e-8;
 
 impl Outer {
     /// Sets the vanishing unknowns of `x` to zero, if that gives a root to working precision.
-    pub(super) fn try_zeros(&mut self, problem: &dyn Problem, x: &mut [f64], failed: bool) -> Result<()> {
+    pub(super) fn try_zeros(&mut self, problem: &dyn Problem, x: &mut [f64], failed: bool, crawls: bool) -> Result<()> {
         if !failed && self.reduction() > REDUCTION {
             return Ok(());
         }
+        let failed = failed || crawls;
         let bound = VANISHING[usize::from(failed)] * self.state.largest_mean;
-        vector::zip(&mut self.trial, x, |trial, x| *trial = if x.abs() <= bound { 0.0 } else { x });
+        vector::copy(&mut self.trial, x);
+        vector::zip(&mut self.trial, &self.direction, |x, step| {
+            if x.abs() <= bound && (failed || step.abs() >= MOVING * x.abs()) {
+                *x = 0.0;
+            }
+        });
         if problem.norm().layout().total([f64::from(self.trial != x)])? == [0.0] {
             return Ok(());
         }
         self.candidate.compute(problem, &self.trial)?;
         let level = match self.candidate.norms.dual {
-            0.0 => RoundingLevel { in_norm: true, in_every_entry: true },
+            0.0 => RoundingLevel { in_norm: true, in_total: true, in_every_entry: true },
             dual if dual <= self.current.norms.dual => rounding::probe(problem, &self.trial, &self.candidate.norms)?,
             _ => return Ok(()),
         };
