@@ -2,12 +2,15 @@
 
 use crate::Result;
 use crate::algebra::memory;
+use crate::io::case_file::settings::LinearMethod;
 use crate::io::case_file::{CaseFile, LinearSpec, ProblemSpec};
 
 /// No mesh may have more, whatever is solved on it.
 const MAX_CELLS: f64 = 5e7;
 /// The entries of a sparse matrix have 32-bit positions.
 const MAX_ENTRIES: f64 = 4e9;
+/// Even in a thin domain, a direct solve takes this many times the memory. Its factorisation has the closer check.
+const DIRECT: f64 = 4.0;
 
 /// What one cell costs: the entries of the whole system's matrix, rounded up, and the bytes of a solve, rounded down.
 fn cost(problem: &ProblemSpec, dim: usize) -> (f64, f64) {
@@ -25,6 +28,7 @@ fn cost(problem: &ProblemSpec, dim: usize) -> (f64, f64) {
 pub(super) fn check(case: &CaseFile, dim: usize, unrefined: f64) -> Result<()> {
     let cells = unrefined * 2f64.powi((dim * case.mesh.refine) as i32);
     let (entries, bytes) = cost(&case.problem, dim);
+    let bytes = if case.settings.linear.method == Some(LinearMethod::Direct) { DIRECT * bytes } else { bytes };
     let (most, needed) = (MAX_CELLS.min(MAX_ENTRIES / entries), cells * bytes);
     let excess = if cells > most {
         format!("the limit for this problem is {most:.1e}")

@@ -212,7 +212,9 @@ fn tags(group: &Group, mesh: &Mesh) -> Result<Vec<i64>, String> {
     if tags.is_empty() {
         tags.extend(mesh.groups.iter().map(|known| known.0).filter(|tag| tag.to_string() == given));
     }
-    if mesh.groups.is_empty() {
+    if tags.is_empty() && given.eq_ignore_ascii_case("all") {
+        Err(format!("unknown group `{given}`; for the whole boundary write on = \"all\", without brackets"))
+    } else if mesh.groups.is_empty() {
         Err(format!(
             "unknown group `{given}`: the mesh has no boundary groups; select facets with on = \"all\" or `where`"
         ))

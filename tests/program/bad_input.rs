@@ -124,6 +124,11 @@ fn a_mesh_or_a_matrix_given_as_a_case_is_recognised() {
 }
 
 #[test]
+fn the_whole_boundary_in_a_list_gets_its_remedy() {
+    Folder::new().solve("cavity", &["boundary.0.on=[all]"]).assert_refused(&["on = \"all\"", "without brackets"]);
+}
+
+#[test]
 fn doubtful_cases_get_a_note() {
     for (change, note) in
         [("problem.force=[z,0]", "z, which is 0"), ("boundary.0.report_force=true", "a share of theirs")]

@@ -55,7 +55,8 @@ impl Gauge {
         Ok(Err(report.reason))
     }
 
-    /// The errors of the fields' values `x`. A field whose exact solution cannot be evaluated is left out, as the runs' notes explain.
+    /// The errors of the fields' values `x`. A field whose exact solution cannot be evaluated is left out, as
+    /// the runs' notes explain.
     pub fn errors(&self, x: &[f64]) -> Named {
         let difference: Option<Vec<f64>> =
             self.tight.as_ref().map(|tight| x.iter().zip(tight).map(|(x, tight)| x - tight).collect());
