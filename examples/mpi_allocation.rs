@@ -6,12 +6,13 @@
 //! Shares a total among many users at least cost: minimise Σ (xᵢ⁴/4 + dᵢ xᵢ²/2) subject to mean(x) = 1. Each process
 //! holds some of the x, and the first also holds the multiplier. The products are the caller's; the solver only sums.
 
+use dualstop::mpi;
+use dualstop::mpi::collective::SystemOperation;
+use dualstop::mpi::topology::SimpleCommunicator;
+use dualstop::mpi::traits::{Communicator, CommunicatorCollectives};
 use dualstop::{
     Equations, Gram, Layout, LinearSolver, Mpi, NonlinearSolution, NonlinearSolver, Norm, Result, System, operator_fn,
 };
-use mpi::collective::SystemOperation;
-use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives};
 
 const USERS: usize = 1000;
 

@@ -6,8 +6,8 @@ mod example;
 
 use std::process::Command;
 
+use dualstop::mpi::{self, traits::Communicator};
 use dualstop::{Error, Outcome, Problem, Request, Result, System};
-use mpi::traits::Communicator;
 
 const WORKER: &str = "DUALSTOP_MPI_WORKER";
 
