@@ -133,6 +133,11 @@ impl Layout {
         Ok(values)
     }
 
+    /// Whether this holds on any process.
+    pub(crate) fn any(&self, holds: bool) -> Result<bool> {
+        Ok(self.total([f64::from(holds)])? != [0.0])
+    }
+
     pub(crate) fn dot(&self, a: &[f64], b: &[f64]) -> Result<f64> {
         Ok(self.total([vector::dot(a, b)])?[0])
     }

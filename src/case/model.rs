@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::fem::{Function, Mesh, Point, show_point};
+use crate::fem::{Function, Mesh, Point, constant, show_point};
 use crate::io::case_file::settings::{LinearMethod, PreconditionerKind};
 use crate::io::case_file::{
     BoundaryKind, BoundarySpec, CaseFile, Data, Group, LinearSpec, ProblemSpec, Selection, TrackingSpec,
@@ -122,13 +122,6 @@ pub(super) fn functions(given: &Data, components: usize, dim: usize) -> Result<V
         })
     };
     Ok(given.value.iter().map(function).collect())
-}
-
-fn constant(value: f64) -> Function {
-    Arc::new(move |_, values| {
-        values.fill(value);
-        Ok(())
-    })
 }
 
 fn not_finite(expression: &Expression, value: f64, point: &Point, dim: usize) -> String {

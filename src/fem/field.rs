@@ -11,6 +11,14 @@ use crate::error::Result;
 /// Given data, such as a force or a boundary value: it writes its value at each of many points.
 pub(crate) type Function = Arc<dyn Fn(&[Point], &mut [f64]) -> Result<()> + Send + Sync>;
 
+/// The data that have this value everywhere.
+pub(crate) fn constant(value: f64) -> Function {
+    Arc::new(move |_, values| {
+        values.fill(value);
+        Ok(())
+    })
+}
+
 /// One named unknown function, whose components are stored side by side at each node.
 #[derive(Clone, Debug)]
 pub(crate) struct Field {

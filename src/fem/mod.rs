@@ -19,7 +19,7 @@ pub(crate) use boxes::box_mesh;
 pub(crate) use cell::{At, Batch, Order, dot};
 pub(crate) use description::{EDGES, MeshDescription, Point, TaggedFacet};
 pub(crate) use estimate::ErrorEstimate;
-pub(crate) use field::{Field, Function, Scalar};
+pub(crate) use field::{Field, Function, Scalar, constant};
 pub(crate) use locate::{Location, Locator};
 pub(crate) use mesh::Mesh;
 pub(crate) use numbering::cell_order;

@@ -5,12 +5,11 @@ use std::sync::{Arc, Mutex};
 use crate::algebra::parallel::lock;
 use crate::algebra::sparse::Csr;
 use crate::fem::{Field, Mesh, Order};
+pub(super) use crate::precond::Inverse;
 use crate::{
     Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Operator, Preconditioner, Result, SparseMatrix,
     operator_fn,
 };
-
-pub(super) type Inverse = Arc<dyn Preconditioner + Send + Sync>;
 
 /// Multigrid for a scalar elliptic `matrix` on elements of this order, for `components` vectors at once.
 pub(super) fn multigrid(
@@ -55,6 +54,13 @@ pub(super) fn elliptic_inverse(
 /// The exact inverse of a positive definite `matrix` without its `fixed` rows.
 pub(super) fn factored(matrix: &Csr, fixed: &[bool], components: usize) -> Result<Inverse> {
     Ok(Arc::new(Factorization::cholesky(SparseMatrix(matrix.constrained(fixed)))?.components(components)?))
+}
+
+/// The row sums of a mass matrix: each node's share of the volume.
+pub(super) fn lumped(mass: &Csr) -> Vec<f64> {
+    let mut sums = vec![0.0; mass.height()];
+    mass.multiply(&vec![1.0; mass.width()], &mut sums);
+    sums
 }
 
 /// How well the mass matrix is inverted.

@@ -86,8 +86,7 @@ impl StateControl {
             .for_each(|node| (lower[node], upper[node]) = (f64::NEG_INFINITY, f64::INFINITY));
 
         let (mass, stiffness) = (assemble::mass(&mesh, Order::Linear), assemble::stiffness(&mesh, Order::Linear));
-        let (mut lumped, mut load, mut rest) = (vec![0.0; size], vec![0.0; size], vec![0.0; 3 * size]);
-        mass.multiply(&vec![1.0; size], &mut lumped);
+        let (lumped, mut load, mut rest) = (grams::lumped(&mass), vec![0.0; size], vec![0.0; 3 * size]);
         mass.multiply(&target, &mut load);
         dirichlet.impose(&mut rest);
 

@@ -107,15 +107,9 @@ impl<'a, P: Problem + ?Sized> DifferenceQuotient<'a, P> {
         Ok(misfit < 1e-4 * count)
     }
 
-    /// The size of each block of `update`, relative to that block's scale.
-    fn shares(&self, update: &[f64]) -> Result<PerBlock> {
-        let sizes = self.problem.norm().layout().block_lengths(update)?;
-        Ok(sizes.iter().zip(&self.scales).map(|(size, scale)| size / scale).collect())
-    }
-
-    fn quotient(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+    /// The product for an `update` whose largest block, relative to that block's scale, has the size `relative`.
+    fn quotient(&self, update: &[f64], relative: f64, residual: &mut [f64]) -> Result<()> {
         let layout = self.problem.norm().layout();
-        let relative = self.shares(update)?.into_iter().fold(0.0, f64::max);
         if relative == 0.0 {
             vector::copy(residual, update);
             return Ok(());
@@ -148,18 +142,19 @@ impl<P: Problem + ?Sized> Operator for DifferenceQuotient<'_, P> {
         check_size("the update", update.len(), self.x.len())?;
         check_size("the residual", residual.len(), self.x.len())?;
         let layout = self.problem.norm().layout();
-        let shares = self.shares(update)?;
+        let sizes = layout.block_lengths(update)?;
+        let shares: PerBlock = sizes.iter().zip(&self.scales).map(|(size, scale)| size / scale).collect();
         let largest = shares.iter().copied().fold(0.0, f64::max);
         let faint = || (0..shares.len()).filter(|&block| shares[block] > 0.0 && shares[block] < SMALL * largest);
-        if faint().next().is_none() {
-            return self.quotient(update, residual);
-        }
+        let Some(largest_faint) = faint().map(|block| shares[block]).reduce(f64::max) else {
+            return self.quotient(update, largest, residual);
+        };
         let [part, image] = &mut *self.parts.borrow_mut();
         vector::copy(vector::fitted(part, update.len()), update);
         faint().flat_map(|block| layout.runs(block)).for_each(|run| part[run.clone()].fill(0.0));
-        self.quotient(part, residual)?;
+        self.quotient(part, largest, residual)?;
         vector::zip(part, update, |part, update| *part = update - *part);
-        self.quotient(part, vector::fitted(image, update.len()))?;
+        self.quotient(part, largest_faint, vector::fitted(image, update.len()))?;
         vector::axpy(residual, 1.0, image);
         Ok(())
     }

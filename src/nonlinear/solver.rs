@@ -190,7 +190,7 @@ impl NonlinearSolver {
         check_size("the iterate", x.len(), self.iterate.len())?;
         check_size("the problem", layout.unknowns(), self.iterate.len())?;
         let changed = x.iter().zip(&self.iterate).any(|(now, then)| now.to_bits() != then.to_bits());
-        if layout.total([f64::from(changed)])? != [0.0] {
+        if layout.any(changed)? {
             return Err(Error::input("the iterate has changed since the last step; call `start` to go on from it"));
         }
         if self.outer.report.outcome == Outcome::Unfinished {

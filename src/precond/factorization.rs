@@ -19,6 +19,8 @@ use crate::norm::Norm;
 /// A factored sparse matrix: the exact preconditioner. With GMRES around it, it is a checked direct solver.
 pub struct Factorization {
     factors: Factors,
+    /// What the rows and the columns were multiplied by before factoring, if anything.
+    scales: Option<[Vec<f64>; 2]>,
     pattern: Arc<Pattern>,
     components: usize,
     scratch: Mutex<(Vec<f64>, MemBuffer)>,
@@ -27,8 +29,7 @@ pub struct Factorization {
 /// faer reads our rows as columns, so it factors the transpose.
 enum Factors {
     Cholesky(Arc<SymbolicCholesky<u32>>, Vec<f64>),
-    /// Of the matrix with its rows and columns times these scales.
-    Lu(Arc<SymbolicLu<u32>>, Box<NumericLu<u32, f64>>, [Vec<f64>; 2]),
+    Lu(Arc<SymbolicLu<u32>>, Box<NumericLu<u32, f64>>),
 }
 
 fn transposed(matrix: &Csr) -> SparseColMatRef<'_, u32, f64> {
@@ -110,7 +111,7 @@ impl Factorization {
         check_matrix(&matrix.0)?;
         let factored = match (&self.factors, *matrix.0.pattern() == self.pattern) {
             (Factors::Cholesky(symbolic, _), true) => Self::numeric_cholesky(&matrix.0, symbolic.clone()),
-            (Factors::Lu(symbolic, ..), true) => Self::numeric_lu(&matrix.0, symbolic.clone()),
+            (Factors::Lu(symbolic, _), true) => Self::numeric_lu(&matrix.0, symbolic.clone()),
             (Factors::Cholesky(..), false) => Self::cholesky(matrix),
             (Factors::Lu(..), false) => Self::lu(matrix),
         };
@@ -154,18 +155,14 @@ impl Factorization {
                 other => too_large(other),
             },
         )?;
-        let unit = [(); 2].map(|()| vec![1.0; matrix.height()]);
-        let mut factored = Self::checked(matrix, Factors::Lu(symbolic, Box::new(numeric), unit))?;
-        if let Factors::Lu(.., own) = &mut factored.factors {
-            *own = scales;
-        }
-        Ok(factored)
+        Ok(Self { scales: Some(scales), ..Self::checked(matrix, Factors::Lu(symbolic, Box::new(numeric)))? })
     }
 
     /// The factorisation of a singular matrix can succeed, so try it on a right-hand side with no structure.
     fn checked(matrix: &Csr, factors: Factors) -> Result<Self> {
         let scratch = Mutex::new((Vec::new(), buffer(StackReq::EMPTY)?));
-        let factored = Self { factors, pattern: matrix.pattern().clone(), components: 1, scratch }.components(1)?;
+        let factored =
+            Self { factors, scales: None, pattern: matrix.pattern().clone(), components: 1, scratch }.components(1)?;
         let rows = 0..matrix.height();
         let scales: Vec<f64> = rows.clone().map(|row| matrix.row(row).map(|entry| entry.1.abs()).sum()).collect();
         let b: Vec<f64> = rows.clone().map(|row| scales[row] * (1.0 + 0.5 * vector::noise(row, 0))).collect();
@@ -206,7 +203,7 @@ impl Factors {
     fn solve_scratch(&self, columns: usize) -> StackReq {
         match self {
             Self::Cholesky(symbolic, _) => symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq),
-            Self::Lu(symbolic, ..) => symbolic.solve_transpose_in_place_scratch::<f64>(columns, Par::Seq),
+            Self::Lu(symbolic, _) => symbolic.solve_transpose_in_place_scratch::<f64>(columns, Par::Seq),
         }
     }
 }
@@ -221,10 +218,7 @@ impl Preconditioner for Factorization {
         check_size("the update", update.len(), self.size())?;
         let (rows, components) = (self.pattern.height(), self.components);
         let (columns, memory) = &mut *lock(&self.scratch);
-        let scale = |side: usize, row: usize| match &self.factors {
-            Factors::Lu(.., scales) => scales[side][row],
-            Factors::Cholesky(..) => 1.0,
-        };
+        let scale = |side: usize, row: usize| self.scales.as_ref().map_or(1.0, |scales| scales[side][row]);
         for c in 0..components {
             (0..rows).for_each(|row| columns[c * rows + row] = scale(0, row) * residual[row * components + c]);
         }
@@ -233,7 +227,7 @@ impl Preconditioner for Factorization {
             Factors::Cholesky(symbolic, values) => {
                 LltRef::new(symbolic, values).solve_in_place_with_conj(Conj::No, rhs, Par::Seq, stack);
             }
-            Factors::Lu(symbolic, numeric, _) => {
+            Factors::Lu(symbolic, numeric) => {
                 LuRef::new_unchecked(symbolic, numeric).solve_transpose_in_place_with_conj(
                     Conj::No,
                     rhs,

@@ -28,6 +28,9 @@ pub(crate) use near_kernel::NearKernel;
 use crate::algebra::sparse::Csr;
 use crate::error::{Error, Result};
 
+/// An approximate inverse that several owners and threads can share.
+pub(crate) type Inverse = std::sync::Arc<dyn crate::algebra::Preconditioner + Send + Sync>;
+
 /// Refuses a matrix that is not square or not finite.
 fn check_matrix(matrix: &Csr) -> Result<()> {
     if matrix.height() != matrix.width() {

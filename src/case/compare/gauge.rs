@@ -1,12 +1,10 @@
 //! Measures the error of any iterate, against the exact solution or a tight solve.
 
-use std::sync::Arc;
-
 use crate::Result;
 use crate::case::recorder::{Listener, Recorder};
 use crate::case::solved::Outputs;
 use crate::case::{Case, Named, meshes, model, start};
-use crate::fem::{Field, Function};
+use crate::fem::{Field, Function, constant};
 use crate::io::case_file::CaseFile;
 use crate::io::case_file::settings::{StopRule, StopSettings};
 use crate::models::Model;
@@ -43,12 +41,8 @@ impl Gauge {
         let mut unknowns = x.clone();
         start::to_unknowns(&*self.model, &mut unknowns);
         if report.residual.dual <= TIGHT_ENOUGH * self.model.norm().of_solution(&unknowns)? {
-            let zero: Function = Arc::new(|_, values| {
-                values.fill(0.0);
-                Ok(())
-            });
             let fields = self.model.fields().iter();
-            self.fields = fields.map(|field| (field.clone(), vec![zero.clone(); field.components])).collect();
+            self.fields = fields.map(|field| (field.clone(), vec![constant(0.0); field.components])).collect();
             self.tight = Some(x);
             return Ok(Ok(()));
         }

@@ -9,12 +9,11 @@ use crate::algebra::vector;
 use crate::io::case_file::settings::NormSettings;
 use crate::io::matrix_market::{MatrixFile, real_form};
 use crate::precond::Analysis;
+pub(super) use crate::precond::Inverse;
 use crate::{Error, Factorization, Gram, Multigrid, Norm, Preconditioner, Result, SparseMatrix};
 
 /// The floating-point operations that a factorisation may take before multigrid is preferred.
 const AFFORDABLE_WORK: f64 = 2e10;
-
-pub(super) type Inverse = Arc<dyn Preconditioner + Send + Sync>;
 
 /// One block of the norm.
 #[derive(Clone)]

@@ -4,14 +4,13 @@
 //! up velocities far larger than the true ones, and so would curved cells, on which the pressure space does not hold
 //! it. So the unknown pressure is only the rest.
 
-use std::sync::Arc;
-
 use super::Discretisation;
 use super::kernel::{self, Terms};
 use crate::Result;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Function, Order, assemble};
+use crate::fem::{Order, assemble, constant};
+use crate::models::grams;
 
 /// A force counts as uniform if it differs from its mean by less than this fraction.
 const UNEVEN: f64 = 0.05;
@@ -23,11 +22,7 @@ const SLOPE: f64 = 1e-10;
 pub(super) fn split_off(equations: &mut Discretisation, mass: &Csr) -> Result<Option<Vec<f64>>> {
     let (mesh, rows) = (equations.mesh.clone(), equations.fields[0].range.len());
     let Some(load) = &equations.load else { return Ok(None) };
-    let one: Function = Arc::new(|_, values| {
-        values.fill(1.0);
-        Ok(())
-    });
-    let (shares, dim) = (assemble::load(&mesh, Order::Quadratic, &[one])?, mesh.dim);
+    let (shares, dim) = (assemble::load(&mesh, Order::Quadratic, &[constant(1.0)])?, mesh.dim);
     let volume: f64 = shares.iter().sum();
     let mean: Vec<f64> = (0..dim).map(|c| load[c..rows].iter().step_by(dim).sum::<f64>() / volume).collect();
     let mut rest: Vec<f64> = (0..rows).map(|row| load[row] - mean[row % dim] * shares[row / dim]).collect();
@@ -50,8 +45,7 @@ fn balancing_pressure(equations: &Discretisation, force: &[f64], mass: &Csr) -> 
     let mesh = &*equations.mesh;
     let potential = |point: &[f64; 3]| (0..mesh.dim).map(|c| force[c] * (point[c] - mesh.points[0][c])).sum();
     let mut pressure: Vec<f64> = mesh.points[..mesh.vertices].iter().map(potential).collect();
-    let ((piece_of, count), mut volumes) = (mesh.pieces(), vec![0.0; mesh.vertices]);
-    mass.multiply(&vec![1.0; mesh.vertices], &mut volumes);
+    let ((piece_of, count), volumes) = (mesh.pieces(), grams::lumped(mass));
     let mut integrals = vec![[0.0; 2]; count];
     for ((&piece, volume), pressure) in piece_of.iter().zip(&volumes).zip(&pressure) {
         let [of_pressure, of_one] = &mut integrals[piece as usize];

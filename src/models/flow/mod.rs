@@ -168,9 +168,7 @@ impl Matrices {
         let grams = [grams::componentwise(&stiffness, mesh.dim, velocity), pressure];
 
         // The unit load, lumped: each vertex shares its volume with the edges that end in it.
-        let mut volumes = vec![0.0; mesh.vertices];
-        mass.multiply(&vec![1.0; mesh.vertices], &mut volumes);
-        let volume: f64 = volumes.iter().sum();
+        let volume: f64 = grams::lumped(&mass).iter().sum();
         let mut unit_load = vec![0.0; mesh.points.len() * mesh.dim];
         for (edge, &[a, b]) in mesh.edges.iter().enumerate() {
             let share = mass.get(b as usize, a as usize) * 2.0 * (mesh.dim + 2) as f64 / mesh.dim as f64;

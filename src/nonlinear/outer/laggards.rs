@@ -34,7 +34,7 @@ impl Outer {
             for ((unmet, disturbed), residual) in unmet.iter_mut().zip(&*disturbed).zip(residual) {
                 *unmet &= residual.abs() > (disturbed - residual).abs();
             }
-            if problem.norm().layout().total([f64::from(unmet.contains(&true))])? == [0.0] {
+            if !problem.norm().layout().any(unmet.contains(&true))? {
                 return Ok(false);
             }
         }

@@ -153,9 +153,7 @@ impl Outer {
         self.report.unknowns = x.len();
         norm.project_solution(x)?;
         self.current.compute(problem, x)?;
-        if self.current.norms.fault.is_none()
-            && norm.layout().total([f64::from(x.iter().any(|x| !x.is_finite()))])? != [0.0]
-        {
+        if self.current.norms.fault.is_none() && norm.layout().any(x.iter().any(|x| !x.is_finite()))? {
             return Err(Error::input("the start vector holds NaN or infinity"));
         }
         let mut first = self.current.norms.clone();

@@ -28,7 +28,7 @@ impl Outer {
                 *x = 0.0;
             }
         });
-        if problem.norm().layout().total([f64::from(self.trial != x)])? == [0.0] {
+        if !problem.norm().layout().any(self.trial != x)? {
             return Ok(());
         }
         self.candidate.compute(problem, &self.trial)?;

@@ -8,10 +8,9 @@ use crate::algebra::{Preconditioner, SparseMatrix, vector};
 use crate::error::{Error, Result};
 use crate::krylov::{LinearMethod, LinearSolver, System};
 use crate::norm::{Gram, Norm};
+pub(super) use crate::precond::Inverse;
 use crate::precond::{Chebyshev, Factorization, IncompleteCholesky, Multigrid};
 use crate::stop::{Outcome, Silent, Stop};
-
-pub(super) type Inverse = Arc<dyn Preconditioner + Send + Sync>;
 
 const DROP_TOLERANCE: f64 = 1e-3;
 const MAX_ITERATIONS: usize = 500;
