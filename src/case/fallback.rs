@@ -1,8 +1,10 @@
 //! What a case tries next when its solve has failed.
 
-use super::strategy;
+use super::{Solved, strategy};
 use crate::io::case_file::settings::{LinearMethod, NonlinearMethod};
 use crate::io::case_file::{CaseFile, ProblemSpec};
+use crate::models::factoring_cost;
+use crate::precond::Elimination;
 use crate::{NonlinearReport, Outcome};
 
 const PICARD_STEPS: usize = 150;
@@ -17,12 +19,16 @@ pub(super) struct Fallback {
 }
 
 /// The attempt to follow one that gave `result`, if the case leaves a choice open that may be to blame.
-pub(super) fn after(result: &NonlinearReport, case: &CaseFile, warm: bool) -> Option<Fallback> {
+pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Option<Fallback> {
     let (mut case, spent) = (case.clone(), result.inner_iterations);
     let is_forced_flow = matches!(case.problem, ProblemSpec::Flow { convection: true, force: Some(_), .. });
+    // A norm is factored block by block, and the first block is the largest.
+    let may_factor = || factoring_cost(&solved.mesh, &solved.fields[..1], Elimination::InOrder).is_affordable();
     let (warm, note) = match result.outcome {
         // Multigrid works in single precision, which very stretched domains or cells can exhaust.
-        Outcome::PreconditionerNotPositiveDefinite | Outcome::NotSymmetric if case.settings.norm.exact.is_none() => {
+        Outcome::PreconditionerNotPositiveDefinite | Outcome::NotSymmetric
+            if case.settings.norm.exact.is_none() && may_factor() =>
+        {
             case.settings.norm.exact = Some(true);
             if result.outcome == Outcome::NotSymmetric && strategy::chooses_method(&case) {
                 case.settings.linear.method = Some(LinearMethod::Gmres);

@@ -118,6 +118,10 @@ impl Problem for Level {
         Ok(level.map(|level| Box::new(level) as Box<dyn Problem>))
     }
 
+    fn guess(&mut self, x: &mut [f64]) -> Result<()> {
+        self.model.guess(x)
+    }
+
     fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
         let Some(Source { mesh, fields, offset }) = self.source.take() else { return Ok(()) };
         start::interpolate(&mesh, &fields, &with_offset(coarse, offset.as_deref()), &*self.model, x)

@@ -90,6 +90,7 @@ pub(super) fn choices(case: &CaseFile) -> Choices {
         (_, PreconditionerKind::Auto) => Preconditioning::Auto,
         (_, PreconditionerKind::None) => Preconditioning::None,
         (_, PreconditionerKind::Mass) => Preconditioning::Mass,
+        (_, PreconditionerKind::Coupled) => Preconditioning::Coupled,
         (_, PreconditionerKind::Factored) => Preconditioning::Factored,
         (_, PreconditionerKind::Rhss) => Preconditioning::Rhss,
         (_, PreconditionerKind::Pcd) => Preconditioning::Pcd,

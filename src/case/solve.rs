@@ -70,7 +70,7 @@ impl Case {
     fn run_from(case: CaseFile, start: Option<&Start<'_>>, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
         let (mut solved, result) = Self::attempt(case.clone(), start, &mut recorder)?;
-        let Some(Fallback { case, warm, note }) = fallback::after(&result, &case, start.is_some()) else {
+        let Some(Fallback { case, warm, note }) = fallback::after(&result, &solved, &case, start.is_some()) else {
             return Ok(solved);
         };
         recorder.note(&note);

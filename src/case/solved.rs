@@ -17,8 +17,8 @@ use crate::{Error, Result};
 /// The last iterate of a case, with its report.
 pub struct Solved {
     report: Report,
-    mesh: Arc<Mesh>,
-    fields: Vec<Field>,
+    pub(super) mesh: Arc<Mesh>,
+    pub(super) fields: Vec<Field>,
     x: Vec<f64>,
     /// Named values at the vertices that follow from the solution.
     derived: Vec<(&'static str, Vec<f64>)>,

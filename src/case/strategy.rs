@@ -2,16 +2,11 @@
 
 use crate::io::case_file::settings::{self, ForcingRule, PreconditionerKind, StopRule};
 use crate::io::case_file::{CaseFile, ProblemSpec};
-use crate::models::{Model, Parameter, Preconditioning};
+use crate::models::{FLOW_PATIENCE, Model, Parameter, Preconditioning};
 use crate::{
     Continuation, Forcing, ForcingNorm, LinearMethod, LinearSolver, NonlinearMethod, NonlinearSolver, Result, Stop,
 };
 
-/// The iterations that the multigrid preconditioner for flow is given, in 2D and in 3D, before a factorisation may
-/// take over. One costs about as much.
-const PATIENCE: [usize; 2] = [50, 200];
-/// The same for the linear models, whose norms need well under this for the parameters that they suit.
-const MINRES_PATIENCE: usize = 300;
 pub(super) const ANDERSON_DEPTH: usize = 5;
 
 /// Refuses settings that cannot work together.
@@ -31,7 +26,12 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
             ));
         } else if matches!(
             linear.preconditioner,
-            Some(PreconditionerKind::Pcd | PreconditionerKind::Factored | PreconditionerKind::Rhss)
+            Some(
+                PreconditionerKind::Pcd
+                    | PreconditionerKind::Coupled
+                    | PreconditionerKind::Factored
+                    | PreconditionerKind::Rhss
+            )
         ) {
             return Err(case.place.error(
                 "linear.preconditioner: this one is not symmetric, as MINRES requires; use \"norm\", or GMRES",
@@ -46,12 +46,17 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
     }
     if matches!(
         linear.preconditioner,
-        Some(PreconditionerKind::Mass | PreconditionerKind::Pcd | PreconditionerKind::Factored)
+        Some(
+            PreconditionerKind::Mass
+                | PreconditionerKind::Pcd
+                | PreconditionerKind::Coupled
+                | PreconditionerKind::Factored
+        )
     ) && !is_flow
     {
-        return Err(case
-            .place
-            .error("linear.preconditioner: \"mass\", \"pcd\" and \"factored\" are for flow; use \"auto\""));
+        return Err(case.place.error(
+            "linear.preconditioner: \"mass\", \"pcd\", \"coupled\" and \"factored\" are for flow; use \"auto\"",
+        ));
     }
     if case.settings.nonlinear.jacobian_free == Some(true)
         && (!is_flow || linear.method == Some(settings::LinearMethod::Gmres3))
@@ -138,9 +143,9 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
         // A step that finds new active nodes raises the residual by up to 1/ε, and is right to.
         solver = solver.line_search(false);
     } else if is_flow && super::model::choices(case).preconditioning == Preconditioning::Auto {
-        solver = solver.strengthen_after(PATIENCE[model.mesh().dim - 2]);
+        solver = solver.strengthen_after(FLOW_PATIENCE);
     } else if !is_flow && chooses_method(case) && super::model::choices(case).preconditioning == Preconditioning::Auto {
-        solver = solver.strengthen_after(MINRES_PATIENCE);
+        solver = solver.strengthen_after(crate::models::linear::PATIENCE);
     }
     let Some(Parameter { name, value, easy, .. }) =
         model.parameter().filter(|parameter| continues(case) && parameter.value < parameter.easy)

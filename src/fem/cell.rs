@@ -205,6 +205,12 @@ pub(crate) struct Batch<'a> {
 }
 
 impl Batch<'_> {
+    /// The straight cells with the same corners.
+    #[inline(always)]
+    pub fn straightened(&self) -> Self {
+        Self { curved: false, ..*self }
+    }
+
     /// The volumes of the straight cells with the same corners.
     #[inline(always)]
     pub fn volume(&self) -> Lanes {

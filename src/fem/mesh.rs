@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use super::boundary::{self, Facet};
 use super::cell::{Batches, Order};
 use super::numbering::{self, Incidence};
-use super::{EDGES, MeshDescription, Point, quadrature, show_point};
+use super::{EDGES, MeshDescription, Point, dot, quadrature, show_point};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::simd::LANES;
 use crate::algebra::sparse::{Csr, Pattern};
@@ -129,9 +129,8 @@ impl Mesh {
             (0..batch.len).find_map(|lane| {
                 let nodes = self.cell(index * LANES + lane);
                 let corner = |k: usize| &self.points[nodes[k] as usize];
-                let lengths = EDGES[..nodes.len() - self.dim - 1].iter().map(|&[a, b]| distance(corner(a), corner(b)));
                 let volume = batch.volume().0[lane];
-                if !(volume > FLAT * lengths.fold(0.0, f64::max).powi(self.dim as i32) && volume.is_finite()) {
+                if !(volume > FLAT * self.longest_edge(index * LANES + lane).powi(self.dim as i32) && volume.is_finite()) {
                     return Some(flat_cell(corner(0), self.dim));
                 }
                 let folded = batch.curved && samples.iter().any(|node| batch.at(node).weight.0[lane] <= 0.0);
@@ -172,6 +171,27 @@ impl Mesh {
     pub fn diameter(&self) -> f64 {
         let [low, high] = numbering::bounding_box(self.points[..self.vertices].iter());
         distance(&low, &high)
+    }
+
+    /// The longest edge, and the largest ratio of a cell's longest edge to its least height.
+    pub fn extremes(&self) -> [f64; 2] {
+        let of_batches = parallel::collect(self.batch_count(), 256, |index| {
+            let batch = self.batch(index);
+            let slopes = batch.straightened().at(&([0.0; 4], 0.0)).gradients.map(|slope| dot(&slope, &slope));
+            (0..batch.len).fold([0.0f64; 2], |[length, stretch], lane| {
+                let own = self.longest_edge(index * LANES + lane);
+                let steepest = slopes.iter().map(|square| square.0[lane]).fold(0.0, f64::max).sqrt();
+                [length.max(own), stretch.max(own * steepest)]
+            })
+        });
+        of_batches.into_iter().fold([0.0; 2], |most, own| [most[0].max(own[0]), most[1].max(own[1])])
+    }
+
+    pub fn longest_edge(&self, cell: usize) -> f64 {
+        let nodes = self.cell(cell);
+        let ends =
+            EDGES[..nodes.len() - self.dim - 1].iter().map(|ends| ends.map(|end| &self.points[nodes[end] as usize]));
+        ends.map(|[a, b]| distance(a, b)).fold(0.0, f64::max)
     }
 
     /// The pairs of test and trial nodes that share a cell.

@@ -16,7 +16,7 @@ mod refine;
 
 pub(crate) use boundary::Facet;
 pub(crate) use boxes::box_mesh;
-pub(crate) use cell::{At, Batch, Order, dot};
+pub(crate) use cell::{At, Batch, Order, Shape, Vector, dot};
 pub(crate) use description::{EDGES, MeshDescription, Point, TaggedFacet};
 pub(crate) use estimate::ErrorEstimate;
 pub(crate) use field::{Field, Function, Scalar, constant};

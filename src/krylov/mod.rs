@@ -11,6 +11,6 @@ mod solver;
 mod stationary;
 mod system;
 
-pub(crate) use session::Goal;
+pub(crate) use session::{Goal, is_slow};
 pub use solver::{LinearMethod, LinearReport, LinearSolution, LinearSolver};
 pub use system::System;

@@ -16,8 +16,16 @@ pub(crate) struct Goal<'a> {
     pub excess: &'a dyn Fn(&ResidualNorms, f64) -> f64,
     /// Whether `excess` looks at the norm of the iterate.
     pub needs_solution: bool,
-    /// A limit on the iterations beside the solver's own.
+    /// The iterations after which a solve ends, as if at its limit, once it [is slow](is_slow).
     pub patience: Option<usize>,
+}
+
+/// A preconditioner has stalled if a digit takes more iterations than this.
+const SLOW: f64 = 15.0;
+
+/// Whether these iterations were too many for this reduction of the residual.
+pub(crate) fn is_slow(iterations: usize, reduction: f64) -> bool {
+    reduction.log10() >= -(iterations as f64) / SLOW
 }
 
 /// The vectors of a session, kept between solves.
@@ -164,7 +172,7 @@ impl<'a> Session<'a> {
         let due = spent
             || stale
             || tracked.doubtful
-            || self.report.iterations >= self.max_iterations
+            || self.is_out_of_time(&norms)
             || (self.goal.excess)(&norms, self.state.solution) <= 1.0;
 
         let shown = self.observer.wants_iterates();
@@ -236,7 +244,13 @@ impl<'a> Session<'a> {
         Outcome::of_fault(norms, self.norm.layout())
             .or_else(|| ((self.goal.excess)(norms, self.state.solution) <= 1.0).then_some(Outcome::Converged))
             .or_else(|| (norms.dual == 0.0).then_some(Outcome::AccuracyExhausted))
-            .or_else(|| (self.report.iterations >= self.max_iterations).then_some(Outcome::IterationLimit))
+            .or_else(|| self.is_out_of_time(norms).then_some(Outcome::IterationLimit))
+    }
+
+    fn is_out_of_time(&self, norms: &ResidualNorms) -> bool {
+        let iterations = self.report.iterations;
+        let impatient = self.goal.patience.is_some_and(|patience| iterations >= patience);
+        iterations >= self.max_iterations || impatient && is_slow(iterations, norms.dual / self.report.history[0].dual)
     }
 
     /// Makes the trial iterate the solution, unless its residual has no norm.

@@ -254,8 +254,7 @@ impl LinearSolver {
         vector::clear(x);
         vector::copy(&mut vectors.residual, b);
         vector::copy(&mut vectors.riesz, riesz);
-        let (max_iterations, state) =
-            (options.max_iterations.min(goal.patience.unwrap_or(usize::MAX)), Default::default());
+        let (max_iterations, state) = (options.max_iterations, Default::default());
         let mut session = Session { system, norm, b, x, vectors, report, goal, observer, max_iterations, state };
         methods.run(&mut session, options, Some(first))?;
         Ok(report)

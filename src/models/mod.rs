@@ -13,11 +13,13 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 pub(crate) use conditions::{Condition, ConditionFault, Conditions};
-pub(crate) use flow::{Flow, FlowData};
+pub(crate) use flow::{Flow, FlowData, PATIENCE as FLOW_PATIENCE};
 pub use quantities::{Probe, Quantities};
 pub(crate) use state_control::{StateControl, StateControlData};
 
-use crate::fem::{ErrorEstimate, Field, Function, Mesh};
+use crate::algebra::sparse::Csr;
+use crate::fem::{ErrorEstimate, Field, Function, Mesh, Order};
+use crate::precond::{Cost, Elimination};
 use crate::{Problem, Result};
 
 /// A PDE discretised on one mesh.
@@ -76,6 +78,16 @@ pub(crate) fn with_offset<'a>(x: &'a [f64], offset: Option<&[f64]>) -> Cow<'a, [
     offset.map_or(x.into(), |offset| x.iter().zip(offset).map(|(x, offset)| x + offset).collect())
 }
 
+/// The price of factoring a matrix that couples all these `fields`, judged from the mesh's vertices alone.
+pub(crate) fn factoring_cost(mesh: &Mesh, fields: &[Field], elimination: Elimination) -> Cost {
+    let pattern = mesh.pattern(Order::Linear, Order::Linear);
+    let couplings = Csr::new(pattern.clone(), vec![0.0; pattern.columns().len()]);
+    // A cut through the mesh has two quadratic nodes to a vertex in 2D, and four in 3D.
+    let on_cut = |field: &Field| field.components << if field.order == Order::Linear { 0 } else { mesh.dim - 1 };
+    let unknowns = fields.iter().map(|field| field.range.len()).sum();
+    Cost::new(&couplings, fields.iter().map(on_cut).sum(), unknowns, elimination)
+}
+
 /// The parameter that makes a model hard as it falls.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Parameter {
@@ -123,7 +135,9 @@ pub(crate) enum Preconditioning {
     Mass,
     /// Block triangular, with pressure convection-diffusion.
     Pcd,
-    /// A single-precision factorisation of the whole matrix, or of the velocity block if that is too large.
+    /// Multigrid for velocity and pressure together.
+    Coupled,
+    /// A single-precision factorisation of the whole matrix, or `Coupled` if that is too large.
     Factored,
     /// The symmetric part of the regularised matrix, for three-term GMRES.
     SymmetricPart,

@@ -4,7 +4,7 @@ use super::Problem;
 use super::outer::Outer;
 use crate::algebra::vector;
 use crate::error::{Error, Result};
-use crate::stop::{Observer, Outcome, Stop};
+use crate::stop::{Observer, Outcome, Step, Stop};
 
 /// A path for the parameter that [`Problem::set_parameter`] changes.
 ///
@@ -26,6 +26,8 @@ const STAGE_TOLERANCE: f64 = 1e-4;
 /// A stage that needs more steps, or a shorter step, than these is given up: a smaller stage is cheaper.
 const STAGE_STEPS: usize = 25;
 const STAGE_SHORTEST_STEP: f64 = 0.1;
+/// So is a first attempt at the target that gets nowhere in this many damped steps.
+const DAMPED_STEPS: usize = 5;
 /// The least step, as a fraction of the way already gone (or of a tenth of the path, at its beginning).
 const SMALLEST_STEP: f64 = 0.02;
 
@@ -83,6 +85,33 @@ impl Continuation {
         }
     }
 
+    /// If the path begins short of the target, first tries the target itself from the problem's own guess. Returns
+    /// whether that has ended the solve.
+    pub(super) fn leap(
+        &self,
+        outer: &mut Outer,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<bool> {
+        if self.begin == 1.0 {
+            return Ok(false);
+        }
+        let mut guess = x.to_vec();
+        problem.set_parameter(self.ends[1])?;
+        problem.guess(&mut guess)?;
+        if !problem.norm().layout().any(guess != x)? {
+            return Ok(false);
+        }
+        let outcome = solve_stage(outer, problem, &mut guess, [true; 2], observer)?;
+        if is_curable(&outcome) {
+            return Ok(false);
+        }
+        vector::copy(x, &guess);
+        outer.report.parameter = outcome.is_converged().then_some(self.ends[1]);
+        Ok(true)
+    }
+
     /// Follows the path. The problem is left at the target, and `x` at the furthest solution found.
     pub(super) fn run(
         &self,
@@ -102,7 +131,8 @@ impl Continuation {
         loop {
             let before = outer.report.outer_iterations;
             problem.set_parameter(self.value(place))?;
-            let outcome = solve_stage(outer, problem, x, place == 1.0, observer)?;
+            let gamble = place == 1.0 && solved.is_empty() && self.ends[0] != self.ends[1];
+            let outcome = solve_stage(outer, problem, x, [place == 1.0, gamble], observer)?;
             let reached = solved.last().map(|stage| stage.0);
             let reason = match (outcome, reached) {
                 (Outcome::Converged, _) if place < 1.0 => {
@@ -194,26 +224,37 @@ fn is_curable(outcome: &Outcome) -> bool {
     )
 }
 
+/// Whether the last steps of a stage were all damped, and have not even halved the residual between them.
+fn creeps(history: &[Step]) -> bool {
+    history.last_chunk::<{ DAMPED_STEPS + 1 }>().is_some_and(|[before, steps @ ..]| {
+        steps.iter().all(|step| step.length < 1.0 && step.residual.dual > 0.5 * before.residual.dual)
+    })
+}
+
+/// Solves at the present value of the parameter, tightly if that is the `last`. A `gamble` is an attempt at the target
+/// with no solved stage behind it, and is given up as soon as it looks hopeless.
 fn solve_stage(
     outer: &mut Outer,
     problem: &mut dyn Problem,
     x: &mut [f64],
-    last: bool,
+    [last, gamble]: [bool; 2],
     observer: &mut dyn Observer,
 ) -> Result<Outcome> {
     let options = outer.options.clone();
+    outer.can_retreat = gamble;
     outer.options.shortest_step = options.shortest_step.max(STAGE_SHORTEST_STEP);
     if !last {
         outer.options.stop = Stop::dual_reduction(STAGE_TOLERANCE) | Stop::rounding();
     }
-    let limit = outer.report.outer_iterations + STAGE_STEPS;
+    let (limit, first) = (outer.report.outer_iterations + STAGE_STEPS, outer.report.history.len());
     let mut result = outer.start(problem, x, observer);
     while result.is_ok() && outer.report.outcome == Outcome::Unfinished {
-        if outer.report.outer_iterations >= limit && outer.reduction() > STAGE_TOLERANCE {
+        let hopeless = gamble && creeps(&outer.report.history[first..]);
+        if (hopeless || outer.report.outer_iterations >= limit) && outer.reduction() > STAGE_TOLERANCE {
             break;
         }
         result = outer.step(problem, x, observer);
     }
-    outer.options = options;
+    (outer.options, outer.can_retreat) = (options, false);
     result.map(|()| outer.report.outcome.clone())
 }

@@ -36,7 +36,7 @@ pub(super) fn begin(
     check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
     let mut path = outer.options.continuation.clone();
     let coarse = if outer.options.coarse_start { problem.coarser()? } else { None };
-    let mut interrupted = false;
+    let (mut interrupted, mut interpolated) = (false, false);
     if let Some(mut coarse) = coarse {
         let mut below = outer.for_coarser_mesh();
         below.options.stop = Stop::balanced_within(COARSE_FRACTION) | Stop::dual_reduction(COARSE_REDUCTION);
@@ -48,7 +48,8 @@ pub(super) fn begin(
 
         let NonlinearReport { outcome, parameter, .. } = &below.report;
         interrupted = *outcome == Outcome::Interrupted;
-        if outcome.is_converged() || parameter.is_some() || interrupted {
+        interpolated = outcome.is_converged() || parameter.is_some() || interrupted;
+        if interpolated {
             problem.interpolate(&solution, x)?;
             path = path.map(|path| Continuation::resumed(path, *parameter));
             outer.inherit(&below);
@@ -67,9 +68,13 @@ pub(super) fn begin(
         );
         interrupted |=
             observer.observe(Event::Mesh { layout: problem.norm().layout(), requested: !outer.is_coarse }).is_break();
+        if !(interpolated || interrupted) {
+            problem.guess(x)?;
+        }
     }
 
     match path.filter(|_| !interrupted) {
+        Some(path) if interpolated && path.leap(outer, problem, x, observer)? => {}
         Some(path) => path.run(outer, problem, x, observer)?,
         None => outer.start(problem, x, observer)?,
     }

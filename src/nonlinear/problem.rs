@@ -47,7 +47,8 @@ pub trait Problem {
     }
 
     /// For [`NonlinearSolver::strengthen_after`](crate::NonlinearSolver::strengthen_after): changes to a stronger
-    /// preconditioner for the steps from `x` on, and names it. `None` means that there is no stronger one.
+    /// preconditioner for the steps from `x` on, and names it. `None` means that there is no stronger one, or none that pays
+    /// yet: the solver then asks again when a solve has stalled for twice as long.
     fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
         let _ = x;
         Ok(None)
@@ -63,6 +64,13 @@ pub trait Problem {
     fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
         let _ = (coarse, x);
         Err(crate::error::Error::input("a problem that has a coarser one must also implement `interpolate`"))
+    }
+
+    /// For [`NonlinearSolver::coarse_start`](crate::NonlinearSolver::coarse_start), where no coarser problem gives a
+    /// start: may overwrite `x` with a better one, such as the solution of simpler equations.
+    fn guess(&mut self, x: &mut [f64]) -> Result<()> {
+        let _ = x;
+        Ok(())
     }
 
     /// For a piecewise smooth F, a hash of which piece `x` is in. With it the solver notices an active set that
@@ -114,6 +122,10 @@ macro_rules! through_pointer {
 
             fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
                 (**self).interpolate(coarse, x)
+            }
+
+            fn guess(&mut self, x: &mut [f64]) -> Result<()> {
+                (**self).guess(x)
             }
 
             fn active_set(&self, x: &[f64]) -> Option<u64> {

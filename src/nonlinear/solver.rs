@@ -126,7 +126,7 @@ impl NonlinearSolver {
     }
 
     /// Asks the problem for a [stronger preconditioner](Problem::strengthen) when a linear solve has not met its goal
-    /// after this many iterations.
+    /// after this many iterations, and takes more than 15 for each digit.
     #[must_use]
     pub fn strengthen_after(self, iterations: usize) -> Self {
         self.with(|options| options.patience = Some(iterations.max(1)))

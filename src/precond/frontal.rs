@@ -97,6 +97,26 @@ impl Analysis {
         Ok(Self { pattern: pattern.clone(), order, fronts, subtrees, top })
     }
 
+    /// The analysis for a matrix that has a full block of `size` rows and columns for each entry of this one's.
+    pub fn for_blocks(&self, size: usize) -> Self {
+        let spread = |indices: &[u32]| -> Vec<u32> {
+            indices.iter().flat_map(|&index| (0..size as u32).map(move |k| index * size as u32 + k)).collect()
+        };
+        let rows = size * self.pattern.height();
+        let blocks = Csr::<f32>::from_rows(rows, rows, |row, sum| {
+            spread(self.pattern.row(row / size)).into_iter().for_each(|column| sum.add(column as usize, 0.0));
+        });
+        let front =
+            |own: &Front| Front { pivots: size * own.pivots, rows: spread(&own.rows), children: own.children.clone() };
+        Self {
+            pattern: blocks.pattern().clone(),
+            order: self.order.each_ref().map(|order| spread(order)),
+            fronts: self.fronts.iter().map(front).collect(),
+            subtrees: self.subtrees.clone(),
+            top: self.top.clone(),
+        }
+    }
+
     pub fn fits(&self, matrix: &Csr) -> bool {
         self.pattern == *matrix.pattern()
     }

@@ -3,6 +3,8 @@
 mod aggregation;
 mod block;
 mod chebyshev;
+#[cfg(feature = "models")]
+pub(crate) mod coupled;
 pub(crate) mod equilibration;
 mod factorization;
 #[cfg(feature = "models")]
@@ -10,6 +12,8 @@ mod frontal;
 mod grams;
 mod hss;
 mod incomplete;
+#[cfg(feature = "models")]
+mod ladder;
 mod multigrid;
 mod near_kernel;
 mod regularized;
@@ -22,6 +26,8 @@ pub use factorization::Factorization;
 pub(crate) use frontal::{Analysis, Frontal};
 pub use hss::{Hss, HssOptions, InnerSolver, Regularization};
 pub use incomplete::IncompleteCholesky;
+#[cfg(feature = "models")]
+pub(crate) use ladder::{Cost, Elimination, Ladder, Rung};
 pub use multigrid::{Multigrid, MultigridOptions};
 pub(crate) use near_kernel::NearKernel;
 

@@ -28,17 +28,17 @@ static ALLOCATOR: Checked = Checked;
 unsafe impl GlobalAlloc for Checked {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller upholds the same contract.
-        granted(unsafe { System.alloc(layout) })
+        granted(unsafe { System.alloc(layout) }, layout.size())
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller upholds the same contract.
-        granted(unsafe { System.alloc_zeroed(layout) })
+        granted(unsafe { System.alloc_zeroed(layout) }, layout.size())
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller upholds the same contract, and `block` came from `System`.
-        granted(unsafe { System.realloc(block, layout, size) })
+        granted(unsafe { System.realloc(block, layout, size) }, size)
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
@@ -48,8 +48,14 @@ unsafe impl GlobalAlloc for Checked {
 }
 
 #[inline]
-fn granted(block: *mut u8) -> *mut u8 {
-    if block.is_null() { give_up() } else { block }
+fn granted(block: *mut u8, size: usize) -> *mut u8 {
+    if block.is_null() {
+        give_up();
+    }
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    crate::memory::prefer_huge_pages(block, size);
+    let _ = size;
+    block
 }
 
 /// Neither allocates nor locks, since the caller may hold any lock.

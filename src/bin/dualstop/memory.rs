@@ -11,3 +11,16 @@ pub fn keep_freed_blocks() {
         libc::mallopt(libc::M_TOP_PAD, 16 << 20);
     }
 }
+
+/// Asks for huge pages in a large block that was just allocated. Filling it then takes a page fault every 2 MiB.
+#[inline]
+pub fn prefer_huge_pages(block: *mut u8, size: usize) {
+    const HUGE: usize = 2 << 20;
+    if size >= 2 * HUGE {
+        let skipped = block.addr().next_multiple_of(HUGE) - block.addr();
+        // SAFETY: the range lies within the block, and this advice never changes what memory holds.
+        unsafe {
+            libc::madvise(block.wrapping_add(skipped).cast(), (size - skipped) / HUGE * HUGE, libc::MADV_HUGEPAGE)
+        };
+    }
+}

@@ -8,12 +8,9 @@ use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::io::case_file::settings::NormSettings;
 use crate::io::matrix_market::{MatrixFile, real_form};
-use crate::precond::Analysis;
 pub(super) use crate::precond::Inverse;
+use crate::precond::{Cost, Elimination};
 use crate::{Error, Factorization, Gram, Multigrid, Norm, Preconditioner, Result, SparseMatrix};
-
-/// The floating-point operations that a factorisation may take before multigrid is preferred.
-const AFFORDABLE_WORK: f64 = 2e10;
 
 /// One block of the norm.
 #[derive(Clone)]
@@ -23,13 +20,14 @@ pub(super) struct Piece {
     pub description: String,
 }
 
-/// The ordering for a factorisation of the matrix's symmetrised pattern, which knows its cost.
-pub(super) fn analysis(matrix: &Csr) -> Option<Analysis> {
-    Analysis::new(&matrix.plus(1.0, &matrix.transpose()).shifted(|_| 1.0)).ok()
+/// The price of factoring the matrix, judged from its symmetrised pattern.
+pub(super) fn cost(matrix: &Csr, elimination: Elimination) -> Cost {
+    Cost::new(&matrix.plus(1.0, &matrix.transpose()).shifted(|_| 1.0), 1, matrix.height(), elimination)
 }
 
-pub(super) fn is_affordable(matrix: &Csr) -> bool {
-    matrix.height() < 2000 || analysis(matrix).is_some_and(|analysis| analysis.work() <= AFFORDABLE_WORK)
+/// Whether to factor the matrix before trying anything else.
+pub(super) fn is_cheap(matrix: &Csr) -> bool {
+    cost(matrix, Elimination::InOrder).is_slight()
 }
 
 pub(super) fn diagonal_matrix(entries: &[f64]) -> Csr {
@@ -54,7 +52,7 @@ impl Piece {
             return Err(Error::Factorization("the matrix is not positive definite".into()));
         }
         let is_diagonal = matrix.values().len() == matrix.height();
-        let (inverse, how): (Inverse, _) = if is_diagonal || exact.unwrap_or_else(|| is_affordable(&matrix)) {
+        let (inverse, how): (Inverse, _) = if is_diagonal || exact.unwrap_or_else(|| is_cheap(&matrix)) {
             (Arc::new(Factorization::cholesky(sparse)?), "factored")
         } else {
             (Arc::new(Multigrid::new(sparse)?), "multigrid")

@@ -35,7 +35,7 @@ fn leading(system: &Prepared, pieces: &[Piece]) -> Inverse {
     let block = SparseMatrix(system.block(first, first));
     let inverse = if system.symmetric {
         None
-    } else if norms::is_affordable(&block.0) {
+    } else if norms::is_cheap(&block.0) {
         Factorization::lu(block).ok().map(|lu| Arc::new(lu) as Inverse)
     } else {
         Multigrid::new(block).ok().map(|cycle| Arc::new(cycle) as Inverse)

@@ -11,6 +11,7 @@ use crate::case::trace::Sample;
 use crate::case::{HistoryRow, Report, strategy};
 use crate::io::case_file::Settings;
 use crate::io::case_file::settings::{StopRule, StopSettings};
+use crate::precond::Elimination;
 use crate::stop::{Snapshot, ratio};
 use crate::{
     Error, Event, Identity, LinearMethod, LinearSolver, Norm, Observer, Outcome, ResidualNorms, Result, SparseMatrix,
@@ -18,12 +19,10 @@ use crate::{
 };
 
 const MAX_ITERATIONS: usize = 10_000;
-/// The iterations after which a cheap factorisation takes over, and an expensive one.
-const PATIENCE: [usize; 2] = [500, 3000];
+/// The fewest iterations after which a factorisation takes over.
+const PATIENCE: usize = 500;
 /// With the factors as its preconditioner, GMRES is done within this many iterations or never.
 const REFINEMENTS: usize = 40;
-/// The size of the largest symmetric factorisation for which an LU is tried unasked.
-const MAX_FACTOR_BYTES: usize = 400 << 20;
 /// A solution has settled if a thousandfold smaller residual changes it by less than this fraction.
 const SETTLED: f64 = 1e-6;
 /// One that has not settled still counts if a factorisation's is within this fraction of it, or, where there can be
@@ -93,7 +92,7 @@ fn choose(system: &Prepared, keys: &Keys) -> Result<(Method, Kind)> {
         (Kind::Auto, _) if keys.method == Method::Direct => Kind::Lu,
         (Kind::Auto, _) if keys.method == Method::Stationary => Kind::Rhss,
         (Kind::Auto, _) if system.symmetric || keys.method == Method::Minres => Kind::Norm,
-        (Kind::Auto, [_]) if norms::is_affordable(&system.matrix) => Kind::Lu,
+        (Kind::Auto, [_]) if norms::is_cheap(&system.matrix) => Kind::Lu,
         (Kind::Auto, &[_, last]) if system.block(last, last).values().is_empty() => Kind::Lsc,
         (Kind::Auto, _) => Kind::Triangular,
         (given, _) => given,
@@ -141,10 +140,12 @@ fn row(recorder: &Recorder<'_>, step: usize, method: &str, residual: &ResidualNo
 impl<'a> Run<'a, '_> {
     fn solve(&mut self, rule: &Stop, automatic: bool, checked: bool) -> Result<Outcome> {
         let matrix = &self.system.matrix;
-        let may_factor = automatic
-            && self.plan.1 != Kind::Lu
-            && norms::analysis(matrix).is_some_and(|analysis| analysis.memory() <= MAX_FACTOR_BYTES);
-        let patience = if may_factor { PATIENCE[usize::from(!norms::is_affordable(matrix))] } else { usize::MAX };
+        let break_even = (automatic && self.plan.1 != Kind::Lu)
+            .then(|| norms::cost(matrix, Elimination::Pivoted).break_even())
+            .flatten();
+        let may_factor = break_even.is_some();
+        // The factorisation must be left some of the iterations.
+        let patience = break_even.map_or(usize::MAX, |iterations| iterations.clamp(PATIENCE, MAX_ITERATIONS / 2));
         let (outcome, change) = self.attempt(rule, patience, checked)?;
         let cause = match outcome {
             Outcome::Converged if change <= SETTLED => return Ok(outcome),

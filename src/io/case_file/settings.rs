@@ -86,7 +86,7 @@ choices!(ForcingRule {
 });
 choices!(ForcingNorm { "dual" => Dual, "euclidean" => Euclidean });
 choices!(LinearMethod { "auto" => Auto, "minres" => Minres, "gmres" => Gmres, "gmres3" => Gmres3, "direct" => Direct });
-choices!(PreconditionerKind { "auto" => Auto, "norm" => Norm, "none" => None, "mass" => Mass, "pcd" => Pcd, "factored" => Factored, "rhss" => Rhss });
+choices!(PreconditionerKind { "auto" => Auto, "norm" => Norm, "none" => None, "mass" => Mass, "pcd" => Pcd, "coupled" => Coupled, "factored" => Factored, "rhss" => Rhss });
 
 impl Settings {
     pub(super) const SECTIONS: [&str; 5] = ["stop", "nonlinear", "forcing", "linear", "norm"];

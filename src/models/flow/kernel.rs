@@ -6,7 +6,7 @@
 use crate::algebra::parallel::Shared;
 use crate::algebra::simd::{self, Lanes};
 use crate::algebra::vector;
-use crate::fem::{Batch, EDGES, Mesh, Order, quadrature};
+use crate::fem::{Batch, EDGES, Mesh, Order, Point, quadrature};
 
 /// The terms of the operator, for the wind w and the argument (u, p).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,7 +108,7 @@ fn apply_in<const D: usize, const N: usize>(
                     }
                     cell.force = zero;
                     if batch.curved {
-                        cell.curved(&batch, table);
+                        cell.curved(&batch, &mesh.points, table);
                     } else {
                         cell.straight(&batch, table);
                     }
@@ -200,54 +200,119 @@ impl<const D: usize, const N: usize> Cell<D, N> {
                 }
             }
         }
-        // The transpose of `corner_gradients`.
-        for edge in 0..N - D - 1 {
-            let [a, b] = EDGES[edge];
-            for c in 0..D {
-                let (at_a, at_b) = (inner(&stress[a][c], &slopes[b]), inner(&stress[b][c], &slopes[a]));
-                self.force[D + 1 + edge][c] += (at_a + at_b) * 4.0;
-                self.force[a][c] -= at_a * 3.0 + at_b;
-                self.force[b][c] -= at_b * 3.0 + at_a;
-            }
-        }
+        corner_forces(&stress, &slopes, &mut self.force);
     }
 
-    /// The weak form as it stands, point by point.
+    /// A curved cell is the image of the straight one under a quadratic map. On that one all gradients are still linear,
+    /// and the map's own gradient F turns them into true ones, point by point.
     #[inline(always)]
-    fn curved(&mut self, batch: &Batch<'_>, table: &Table) {
+    fn curved(&mut self, batch: &Batch<'_>, points: &[Point], table: &Table) {
+        let (volume, slopes) = (batch.volume(), batch.slopes::<D>());
+        let mut places = [[Lanes::ZERO; D]; N];
+        for (place, nodes) in places.iter_mut().zip(batch.nodes) {
+            for d in 0..D {
+                place[d] = Lanes::from_fn(
+                    #[inline(always)]
+                    |lane| points[nodes[lane] as usize][d] - points[batch.nodes[0][lane] as usize][d],
+                );
+            }
+        }
+        let [mut maps, mut grad_u, mut grad_w, mut stress] = [[[[Lanes::ZERO; D]; D]; 4]; 4];
+        corner_gradients(&places, &slopes, &mut maps);
+        corner_gradients(&self.u, &slopes, &mut grad_u);
+        corner_gradients(&self.w, &slopes, &mut grad_w);
         self.flux = [Lanes::ZERO; 4];
-        let mut shapes = [Default::default(); 10];
-        for (node, _) in &table.points {
-            let at = batch.at(node);
-            at.shapes(Order::Quadratic, &mut shapes);
-            let (mut values, mut gradients) = ([[Lanes::ZERO; D]; 2], [[[Lanes::ZERO; D]; D]; 2]);
-            for (field, nodal) in [&self.u, &self.w].into_iter().enumerate() {
-                for (shape, nodal) in shapes.iter().zip(nodal) {
-                    for c in 0..D {
-                        values[field][c] += nodal[c] * shape.value;
-                        for d in 0..D {
-                            gradients[field][c][d] += nodal[c] * shape.grad[d];
-                        }
+        for ((at, share), shapes) in &table.points {
+            let (inverse, determinant) = invert(&between(&maps, at));
+            let weight = volume * determinant * *share;
+            let (mut u, mut w, mut p) = ([Lanes::ZERO; D], [Lanes::ZERO; D], Lanes::ZERO);
+            for i in 0..N {
+                for c in 0..D {
+                    u[c] += self.u[i][c] * shapes[i];
+                    w[c] += self.w[i][c] * shapes[i];
+                }
+            }
+            for k in 0..=D {
+                p += self.p[k] * at[k];
+            }
+            let (straight_u, straight_w) = (between(&grad_u, at), between(&grad_w, at));
+            let (mut carried, mut divergence) = ([Lanes::ZERO; D], Lanes::ZERO);
+            for d in (0..D).filter(|_| self.terms == Terms::Newton) {
+                carried[d] = inner(&inverse[d], &u);
+            }
+            for c in 0..D {
+                let mut gradient = [Lanes::ZERO; D];
+                for (d, e) in (0..D * D).map(|pair| (pair / D, pair % D)) {
+                    gradient[e] += straight_u[c][d] * inverse[d][e];
+                }
+                divergence += gradient[c];
+                let convection = (inner(&gradient, &w) + inner(&straight_w[c], &carried)) * weight;
+                for i in 0..N {
+                    self.force[i][c] += convection * shapes[i];
+                }
+                for d in 0..D {
+                    let traction = (inner(&gradient, &inverse[d]) * self.viscosity - p * inverse[d][c]) * weight;
+                    for k in 0..=D {
+                        stress[k][c][d] += traction * at[k];
                     }
                 }
             }
-            let ([u, w], [grad_u, grad_w]) = (&values, &gradients);
-            let p = (0..=D).fold(
-                Lanes::ZERO,
-                #[inline(always)]
-                |sum, k| sum + self.p[k] * node.0[k],
-            );
-            for c in 0..D {
-                let reaction = if self.terms == Terms::Newton { inner(u, &grad_w[c]) } else { Lanes::ZERO };
-                let convection = inner(w, &grad_u[c]) + reaction;
-                for (shape, force) in shapes.iter().zip(&mut self.force) {
-                    let viscous = inner(&grad_u[c], &shape.grad) * self.viscosity;
-                    force[c] += (viscous + convection * shape.value - p * shape.grad[c]) * at.weight;
-                }
-                for k in 0..=D {
-                    self.flux[k] -= grad_u[c][c] * at.weight * node.0[k];
-                }
+            for k in 0..=D {
+                self.flux[k] -= divergence * weight * at[k];
             }
+        }
+        corner_forces(&stress, &slopes, &mut self.force);
+    }
+}
+
+/// The value of a linear tensor at these barycentric coordinates.
+#[inline(always)]
+fn between<const D: usize>(corners: &Corners<D>, at: &[f64; 4]) -> [[Lanes; D]; D] {
+    let mut sum = [[Lanes::ZERO; D]; D];
+    for k in 0..=D {
+        for (sum, corner) in sum.as_flattened_mut().iter_mut().zip(corners[k].as_flattened()) {
+            *sum += *corner * at[k];
+        }
+    }
+    sum
+}
+
+/// The inverse and the determinant, by Cramer's rule.
+#[inline(always)]
+fn invert<const D: usize>(a: &[[Lanes; D]; D]) -> ([[Lanes; D]; D], Lanes) {
+    let (mut adjugate, mut determinant) = ([[Lanes::ZERO; D]; D], Lanes::ZERO);
+    for i in 0..D {
+        for j in 0..D {
+            let ([i1, i2], [j1, j2]) = ([(i + 1) % D, (i + 2) % D], [(j + 1) % D, (j + 2) % D]);
+            adjugate[j][i] = match D {
+                2 => a[i1][j1] * if i == j { 1.0 } else { -1.0 },
+                _ => a[i1][j1] * a[i2][j2] - a[i1][j2] * a[i2][j1],
+            };
+        }
+        determinant += a[i][0] * adjugate[0][i];
+    }
+    let reciprocal = Lanes([1.0; simd::LANES]) / determinant;
+    for entry in adjugate.as_flattened_mut() {
+        *entry *= reciprocal;
+    }
+    (adjugate, determinant)
+}
+
+/// Adds the forces of a stress, given its integrals against the barycentric coordinates. It is the transpose of
+/// [`corner_gradients`].
+#[inline(always)]
+fn corner_forces<const D: usize, const N: usize>(
+    stress: &Corners<D>,
+    slopes: &[[Lanes; D]; 4],
+    force: &mut Nodal<D, N>,
+) {
+    for edge in 0..N - D - 1 {
+        let [a, b] = EDGES[edge];
+        for c in 0..D {
+            let (at_a, at_b) = (inner(&stress[a][c], &slopes[b]), inner(&stress[b][c], &slopes[a]));
+            force[D + 1 + edge][c] += (at_a + at_b) * 4.0;
+            force[a][c] -= at_a * 3.0 + at_b;
+            force[b][c] -= at_b * 3.0 + at_a;
         }
     }
 }

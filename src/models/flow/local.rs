@@ -50,6 +50,7 @@ impl Flow {
             conditions: Conditions { entries: Vec::new(), of_facet: Vec::new() },
             load: whole.load.as_deref().map(pick),
             mesh: Arc::new(mesh),
+            permeability: Vec::new(),
             ..*whole
         };
 

@@ -2,7 +2,9 @@
 //!
 //!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
 
-mod factored;
+mod blocks;
+mod coupled;
+mod guess;
 mod hydrostatic;
 mod kernel;
 mod local;
@@ -10,11 +12,13 @@ mod matrix;
 mod preconditioner;
 #[cfg(test)]
 mod tests;
+mod triangular;
 
 use std::sync::Arc;
 
-use factored::Strength;
 use kernel::Terms;
+pub(crate) use preconditioner::PATIENCE;
+use preconditioner::Preconditioners;
 
 use super::conditions::Dirichlet;
 use super::grams::{self, Accuracy, Inverse};
@@ -23,8 +27,8 @@ use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::{Field, Function, Mesh, Order, assemble};
 use crate::{
-    DifferenceQuotient, Error, Factorization, Gram, Identity, Linearization, Multigrid, Norm, Preconditioner, Problem,
-    Request, Result, SparseMatrix, System, operator_fn,
+    DifferenceQuotient, Gram, Linearization, Multigrid, Norm, Preconditioner, Problem, Request, Result, SparseMatrix,
+    System, operator_fn,
 };
 
 /// The equation's coefficients.
@@ -46,17 +50,21 @@ struct Discretisation {
     load: Option<Vec<f64>>,
     viscosity: f64,
     convection: bool,
+    /// At each node, the solution of −Δk = 1 with k = 0 on the walls. Only preconditioners use it.
+    permeability: Vec<f64>,
 }
 
 /// The matrices that the norm and the preconditioners share. None depends on the viscosity.
 struct Matrices {
+    /// The Laplacian of one component of the velocity, and its inverse for all of them.
+    stiffness: Csr,
     laplacian: Arc<Multigrid>,
     mass: Csr,
     mass_inverse: Inverse,
     /// The plain Gram matrices of the velocity and the pressure.
     grams: [Gram; 2],
     volume: f64,
-    /// The mean of the solution of −Δk = 1, k = 0 on the walls. It is a twelfth of a channel's squared width.
+    /// The mean permeability. It is a twelfth of a channel's squared width.
     permeability: f64,
     force_stress: f64,
 }
@@ -71,14 +79,7 @@ pub(crate) struct Flow {
     /// The hydrostatic pressure after a zero velocity, if it was split off.
     offset: Option<Vec<f64>>,
     norm: Norm,
-    /// The inverse of the pressure's Laplacian, made on first use.
-    poisson: Option<Arc<Multigrid>>,
-    strength: Strength,
-    /// The terms of the last linearisation.
-    terms: Terms,
-    /// Whether the preconditioner was made for the current iterate already.
-    fresh: bool,
-    preconditioner: Option<Box<dyn Preconditioner + Send>>,
+    preconditioners: Preconditioners,
 }
 
 impl Flow {
@@ -91,71 +92,27 @@ impl Flow {
         let mut load = data.force.as_ref().map(|force| assemble::load(&mesh, Order::Quadratic, force)).transpose()?;
         load.iter_mut().for_each(|load| load.resize(rest.len(), 0.0));
 
-        let mut matrices = Matrices::new(&mesh, &dirichlet.fixed, choices.exact_norm)?;
+        let (mut matrices, permeability) = Matrices::new(&mesh, &dirichlet.fixed, choices.exact_norm)?;
         let FlowData { viscosity, convection, .. } = *data;
         let source =
             enclosure::inflow_source(&mesh, &conditions, &fields[0], &rest, &constant_pressures, &matrices.mass)?;
         if let Some(source) = source {
             load.get_or_insert_with(|| vec![0.0; rest.len()])[fields[1].range.clone()].copy_from_slice(&source);
         }
-        let mut equations = Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection };
+        let mut equations =
+            Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection, permeability };
         let offset = hydrostatic::split_off(&mut equations, &matrices.mass)?;
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
+        let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &matrices);
         let equations = Arc::new(equations);
-        Ok(Self {
-            equations,
-            matrices,
-            choices,
-            constant_pressures,
-            rest,
-            norm,
-            offset,
-            poisson: None,
-            strength: Strength::default(),
-            terms: Terms::Stokes,
-            fresh: false,
-            preconditioner: None,
-        })
-    }
-
-    /// Makes the preconditioner for `x`, unless the norm serves as one or the last will do.
-    fn renew_preconditioner(&mut self, x: &[f64], reuse: bool) -> Result<()> {
-        match self.choices.preconditioning {
-            Preconditioning::Norm => return Ok(()),
-            Preconditioning::Factored if matches!(self.strength, Strength::Multigrid) => {
-                self.choose_factorization(x, self.terms)?
-                    .ok_or_else(|| Error::Factorization("the matrix is too large to factor".into()))?;
-            }
-            _ => {}
-        }
-        let reuse = std::mem::take(&mut self.fresh) || reuse || self.terms == Terms::Stokes;
-        let kept = self.preconditioner.take().filter(|_| reuse);
-        self.preconditioner = Some(kept.map_or_else(|| self.build_preconditioner(x, self.terms), Ok)?);
-        Ok(())
-    }
-
-    fn build_preconditioner(&mut self, x: &[f64], terms: Terms) -> Result<Box<dyn Preconditioner + Send>> {
-        if self.choices.preconditioning == Preconditioning::None {
-            return Ok(Box::new(Identity(x.len())));
-        } else if self.choices.preconditioning == Preconditioning::Direct {
-            let matrix = SparseMatrix(self.equations.matrix(x, terms, false));
-            return Ok(Box::new(Factorization::lu_with_null_space(matrix, &self.norm)?));
-        }
-        let velocity = match &mut self.strength {
-            Strength::Whole(analysis) => {
-                return Ok(Box::new(factored::factor(&self.equations.matrix(x, terms, false), analysis)?));
-            }
-            Strength::VelocityBlock(analysis) => Some(factored::velocity_block(&self.equations, x, analysis)?),
-            Strength::Multigrid => None,
-        };
-        let pcd = self.choices.preconditioning != Preconditioning::Mass;
-        preconditioner::block_triangular(&self.equations, &self.matrices, &mut self.poisson, x, velocity, pcd)
+        Ok(Self { equations, matrices, choices, constant_pressures, rest, norm, offset, preconditioners })
     }
 }
 
 impl Matrices {
-    fn new(mesh: &Mesh, fixed: &[bool], exact: bool) -> Result<Self> {
+    /// The matrices, and the permeability at each node.
+    fn new(mesh: &Mesh, fixed: &[bool], exact: bool) -> Result<(Self, Vec<f64>)> {
         let (stiffness, mass) =
             parallel::both(|| assemble::stiffness(mesh, Order::Quadratic), || assemble::mass(mesh, Order::Linear));
         let laplacian = Arc::new(grams::multigrid(mesh, Order::Quadratic, &stiffness, fixed, mesh.dim)?);
@@ -177,7 +134,9 @@ impl Matrices {
         let mut torsion = vec![0.0; unit_load.len()];
         laplacian.solve(&unit_load, &mut torsion)?;
         let permeability = (vector::dot(&unit_load, &torsion) / volume).max(1e-12 * mesh.diameter().powi(2));
-        Ok(Self { laplacian, mass, mass_inverse, grams, volume, permeability, force_stress: 0.0 })
+        let matrices =
+            Self { stiffness, laplacian, mass, mass_inverse, grams, volume, permeability, force_stress: 0.0 };
+        Ok((matrices, torsion.iter().step_by(mesh.dim).copied().collect()))
     }
 
     /// The stress |f|₋₁ / √volume of the force.
@@ -254,9 +213,7 @@ impl Problem for Flow {
             let matrix = SparseMatrix(equations.matrix(x, terms, true));
             return System::regularized(matrix, self.norm.layout(), pressure.name, mass, rho);
         }
-        self.terms = terms;
-        let serves = matches!(self.strength, Strength::Whole(_)) && (1..=8).contains(&request.previous_iterations);
-        self.renew_preconditioner(x, request.reuse_preconditioner || serves)?;
+        self.preconditioners.renew((&equations, &self.matrices, &self.norm), x, request)?;
         let system = if self.choices.jacobian_free && terms == Terms::Newton {
             System::new(DifferenceQuotient::new(&*self, x)?)
         } else {
@@ -266,26 +223,25 @@ impl Problem for Flow {
                 Ok(())
             }))
         };
-        Ok(self.preconditioner.iter().fold(system, System::preconditioner))
+        Ok(self.preconditioners.current.iter().fold(system, System::preconditioner))
     }
 
     fn set_parameter(&mut self, viscosity: f64) -> Result<()> {
         if viscosity != self.equations.viscosity {
             // The preconditioner is the only other owner of the equations, so they change in place.
-            self.preconditioner = None;
+            self.preconditioners.current = None;
             Arc::make_mut(&mut self.equations).viscosity = viscosity;
             self.norm = self.matrices.norm(&self.equations, &self.choices, &self.constant_pressures)?;
         }
         Ok(())
     }
 
-    fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
-        match self.strength {
-            Strength::Multigrid if self.choices.preconditioning == Preconditioning::Auto => {
-                self.choose_factorization(x, self.terms)
-            }
-            _ => Ok(None),
-        }
+    fn strengthen(&mut self, _: &[f64]) -> Result<Option<String>> {
+        Ok(self.preconditioners.strengthen(&self.equations))
+    }
+
+    fn guess(&mut self, x: &mut [f64]) -> Result<()> {
+        self.start_from_linear_flow(x)
     }
 
     fn reference_state(&self) -> Option<&[f64]> {
@@ -318,7 +274,7 @@ impl Model for Flow {
     fn remarks(&self) -> Vec<&'static str> {
         let hydrostatic = "the force is mostly balanced by a hydrostatic pressure; the stopping rule looks at the rest";
         let shared = self.equations.conditions.force_remark(self.mesh());
-        self.offset.iter().map(|_| hydrostatic).chain(shared).collect()
+        self.offset.iter().map(|_| hydrostatic).chain(shared).chain(self.preconditioners.remark()).collect()
     }
 
     fn improve_start(&self, x: &mut [f64]) -> Result<()> {

@@ -1,135 +1,152 @@
-//! The block triangular preconditioner for flow.
-//!
-//! The velocity block is one multigrid cycle on the convection-diffusion matrix, for all components at once. The Schur
-//! complement follows pressure convection-diffusion (Kay, Loghin and Wathen), in the order and with the boundary
-//! conditions of Elman and Tuminaro:
-//!
-//!   S⁻¹ ∝ ν M⁻¹ + A⁻¹ (N M⁻¹ + ν / k).
-//!
-//! M, A and N are the mass, Laplace and convection matrices of the pressure space. The last term is Darcy's law with
-//! the domain's mean permeability k. It stands for the drag of the walls, without which long channels converge slowly.
+//! Which preconditioner a flow gets, and what is kept of it from step to step.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::kernel::{self, Terms};
-use super::{Discretisation, Matrices};
-use crate::algebra::parallel::lock;
-use crate::algebra::sliced::Sliced;
-use crate::algebra::sparse::Csr;
-use crate::algebra::{parallel, vector};
-use crate::fem::assemble::{self, Form};
-use crate::fem::{Order, dot, quadrature};
-use crate::models::grams::{self, Inverse};
-use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
+use super::coupled::{self, Finest};
+use super::kernel::Terms;
+use super::{Discretisation, Matrices, triangular};
+use crate::algebra::memory;
+use crate::fem::{Field, Order};
+use crate::models::{Preconditioning, factoring_cost};
+use crate::precond::coupled::Hierarchy;
+use crate::precond::{Analysis, Cost, Elimination, Frontal, Ladder, Rung};
+use crate::{Error, Factorization, Identity, Multigrid, Norm, Preconditioner, Request, Result, SparseMatrix};
 
-/// The eigenvalues of S⁻¹ S lie below one, and those of the velocity block near it. Where the two meet, a slightly
-/// inexact velocity block splits them into complex pairs; this factor on S⁻¹ keeps them apart. Anything from 2.5 to 5
-/// saves about a third of the iterations, in cavities and channels, in 2D and 3D.
-const STRETCH: f64 = 3.0;
+/// The iterations that a linear solve is given before a stronger preconditioner is considered.
+pub(crate) const PATIENCE: usize = 25;
+/// The factorisations that a solve takes once it has turned to those of the whole matrix.
+const FACTORISATIONS: usize = 3;
+/// Factors that have just solved a step within these iterations will do for the next.
+const FEW_ITERATIONS: usize = 8;
 
-/// The inverse of the pressure's Laplacian, which does not change with the iterate.
-fn pressure_poisson(equations: &Discretisation) -> Result<Arc<Multigrid>> {
-    let mesh = &*equations.mesh;
-    let mut on_outflow = vec![false; mesh.vertices];
-    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {
-        facet.nodes(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
-    }
-    // A shift far below the least eigenvalue makes the Laplacian of an enclosed domain regular.
-    let shift = 0.01 / mesh.diameter().powi(2);
-    let laplacian = assemble::matrix(
-        mesh,
-        Form::on(Order::Linear, 0),
-        [],
-        #[inline(always)]
-        |u, v, _| dot(&u.grad, &v.grad) + shift * u.value * v.value,
-    );
-    Ok(Arc::new(grams::multigrid(mesh, Order::Linear, &laplacian, &on_outflow, 1)?))
+/// The block triangular preconditioner takes half the memory of the coupled multigrid, and is the quicker of the two up
+/// to this Reynolds number U ℓ / ν, cell Peclet number U h / ν, and ratio of a cell's length to its height.
+const REYNOLDS: f64 = 25.0;
+const PECLET: f64 = 10.0;
+const STRETCH: f64 = 10.0;
+
+pub(super) struct Preconditioners {
+    choice: Preconditioning,
+    ladder: Ladder,
+    /// What does not change with the iterate, each made on first use: the inverse of the pressure's Laplacian, the
+    /// coupled multigrid's levels, and the order of elimination.
+    poisson: Option<Arc<Multigrid>>,
+    linear: Option<Hierarchy>,
+    finest: Option<Finest>,
+    analysis: Option<Arc<Analysis>>,
+    pub current: Option<Box<dyn Preconditioner + Send>>,
 }
 
-/// The preconditioner at `x`, with multigrid for the velocity unless that block comes `factored`. Without `pcd`, S⁻¹ is
-/// just ν M⁻¹. `poisson` is made on first use.
-pub(super) fn block_triangular(
-    equations: &Arc<Discretisation>,
-    matrices: &Matrices,
-    poisson: &mut Option<Arc<Multigrid>>,
-    x: &[f64],
-    factored: Option<Inverse>,
-    pcd: bool,
-) -> Result<Box<dyn Preconditioner + Send>> {
-    let viscosity = equations.viscosity;
-    let (velocity, (made, convection)) = parallel::both(
-        || factored.map_or_else(|| velocity_block(equations, matrices, x), Ok),
-        || {
-            let convection =
-                (pcd && equations.convection).then(|| Sliced::<f64>::new(&pressure_convection(equations, x)));
-            (poisson.take().map_or_else(|| pressure_poisson(equations), Ok), convection)
-        },
-    );
-    let (mass_inverse, laplacian_inverse) = (matrices.mass_inverse.clone(), poisson.insert(made?).clone());
-    let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
-    let work = Mutex::new([vec![0.0; size], vec![0.0; size]]);
-    let schur = preconditioner_fn(size, move |residual, update| {
-        let [scaled, source] = &mut *lock(&work);
-        mass_inverse.solve(residual, scaled)?;
-        match &convection {
-            Some(convection) => convection
-                .multiply(scaled.as_chunks().0, source.as_chunks_mut().0, |row, _, [sum]| [sum + drag * residual[row]]),
-            None => vector::zip(source, residual, |source, residual| *source = drag * residual),
+/// The price of a rung's factorisations.
+fn cost(equations: &Discretisation, rung: Rung) -> Option<Cost> {
+    let of = |fields: &[Field]| factoring_cost(&equations.mesh, fields, Elimination::InOrder);
+    match rung {
+        Rung::Blocks | Rung::Coupled => None,
+        Rung::CoarseFactored => {
+            Some(of(&equations.fields.clone().map(|field| Field { order: Order::Linear, ..field })))
         }
-        if pcd {
-            laplacian_inverse.solve(source, update)?
-        } else {
-            vector::clear(update)
+        Rung::Factored => Some(of(&equations.fields).times(FACTORISATIONS)),
+    }
+}
+
+/// Whether all that shows before the solve speaks for the block triangular preconditioner.
+fn is_mild(equations: &Discretisation, matrices: &Matrices) -> bool {
+    let reynolds = matrices.convective_scale(equations) / equations.viscosity;
+    let [length, stretch] = equations.mesh.extremes();
+    let peclet = reynolds * length / matrices.permeability.sqrt();
+    log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
+    reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH
+}
+
+impl Preconditioners {
+    pub fn new(choice: Preconditioning, equations: &Discretisation, matrices: &Matrices) -> Self {
+        use Rung::{Blocks, CoarseFactored, Coupled, Factored};
+        let is_affordable = || cost(equations, Factored).is_some_and(|cost| cost.is_affordable());
+        let rungs: &[Rung] = match choice {
+            Preconditioning::Auto => {
+                let first = usize::from(!is_mild(equations, matrices));
+                match coupled::has_aggregates(&equations.mesh) {
+                    true => &[Blocks, Coupled, CoarseFactored, Factored][first..],
+                    false => &[Blocks, Coupled, Factored][first..],
+                }
+            }
+            Preconditioning::Factored if is_affordable() => &[Factored],
+            Preconditioning::Factored | Preconditioning::Coupled => &[Coupled],
+            _ => &[Blocks],
+        };
+        let ladder = Ladder::new(rungs, PATIENCE);
+        Self { choice, ladder, poisson: None, linear: None, finest: None, analysis: None, current: None }
+    }
+
+    /// What a user should know of the choice.
+    pub fn remark(&self) -> Option<&'static str> {
+        (self.choice == Preconditioning::Factored && self.ladder.rung() != Rung::Factored)
+            .then_some("the matrix is too large to factor, so the preconditioner is the coupled multigrid")
+    }
+
+    /// The coupled multigrid's levels from the vertices down.
+    pub fn linear_levels(&mut self, equations: &Discretisation) -> Result<&Hierarchy> {
+        let factored = self.ladder.rung() == Rung::CoarseFactored;
+        let levels = self.linear.take().map_or_else(|| coupled::linear_levels(&equations.mesh, factored), Ok)?;
+        Ok(self.linear.insert(levels))
+    }
+
+    /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
+    pub fn strengthen(&mut self, equations: &Discretisation) -> Option<String> {
+        let rung = self.ladder.climb(|rung| cost(equations, rung))?;
+        (self.current, self.poisson, self.linear, self.finest) = (None, None, None, None);
+        let name = match rung {
+            Rung::Blocks | Rung::Coupled => "the coupled multigrid",
+            Rung::CoarseFactored => "the coupled multigrid with its level of linear elements factored",
+            Rung::Factored => "an LU factorisation of the whole matrix, in single precision",
+        };
+        Some(name.to_owned())
+    }
+
+    /// Makes the preconditioner for `x`, unless the norm serves as one or the last will do.
+    pub fn renew(
+        &mut self,
+        (equations, matrices, norm): (&Arc<Discretisation>, &Matrices, &Norm),
+        x: &[f64],
+        request: Request,
+    ) -> Result<()> {
+        let (terms, rung) = (equations.terms(request.linearization), self.ladder.rung());
+        let still_good = rung == Rung::Factored && (1..=FEW_ITERATIONS).contains(&request.previous_iterations);
+        if self.current.is_some() && (request.reuse_preconditioner || terms == Terms::Stokes || still_good) {
+            return Ok(());
         }
-        vector::zip(update, scaled, |update, scaled| *update = STRETCH * (*update + viscosity * scaled));
+        // The old one makes room for the new.
+        self.current = None;
+        self.current = Some(match (self.choice, rung) {
+            (Preconditioning::Norm, _) => return Ok(()),
+            (Preconditioning::None, _) => Box::new(Identity(x.len())),
+            (Preconditioning::Direct, _) => {
+                Box::new(Factorization::lu_with_null_space(SparseMatrix(equations.matrix(x, terms, false)), norm)?)
+            }
+            (choice, Rung::Blocks) => {
+                triangular::preconditioner(equations, matrices, &mut self.poisson, x, choice != Preconditioning::Mass)?
+            }
+            (_, Rung::Coupled | Rung::CoarseFactored) => {
+                let finest = self.finest.take();
+                let linear = self.linear_levels(equations)?;
+                let finest = finest.unwrap_or_else(|| Finest::new(equations, &matrices.stiffness, linear));
+                let made = finest.preconditioner(equations, linear, x, terms);
+                self.finest = Some(finest);
+                made?
+            }
+            (_, Rung::Factored) => Box::new(self.factor(equations, x, terms)?),
+        });
         Ok(())
-    });
-    Ok(Box::new(BlockTriangular::new(velocity?, Gradient(equations.clone()), schur)?))
-}
-
-fn velocity_block(equations: &Discretisation, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
-    if equations.convection {
-        return Ok(Arc::new(matrices.laplacian.for_matrix(SparseMatrix(equations.convection_diffusion(x)))?));
     }
-    let (laplacian, factor) = (matrices.laplacian.clone(), 1.0 / equations.viscosity);
-    Ok(Arc::new(preconditioner_fn(laplacian.size(), move |r, z| {
-        laplacian.solve(r, z).map(|()| vector::scale(z, factor))
-    })))
-}
 
-/// (w · ∇p, q), with the Robin term −(w · n) p q, lumped, where the fluid enters.
-fn pressure_convection(equations: &Discretisation, x: &[f64]) -> Csr {
-    let (mesh, wind) = (&*equations.mesh, equations.wind(x));
-    let interior = assemble::matrix(
-        mesh,
-        Form::on(Order::Linear, 2),
-        wind,
-        #[inline(always)]
-        |p, q, w| dot(w, &p.grad) * q.value,
-    );
-    let (mut inflows, rule) = (vec![0.0; mesh.vertices], quadrature::rule(mesh.dim - 1, 1));
-    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_some()) {
-        for point in facet.quadrature(mesh, &rule) {
-            let speed = |d: usize| {
-                mesh.interpolate(Order::Quadratic, facet.cell, &point.coordinates, |node| wind[d].at_node(node))
-            };
-            let inflow = -(0..mesh.dim).map(|d| speed(d) * point.normal[d]).sum::<f64>();
-            facet.nodes(mesh).take(mesh.dim).for_each(|vertex| inflows[vertex] += inflow.max(0.0) / mesh.dim as f64);
+    /// The analysis is new only if Picard and Newton steps have changed places since the last.
+    fn factor(&mut self, equations: &Discretisation, x: &[f64], terms: Terms) -> Result<Frontal> {
+        let matrix = equations.matrix(x, terms, false);
+        let known = self.analysis.take().filter(|analysis| analysis.fits(&matrix));
+        let analysis = self.analysis.insert(known.map_or_else(|| Analysis::new(&matrix).map(Arc::new), Ok)?);
+        match memory::shortage(analysis.memory() as f64) {
+            Some(shortage) => Err(Error::Factorization(format!("factoring the matrix {shortage}"))),
+            None => Frontal::new(&matrix, analysis.clone()),
         }
-    }
-    interior.shifted(|vertex| inflows[vertex])
-}
-
-/// The upper right block. Multigrid ignores the Dirichlet rows, so they need no clearing.
-struct Gradient(Arc<Discretisation>);
-
-impl Operator for Gradient {
-    fn shape(&self) -> (usize, usize) {
-        (self.0.fields[0].range.len(), self.0.fields[1].range.len())
-    }
-
-    fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
-        kernel::apply(&self.0.mesh, Terms::Gradient, 0.0, &[], update, residual);
-        Ok(())
     }
 }

@@ -12,8 +12,8 @@ use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::{Field, Function, Mesh, Order, assemble, show_point};
 use crate::models::grams::{self, Accuracy, Inverse};
-use crate::models::{Choices, Conditions};
-use crate::precond::NearKernel;
+use crate::models::{Choices, Conditions, factoring_cost};
+use crate::precond::{Elimination, NearKernel};
 use crate::{Error, Multigrid, MultigridOptions, Preconditioner, Result, SparseMatrix, preconditioner_fn};
 
 pub(crate) fn elasticity(
@@ -39,7 +39,7 @@ pub(crate) fn elasticity(
     equations.constrain(&dirichlet, None);
     equations.report_force(conditions, 0);
 
-    let inverse = strain_inverse(mesh, &strain, &dirichlet.fixed, choices.exact_norm)?;
+    let inverse = strain_inverse(mesh, &fields[0], &strain, &dirichlet.fixed, choices.exact_norm)?;
     let pressure =
         grams::componentwise(&mass, 1, grams::mass_inverse(mesh, &mass, Accuracy::Fine, choices.exact_norm)?);
     // Where λ ≪ μ, Herzog's weight leaves a cluster of huge eigenvalues, which only an exact inverse keeps tight.
@@ -68,7 +68,7 @@ fn check_held(mesh: &Mesh, fixed: &[bool]) -> Result<()> {
 
 /// Multigrid coarsens to linear elements, and then to aggregates that move as rigid bodies. Without their rotations
 /// it would miss the bending of a slender body.
-fn strain_inverse(mesh: &Mesh, strain: &Csr, fixed_nodes: &[bool], exact: bool) -> Result<Inverse> {
+fn strain_inverse(mesh: &Mesh, field: &Field, strain: &Csr, fixed_nodes: &[bool], exact: bool) -> Result<Inverse> {
     let dim = mesh.dim;
     let fixed: Vec<bool> = (0..strain.height()).map(|row| fixed_nodes[row / dim]).collect();
     if exact {
@@ -96,7 +96,9 @@ fn strain_inverse(mesh: &Mesh, strain: &Csr, fixed_nodes: &[bool], exact: bool) 
     let options = MultigridOptions::default().fixed(&fixed).sweeps(2).first_prolongation(SparseMatrix(linear));
     let cycle = Multigrid::with_options(SparseMatrix(strain.clone()), options.near_kernel(kernel))?;
     let multigrid = twice(cycle, strain.clone());
-    if bends(&multigrid, strain, &fixed)? {
+    if bends(&multigrid, strain, &fixed)?
+        || !factoring_cost(mesh, std::slice::from_ref(field), Elimination::InOrder).is_affordable()
+    {
         return Ok(multigrid);
     }
     log::info!("the body is too slender for multigrid, so its norm is factored");

@@ -13,17 +13,16 @@ pub(crate) use heat_control::{boundary_control, poisson_control};
 pub(crate) use stokes_control::stokes_control;
 
 use super::conditions::Dirichlet;
-use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities};
+use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities, factoring_cost};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::{Field, Function, Mesh};
-use crate::precond::Analysis;
+use crate::precond::{Elimination, Ladder, Rung};
 use crate::{Factorization, Gram, Identity, Norm, Problem, Request, Result, SparseMatrix, System, operator_fn};
 
-/// A factorisation that was not asked for has at most these unknowns, in 2D and in 3D, and these operations without
-/// pivoting. Pivoting costs some ten times as many.
-const MAX_FACTORED: [usize; 2] = [2_000_000, 200_000];
-const MAX_WORK: f64 = 1e11;
+/// The iterations that MINRES is given before a factorisation is considered. The norms need well under this for the
+/// parameters that they suit.
+pub(crate) const PATIENCE: usize = 300;
 
 /// The objective β/2 |u − target|² + α/2 |f|² of a control problem with the state u and the control f.
 #[derive(Clone)]
@@ -185,6 +184,7 @@ impl Equations {
             norm,
             error_weights,
             preconditioning: choices.preconditioning,
+            ladder: Ladder::new(&[Rung::Blocks, Rung::Factored], PATIENCE),
             factored: None,
         })
     }
@@ -195,6 +195,7 @@ pub(crate) struct LinearModel {
     norm: Norm,
     error_weights: Vec<f64>,
     preconditioning: Preconditioning,
+    ladder: Ladder,
     factored: Option<Factorization>,
 }
 
@@ -231,13 +232,13 @@ impl Problem for LinearModel {
     }
 
     fn strengthen(&mut self, _: &[f64]) -> Result<Option<String>> {
-        if self.factored.is_some() || self.equations.rest.len() > MAX_FACTORED[self.equations.mesh.dim - 2] {
+        let Equations { mesh, fields, .. } = &self.equations;
+        if self.factored.is_some()
+            || self.ladder.climb(|_| Some(factoring_cost(mesh, fields, Elimination::Pivoted))).is_none()
+        {
             return Ok(None);
         }
-        let matrix = self.equations.matrix();
-        if Analysis::new(&matrix).is_ok_and(|analysis| analysis.work() <= MAX_WORK) {
-            self.factored = Factorization::lu_with_null_space(SparseMatrix(matrix), &self.norm).ok();
-        }
+        self.factored = Factorization::lu_with_null_space(SparseMatrix(self.equations.matrix()), &self.norm).ok();
         Ok(self.factored.as_ref().map(|_| "an LU factorisation of the whole matrix".to_owned()))
     }
 

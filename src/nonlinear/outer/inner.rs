@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::Outer;
 use crate::algebra::vector;
 use crate::error::{Error, Result};
-use crate::krylov::Goal;
+use crate::krylov::{Goal, is_slow};
 use crate::nonlinear::{Problem, Request, announce};
 use crate::norm::ResidualNorms;
 use crate::stop::{Event, Iteration, Linearization, Observer, Outcome, Rule, Snapshot, ratio};
@@ -14,8 +14,6 @@ use crate::stop::{Event, Iteration, Linearization, Observer, Outcome, Rule, Snap
 const MARGIN: f64 = 0.5;
 /// The balanced rule's estimates need less margin: with this, four fifths of the allowed error.
 const BALANCED_MARGIN: f64 = MARGIN / 0.8;
-/// A preconditioner has stalled if a digit takes more iterations than this.
-const SLOW: f64 = 15.0;
 /// The same where the outer norm can only be guessed from another.
 const OWN_NORM_MARGIN: f64 = 0.01;
 /// In a system's own norm, the forcing term applies to no more than this times the least residual so far.
@@ -58,17 +56,17 @@ impl Outer {
             correction.iterations = spent;
             let stalled = matches!(correction.outcome, Outcome::IterationLimit | Outcome::Stagnated);
             // A solve that was asked for many digits may just be unfinished; the next step carries on with it.
-            if !stalled || self.patience.is_none() || reduction.log10() < -(iterations as f64) / SLOW {
+            if !stalled || self.patience.is_none() || !is_slow(iterations, reduction) {
                 return Ok(correction);
             }
             let Some(stronger) = problem.strengthen(x)? else {
-                self.patience = None;
-                if reduction < 0.5 {
+                let was_cut = self.patience <= Some(iterations);
+                self.patience = self.patience.map(|patience| patience.saturating_mul(2));
+                if reduction < 0.5 || self.can_retreat || !was_cut {
                     return Ok(correction);
                 }
                 continue;
             };
-            self.strengthened = true;
             let choice = format!(
                 "{iterations} iterations left {reduction:.1e} of the residual, so the preconditioner is now {stronger}"
             );

@@ -82,9 +82,10 @@ pub(super) struct Outer {
     pub report: NonlinearReport,
     /// Whether this solve only supplies the start for a finer mesh.
     pub is_coarse: bool,
-    /// The iterations after which a linear solve asks for a stronger preconditioner, while there may be one.
+    /// Whether a failure would only lead to an easier problem, so that it is best had soon.
+    pub can_retreat: bool,
+    /// The iterations after which a linear solve asks for a stronger preconditioner. Each refusal doubles them.
     patience: Option<usize>,
-    strengthened: bool,
     state: State,
     current: Evaluation,
     candidate: Evaluation,
@@ -103,7 +104,7 @@ impl Outer {
             report,
             is_coarse: false,
             patience: None,
-            strengthened: false,
+            can_retreat: false,
             state,
             current,
             candidate,
@@ -118,7 +119,7 @@ impl Outer {
         let mut history = std::mem::take(&mut self.report.history);
         history.clear();
         self.report = NonlinearReport { history, ..NonlinearReport::default() };
-        (self.state, self.patience, self.strengthened) = (State::default(), self.options.patience, false);
+        (self.state, self.patience) = (State::default(), self.options.patience);
     }
 
     pub fn for_coarser_mesh(&self) -> Self {
@@ -129,9 +130,6 @@ impl Outer {
     pub fn inherit(&mut self, coarser: &Self) {
         self.state.balance = coarser.state.balance.inherited(0.25);
         self.report.estimate_seconds = coarser.report.estimate_seconds;
-        if coarser.strengthened {
-            self.patience = self.patience.map(|patience| patience.div_ceil(3));
-        }
     }
 
     /// The dual norm relative to that of the first residual.

@@ -1,0 +1,134 @@
+//! Multigrid for velocity and pressure together, which copes with convection and with graded and stretched cells.
+//!
+//! The first coarse level has linear velocities and pressures, and aggregates of vertices follow. The smoother is an
+//! incomplete factorisation. Neither works without stabilising terms, which the equations themselves do not get.
+
+use std::sync::Arc;
+
+use super::kernel::Terms;
+use super::{Discretisation, blocks};
+use crate::algebra::sparse::Csr;
+use crate::algebra::{parallel, vector};
+use crate::fem::{Mesh, Order, assemble};
+use crate::precond::coupled::{
+    BlockMatrix, Coupled, Cycle, Effort, Graph, Hierarchy, Image, IncompleteLu, Pairs, Placement, Smoother, Solver,
+    Transfer,
+};
+use crate::{Preconditioner, Result};
+
+/// The smoother's share of streamline diffusion. With a third of this its factors are unstable at high Peclet numbers.
+const STREAMLINE: f32 = 0.3;
+/// The smoother's diagonal for the pressure, as a share of the linear level's. Within one cell's neighbours the Schur
+/// complement looks far smaller than it is, and so without this the pressure would be overcorrected.
+const PRESSURE: f32 = 0.25;
+/// The smoothers' compensation for dropped fill: on the quadratic elements, and below them. The matrices of aggregates
+/// are far less regular, and with less their factors diverge in long channels.
+const COMPENSATION: [f32; 2] = [0.2, 1.0];
+/// The rounds of pairing, each of which halves the nodes, from one level of aggregates to the next.
+const PAIRINGS: usize = 2;
+/// A level with at most these nodes is factored, in 2D and in 3D.
+const COARSEST: [usize; 2] = [3000, 800];
+
+/// Whether the mesh is large enough for levels below that of its vertices.
+pub(super) fn has_aggregates(mesh: &Mesh) -> bool {
+    mesh.vertices > COARSEST[mesh.dim - 2]
+}
+
+/// The levels from the vertices down. If `factored`, that is the only one.
+pub(super) fn linear_levels(mesh: &Mesh, factored: bool) -> Result<Hierarchy> {
+    let fewest = if factored { mesh.vertices } else { COARSEST[mesh.dim - 2] };
+    let levels = Hierarchy::new(&assemble::stiffness(mesh, Order::Linear), mesh.dim + 1, &Pairs(PAIRINGS), fewest)?;
+    log::debug!("the coupled multigrid has levels of {:?} nodes", levels.sizes());
+    Ok(levels)
+}
+
+/// The level of the quadratic elements.
+pub(super) struct Finest {
+    graph: Arc<Graph>,
+    transfer: Arc<Transfer>,
+    placement: Arc<Placement>,
+}
+
+impl Finest {
+    /// `laplacian` is that of the quadratic elements.
+    pub fn new(equations: &Discretisation, laplacian: &Csr, linear: &Hierarchy) -> Self {
+        let (mesh, pressures) = (&*equations.mesh, &equations.fields[1].range);
+        // Edges are numbered by their higher end.
+        let mut curve: Vec<u32> = (0..mesh.points.len() as u32).collect();
+        curve.sort_by_key(|&node| (node as usize).checked_sub(mesh.vertices).map_or(node, |edge| mesh.edges[edge][1]));
+        let graph = Arc::new(Graph::new(laplacian, &curve));
+        let embedding = mesh.linear_in_quadratic(&vec![false; mesh.vertices]);
+        let placement = Placement::new(&graph, mesh.dim + 1, pressures.end, |node, c| match c < mesh.dim {
+            true => (!equations.dirichlet.fixed[node]).then_some(node * mesh.dim + c),
+            false => (node < mesh.vertices).then_some(pressures.start + node),
+        });
+        let transfer = Arc::new(Transfer::new(&graph, &embedding, &linear.graph));
+        Self { graph, transfer, placement: Arc::new(placement) }
+    }
+
+    /// The preconditioner for these terms at `x`.
+    pub fn preconditioner(
+        &self,
+        equations: &Discretisation,
+        linear: &Hierarchy,
+        x: &[f64],
+        terms: Terms,
+    ) -> Result<Box<dyn Preconditioner + Send>> {
+        let no_wind = (terms == Terms::Stokes).then(|| vec![0.0; x.len()]);
+        let x = no_wind.as_deref().unwrap_or(x);
+        Ok(match equations.mesh.dim {
+            2 => Box::new(self.build::<2, 3, 6>(equations, linear, x, terms)?),
+            _ => Box::new(self.build::<3, 4, 10>(equations, linear, x, terms)?),
+        })
+    }
+
+    fn build<const D: usize, const K: usize, const N: usize>(
+        &self,
+        equations: &Discretisation,
+        linear: &Hierarchy,
+        x: &[f64],
+        terms: Terms,
+    ) -> Result<Coupled<K>> {
+        let (scales, mut fine) = (scales(equations, x), BlockMatrix::zero(&self.graph));
+        let streamline = blocks::quadratic::<D, K, N>(equations, x, terms, scales, &mut fine);
+        let (image, mut coarse) = Image::new(&self.transfer, &fine);
+        blocks::linear::<D, K>(equations, x, false, scales, &mut coarse);
+        hold_walls(equations, &mut coarse);
+
+        vector::zip(&mut fine.blocks, &streamline, |block, value| {
+            (0..D).for_each(|c| block[c][c] += STREAMLINE * value);
+        });
+        drop(streamline);
+        for (position, &vertex) in coarse.graph.order.iter().enumerate() {
+            let own = self.graph.positions[vertex as usize] as usize;
+            fine.blocks[self.graph.entry(own, own)][D][D] = PRESSURE * coarse.diagonal(position)[D][D];
+        }
+        let (smoother, coarse) = parallel::both(
+            || IncompleteLu::new(fine, COMPENSATION[0]),
+            || Solver::new(linear, coarse, &smoother, Effort::IN_CYCLE),
+        );
+        Ok(Coupled::new(Cycle::new(image, coarse?, Box::new(smoother)), self.placement.clone(), scales))
+    }
+}
+
+/// The smoother of the vertices and of their aggregates.
+pub(super) fn smoother<const K: usize>(matrix: BlockMatrix<K>) -> Box<dyn Smoother<K>> {
+    Box::new(IncompleteLu::new(matrix, COMPENSATION[1]))
+}
+
+/// Takes the given velocities out of a `matrix` on the vertices.
+pub(super) fn hold_walls<const K: usize>(equations: &Discretisation, matrix: &mut BlockMatrix<K>) {
+    for vertex in (0..equations.mesh.vertices).filter(|&vertex| equations.dirichlet.fixed[vertex]) {
+        matrix.hold(matrix.graph.positions[vertex] as usize, 0..K - 1);
+    }
+}
+
+/// Factors on the velocity's and the pressure's rows and columns, after which a typical cell's entries are near one
+/// in any units.
+pub(super) fn scales<const K: usize>(equations: &Discretisation, x: &[f64]) -> [f64; K] {
+    let (mesh, velocity) = (&*equations.mesh, &x[equations.fields[0].range.clone()]);
+    let length = mesh.diameter() / (mesh.cell_count() as f64).powf(1.0 / mesh.dim as f64);
+    let viscosity = equations.viscosity + length * vector::magnitude(velocity) / mesh.points.len() as f64;
+    let root = (viscosity * length.powi(mesh.dim as i32 - 2)).sqrt();
+    std::array::from_fn(|c| if c < mesh.dim { 1.0 / root } else { root / length.powi(mesh.dim as i32 - 1) })
+}

@@ -1,0 +1,133 @@
+//! The block triangular preconditioner for flow.
+//!
+//! The velocity block is one multigrid cycle on the convection-diffusion matrix, for all components at once. The Schur
+//! complement follows pressure convection-diffusion (Kay, Loghin and Wathen), in the order and with the boundary
+//! conditions of Elman and Tuminaro:
+//!
+//!   S⁻¹ ∝ ν M⁻¹ + A⁻¹ (N M⁻¹ + ν / k).
+//!
+//! M, A and N are the mass, Laplace and convection matrices of the pressure space. The last term is Darcy's law with
+//! the domain's mean permeability k. It stands for the drag of the walls, without which long channels converge slowly.
+
+use std::sync::{Arc, Mutex};
+
+use super::kernel::{self, Terms};
+use super::{Discretisation, Matrices};
+use crate::algebra::parallel::lock;
+use crate::algebra::sliced::Sliced;
+use crate::algebra::sparse::Csr;
+use crate::algebra::{parallel, vector};
+use crate::fem::assemble::{self, Form};
+use crate::fem::{Order, dot, quadrature};
+use crate::models::grams::{self, Inverse};
+use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
+
+/// The eigenvalues of S⁻¹ S lie below one, and those of the velocity block near it. Where the two meet, a slightly
+/// inexact velocity block splits them into complex pairs; this factor on S⁻¹ keeps them apart. Anything from 2.5 to 5
+/// saves about a third of the iterations, in cavities and channels, in 2D and 3D.
+const STRETCH: f64 = 3.0;
+
+/// The inverse of the pressure's Laplacian, which does not change with the iterate.
+fn pressure_poisson(equations: &Discretisation) -> Result<Arc<Multigrid>> {
+    let mesh = &*equations.mesh;
+    let mut on_outflow = vec![false; mesh.vertices];
+    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {
+        facet.nodes(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
+    }
+    // A shift far below the least eigenvalue makes the Laplacian of an enclosed domain regular.
+    let shift = 0.01 / mesh.diameter().powi(2);
+    let laplacian = assemble::matrix(
+        mesh,
+        Form::on(Order::Linear, 0),
+        [],
+        #[inline(always)]
+        |u, v, _| dot(&u.grad, &v.grad) + shift * u.value * v.value,
+    );
+    Ok(Arc::new(grams::multigrid(mesh, Order::Linear, &laplacian, &on_outflow, 1)?))
+}
+
+/// The preconditioner at `x`. Without `pcd`, S⁻¹ is just ν M⁻¹. `poisson` is made on first use.
+pub(super) fn preconditioner(
+    equations: &Arc<Discretisation>,
+    matrices: &Matrices,
+    poisson: &mut Option<Arc<Multigrid>>,
+    x: &[f64],
+    pcd: bool,
+) -> Result<Box<dyn Preconditioner + Send>> {
+    let viscosity = equations.viscosity;
+    let (velocity, (made, convection)) = parallel::both(
+        || velocity_block(equations, matrices, x),
+        || {
+            let convection =
+                (pcd && equations.convection).then(|| Sliced::<f64>::new(&pressure_convection(equations, x)));
+            (poisson.take().map_or_else(|| pressure_poisson(equations), Ok), convection)
+        },
+    );
+    let (mass_inverse, laplacian_inverse) = (matrices.mass_inverse.clone(), poisson.insert(made?).clone());
+    let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
+    let work = Mutex::new([vec![0.0; size], vec![0.0; size]]);
+    let schur = preconditioner_fn(size, move |residual, update| {
+        let [scaled, source] = &mut *lock(&work);
+        mass_inverse.solve(residual, scaled)?;
+        match &convection {
+            Some(convection) => convection
+                .multiply(scaled.as_chunks().0, source.as_chunks_mut().0, |row, _, [sum]| [sum + drag * residual[row]]),
+            None => vector::zip(source, residual, |source, residual| *source = drag * residual),
+        }
+        if pcd {
+            laplacian_inverse.solve(source, update)?
+        } else {
+            vector::clear(update)
+        }
+        vector::zip(update, scaled, |update, scaled| *update = STRETCH * (*update + viscosity * scaled));
+        Ok(())
+    });
+    Ok(Box::new(BlockTriangular::new(velocity?, Gradient(equations.clone()), schur)?))
+}
+
+fn velocity_block(equations: &Discretisation, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
+    if equations.convection {
+        return Ok(Arc::new(matrices.laplacian.for_matrix(SparseMatrix(equations.convection_diffusion(x)))?));
+    }
+    let (laplacian, factor) = (matrices.laplacian.clone(), 1.0 / equations.viscosity);
+    Ok(Arc::new(preconditioner_fn(laplacian.size(), move |r, z| {
+        laplacian.solve(r, z).map(|()| vector::scale(z, factor))
+    })))
+}
+
+/// (w · ∇p, q), with the Robin term −(w · n) p q, lumped, where the fluid enters.
+fn pressure_convection(equations: &Discretisation, x: &[f64]) -> Csr {
+    let (mesh, wind) = (&*equations.mesh, equations.wind(x));
+    let interior = assemble::matrix(
+        mesh,
+        Form::on(Order::Linear, 2),
+        wind,
+        #[inline(always)]
+        |p, q, w| dot(w, &p.grad) * q.value,
+    );
+    let (mut inflows, rule) = (vec![0.0; mesh.vertices], quadrature::rule(mesh.dim - 1, 1));
+    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_some()) {
+        for point in facet.quadrature(mesh, &rule) {
+            let speed = |d: usize| {
+                mesh.interpolate(Order::Quadratic, facet.cell, &point.coordinates, |node| wind[d].at_node(node))
+            };
+            let inflow = -(0..mesh.dim).map(|d| speed(d) * point.normal[d]).sum::<f64>();
+            facet.nodes(mesh).take(mesh.dim).for_each(|vertex| inflows[vertex] += inflow.max(0.0) / mesh.dim as f64);
+        }
+    }
+    interior.shifted(|vertex| inflows[vertex])
+}
+
+/// The upper right block. Multigrid ignores the Dirichlet rows, so they need no clearing.
+struct Gradient(Arc<Discretisation>);
+
+impl Operator for Gradient {
+    fn shape(&self) -> (usize, usize) {
+        (self.0.fields[0].range.len(), self.0.fields[1].range.len())
+    }
+
+    fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        kernel::apply(&self.0.mesh, Terms::Gradient, 0.0, &[], update, residual);
+        Ok(())
+    }
+}
