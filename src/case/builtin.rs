@@ -19,6 +19,7 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "cavity", text: include_str!("../../problems/cavity.toml") },
     BuiltIn { name: "cavity-3d", text: include_str!("../../problems/cavity-3d.toml") },
     BuiltIn { name: "cylinder", text: include_str!("../../problems/cylinder.toml") },
+    BuiltIn { name: "sphere", text: include_str!("../../problems/sphere.toml") },
     BuiltIn { name: "step", text: include_str!("../../problems/step.toml") },
     BuiltIn { name: "state-control", text: include_str!("../../problems/state-control.toml") },
     BuiltIn { name: "stokes-cube", text: include_str!("../../problems/stokes-cube.toml") },
@@ -29,7 +30,10 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "stokes-control", text: include_str!("../../problems/stokes-control.toml") },
 ];
 
-pub(super) const MESHES: &[EmbeddedMesh] = &[("cylinder.msh", include_bytes!("../../problems/cylinder.msh"))];
+pub(super) const MESHES: &[EmbeddedMesh] = &[
+    ("cylinder.msh", include_bytes!("../../problems/cylinder.msh")),
+    ("sphere.msh", include_bytes!("../../problems/sphere.msh")),
+];
 
 impl BuiltIn {
     /// The case with this name. The error lists the names that exist.

@@ -85,23 +85,24 @@ impl Continuation {
         }
     }
 
-    /// If the path begins short of the target, first tries the target itself from the problem's own guess. Returns
-    /// whether that has ended the solve.
-    pub(super) fn leap(
+    /// Tries the target from the problem's own guess, if it has one. Returns whether that has ended the solve.
+    fn leap(
         &self,
         outer: &mut Outer,
         problem: &mut dyn Problem,
         x: &mut [f64],
         observer: &mut dyn Observer,
     ) -> Result<bool> {
-        if self.begin == 1.0 {
-            return Ok(false);
-        }
         let mut guess = x.to_vec();
         problem.set_parameter(self.ends[1])?;
         problem.guess(&mut guess)?;
         if !problem.norm().layout().any(guess != x)? {
             return Ok(false);
+        }
+        let choice =
+            format!("the coarser mesh gave no start at {} {:.3e}, so this one makes its own", self.name, self.ends[1]);
+        if super::announce(observer, &choice).is_break() {
+            return self.give_up(outer, problem, x, Outcome::Interrupted, observer).map(|()| true);
         }
         let outcome = solve_stage(outer, problem, &mut guess, [true; 2], observer)?;
         if is_curable(&outcome) {
@@ -112,12 +113,14 @@ impl Continuation {
         Ok(true)
     }
 
-    /// Follows the path. The problem is left at the target, and `x` at the furthest solution found.
+    /// Follows the path. The problem is left at the target, and `x` at the furthest solution found. If `x` comes
+    /// from a coarser mesh, whose solution may be far off, `may_guess` allows a [leap](Self::leap) before any easier stage.
     pub(super) fn run(
         &self,
         outer: &mut Outer,
         problem: &mut dyn Problem,
         x: &mut [f64],
+        mut may_guess: bool,
         observer: &mut dyn Observer,
     ) -> Result<()> {
         if !(self.ends.iter().all(|end| end.is_finite()) && self.first_step > 0.0) {
@@ -129,6 +132,9 @@ impl Continuation {
         let mut solved: Vec<Stage> = Vec::new();
         let (mut place, mut step) = (if self.ends[0] == self.ends[1] { 1.0 } else { self.begin }, self.first_step);
         loop {
+            if place < 1.0 && std::mem::take(&mut may_guess) && self.leap(outer, problem, x, observer)? {
+                return Ok(());
+            }
             let before = outer.report.outer_iterations;
             problem.set_parameter(self.value(place))?;
             let gamble = place == 1.0 && solved.is_empty() && self.ends[0] != self.ends[1];

@@ -74,8 +74,7 @@ pub(super) fn begin(
     }
 
     match path.filter(|_| !interrupted) {
-        Some(path) if interpolated && path.leap(outer, problem, x, observer)? => {}
-        Some(path) => path.run(outer, problem, x, observer)?,
+        Some(path) => path.run(outer, problem, x, interpolated, observer)?,
         None => outer.start(problem, x, observer)?,
     }
     if interrupted && outer.report.outcome == Outcome::Unfinished {

@@ -162,3 +162,35 @@ fn the_balanced_rule_needs_an_estimate() {
         NonlinearSolver::newton().stop(Stop::balanced()).solve(&mut Bratu::new(16, 1.0), &[0.0; 15]).unwrap_err();
     assert!(error.to_string().contains("estimate of its discretisation error"));
 }
+
+/// The equation tanh(λ (x − 1)) = 0, which Newton's method solves only from very near its root.
+struct Steep {
+    norm: Norm,
+    lambda: f64,
+    guess: Option<f64>,
+}
+
+impl Problem for Steep {
+    fn norm(&self) -> &Norm {
+        &self.norm
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        residual[0] = (self.lambda * (x[0] - 1.0)).tanh();
+        Ok(())
+    }
+
+    fn guess(&mut self, x: &mut [f64]) -> Result<()> {
+        x[0] = self.guess.unwrap_or(x[0]);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_coarse_start_with_no_coarser_problem_takes_the_guess() {
+    let solve = |on, guess| {
+        let mut problem = Steep { norm: euclidean(&[1]), lambda: 100.0, guess };
+        NonlinearSolver::newton().coarse_start(on).solve(&mut problem, &[0.0]).unwrap().report.outcome.is_converged()
+    };
+    assert_eq!([solve(true, Some(1.001)), solve(false, Some(1.001)), solve(true, None)], [true, false, false]);
+}

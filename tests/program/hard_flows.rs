@@ -15,7 +15,6 @@ fn the_cavity_at_reynolds_1000_matches_botella_and_peyret() {
             max_relative = 1e-3
         );
     }
-    assert!(report["notes"].to_string().contains("LU factorisation"));
     let tight = solve("cavity", &["problem.viscosity=0.001", "stop.tolerance=1e-10"]).converged();
     assert_relative_eq!(number(&tight, "/quantities/kinetic_energy"), 0.044_617_358_655_5, max_relative = 1e-8);
 }
@@ -30,10 +29,18 @@ fn the_cavity_converges_at_reynolds_5000() {
 }
 
 #[test]
+fn the_cavity_converges_at_reynolds_10000() {
+    let report = solve("cavity", &["mesh.cells=128", "problem.viscosity=0.0001", "stop.rule=classic"]).converged();
+    // From a factorisation in every step.
+    assert_relative_eq!(number(&report, "/quantities/kinetic_energy"), 0.048_599_35, max_relative = 1e-6);
+}
+
+#[test]
 fn the_step_matches_gartling() {
     let report = solve("step", &[]).converged();
     let u = |probe| number(&report, &format!("/quantities/probes/{probe}/velocity/0"));
     assert_relative_eq!([u(0), u(1)][..], [0.885, 1.118][..], max_relative = 2e-3);
+    assert!(report["notes"].to_string().contains("preconditioner is now"), "the coarse meshes climb the ladder");
     assert!(u(2) < 0.0 && u(3) > 0.0, "the flow reattaches within 1% of x = 6.10");
 }
 
@@ -52,6 +59,7 @@ fn each_aid_reaches_the_same_solution_on_a_single_mesh() {
         &[][..],
         &["nonlinear.jacobian_free=true"],
         &["linear.preconditioner=factored"],
+        &["linear.preconditioner=coupled"],
         &["nonlinear.method=picard-newton"],
     ] {
         assert_relative_eq!(run(keys).0, plain.0, max_relative = 1e-6);

@@ -8,13 +8,13 @@ use std::sync::Arc;
 use super::kernel::Terms;
 use super::{Discretisation, blocks};
 use crate::algebra::sparse::Csr;
-use crate::algebra::{parallel, vector};
+use crate::algebra::{memory, parallel, vector};
 use crate::fem::{Mesh, Order, assemble};
 use crate::precond::coupled::{
     BlockMatrix, Coupled, Cycle, Effort, Graph, Hierarchy, Image, IncompleteLu, Pairs, Placement, Smoother, Solver,
     Transfer,
 };
-use crate::{Preconditioner, Result};
+use crate::{Error, Preconditioner, Result};
 
 /// The smoother's share of streamline diffusion. With a third of this its factors are unstable at high Peclet numbers.
 const STREAMLINE: f32 = 0.3;
@@ -74,6 +74,14 @@ impl Finest {
         x: &[f64],
         terms: Terms,
     ) -> Result<Box<dyn Preconditioner + Send>> {
+        // With the coarser levels, the norm and the Krylov basis, a solve holds over twice the finest matrix.
+        if let Some(shortage) =
+            memory::shortage((2 * self.graph.entries() * 4 * (equations.mesh.dim + 1).pow(2)) as f64)
+        {
+            return Err(Error::OutOfMemory(format!(
+                "the coupled multigrid {shortage}; use a smaller mesh, or linear.preconditioner = \"pcd\" for slow flow"
+            )));
+        }
         let no_wind = (terms == Terms::Stokes).then(|| vec![0.0; x.len()]);
         let x = no_wind.as_deref().unwrap_or(x);
         Ok(match equations.mesh.dim {

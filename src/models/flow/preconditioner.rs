@@ -22,7 +22,7 @@ const FEW_ITERATIONS: usize = 8;
 /// The block triangular preconditioner takes half the memory of the coupled multigrid, and is the quicker of the two up
 /// to this Reynolds number U ℓ / ν, cell Peclet number U h / ν, and ratio of a cell's length to its height.
 const REYNOLDS: f64 = 25.0;
-const PECLET: f64 = 10.0;
+const PECLET: f64 = 15.0;
 const STRETCH: f64 = 10.0;
 
 pub(super) struct Preconditioners {

@@ -3,6 +3,7 @@ use crate::Operator;
 use crate::algebra::vector::noise;
 use crate::fem::box_mesh;
 use crate::models::Condition;
+use crate::precond::coupled::{BlockMatrix, Graph};
 
 /// A unit box with an outflow at xmax. With `bend`, a smooth map curves its cells.
 fn flow(dim: usize, cells: usize, bend: bool, choices: Choices) -> Flow {
@@ -55,6 +56,35 @@ fn the_matrix_free_operator_matches_the_assembled_one() {
             flow.equations.dirichlet.clear(&mut fast);
             flow.equations.matrix(&x, terms, false).multiply(&update, &mut plain);
             assert!(distance(&fast, &plain) < 1e-13, "{dim}D, curved: {bend}, {terms:?}");
+        }
+    }
+}
+
+#[test]
+fn the_matrix_of_blocks_matches_the_operator() {
+    fn check<const D: usize, const K: usize, const N: usize>(flow: &Flow, terms: Terms) {
+        let (mesh, [x, update]) = (flow.mesh(), samples(flow));
+        let graph = Arc::new(Graph::new(&flow.matrices.stiffness, &(0..mesh.points.len() as u32).collect::<Vec<_>>()));
+        let mut matrix = BlockMatrix::zero(&graph);
+        blocks::quadratic::<D, K, N>(&flow.equations, &x, terms, [1.0; K], &mut matrix);
+        let by_nodes = |values: &[f64]| -> Vec<[f32; K]> {
+            let row = |node: usize, c: usize| if c < D { node * D + c } else { mesh.points.len() * D + node };
+            let at = |node: usize| std::array::from_fn(|c| values.get(row(node, c)).map_or(0.0, |&value| value as f32));
+            graph.order.iter().map(|&node| at(node as usize)).collect()
+        };
+        let (mut exact, mut product) = (x.clone(), by_nodes(&x));
+        kernel::apply(mesh, terms, 0.03, &x, &update, &mut exact);
+        flow.equations.dirichlet.clear(&mut exact);
+        matrix.multiply(&by_nodes(&update), &mut product);
+        let [product, exact] = [product, by_nodes(&exact)]
+            .map(|nodes| nodes.as_flattened().iter().map(|&x| f64::from(x)).collect::<Vec<_>>());
+        let tolerance = if mesh.is_curved() && terms == Terms::Newton { 0.02 } else { 1e-6 };
+        assert!(distance(&product, &exact) < tolerance, "{D}D, {terms:?}: {}", distance(&product, &exact));
+    }
+    for (dim, cells, bend) in MESHES {
+        let flow = flow(dim, cells, bend, Choices::default());
+        for terms in [Terms::Stokes, Terms::Oseen, Terms::Newton] {
+            if dim == 2 { check::<2, 3, 6>(&flow, terms) } else { check::<3, 4, 10>(&flow, terms) }
         }
     }
 }

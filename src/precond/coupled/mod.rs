@@ -20,6 +20,8 @@ mod ilu;
 mod matrix;
 mod pairs;
 mod placement;
+#[cfg(test)]
+mod tests;
 mod transfer;
 
 pub(crate) use block::{Block, Node};
