@@ -57,6 +57,7 @@ class Measurement:
     steps: int
     iterations: int
     energy: float
+    drag: float
 
 
 class RunFailed(Exception):
@@ -95,7 +96,12 @@ def measure(command: list[str]) -> Measurement:
         steps=report["outer_iterations"],
         iterations=report["inner_iterations"],
         energy=report.get("quantities", report).get("kinetic_energy", math.nan),
+        drag=report.get("quantities", report).get("force", [math.nan])[0],
     )
+
+
+def launcher(ranks: int) -> list[str]:
+    return ["mpirun", "-n", str(ranks), *(["--allow-run-as-root"] if os.geteuid() == 0 else [])]
 
 
 def commands(case: Case, program: str, options: argparse.Namespace) -> dict[str, list[str]]:
@@ -106,8 +112,7 @@ def commands(case: Case, program: str, options: argparse.Namespace) -> dict[str,
     contenders = {name: ours + [word for key in keys + rule for word in ("--set", key)] for name, rule in rules.items()}
 
     dim = DIMENSIONS[case.name]
-    launcher = ["mpirun", "-n", str(options.cores), *(["--allow-run-as-root"] if os.geteuid() == 0 else [])]
-    peer = [*launcher, options.python, str(ROOT / "benches" / "petsc_flow.py"), str(dim), str(case.cells)]
+    peer = [*launcher(options.cores), options.python, str(ROOT / "benches" / "petsc_flow.py"), str(dim), str(case.cells)]
     for setting in options.settings:
         # The fill of a factorisation in 3D outgrows the memory at the sizes of interest.
         if setting != "mumps" or dim == 2:
@@ -145,6 +150,7 @@ def typical(runs: list[Measurement]) -> Measurement:
         steps=runs[0].steps,
         iterations=runs[0].iterations,
         energy=runs[0].energy,
+        drag=runs[0].drag,
     )
 
 

@@ -284,7 +284,7 @@ pub(super) fn linear<const D: usize, const K: usize>(
                         let timed = at.weight * time_scale::<D>(&at, &wind, viscosity * VISCOUS, 1.0);
                         let square = dot(&wind, &wind);
                         let speed = Lanes::from_fn(|lane| square.0[lane].sqrt());
-                        let levelling = at.weight * room * LEVELLING / (speed * length + viscosity);
+                        let levelling = at.weight * room * (LEVELLING * (1.0 - galerkin)) / (speed * length + viscosity);
                         for (i, j) in (0..K * K).map(|pair| (pair / K, pair % K)) {
                             let (block, overlap) = (&mut local[i][j], dot(&slopes[i], &slopes[j]));
                             let (test, trial) = (dot(&wind, &slopes[i]), dot(&wind, &slopes[j]));

@@ -56,7 +56,7 @@ impl Finest {
         // Edges are numbered by their higher end.
         let mut curve: Vec<u32> = (0..mesh.points.len() as u32).collect();
         curve.sort_by_key(|&node| (node as usize).checked_sub(mesh.vertices).map_or(node, |edge| mesh.edges[edge][1]));
-        let graph = Arc::new(Graph::new(laplacian, &curve));
+        let graph = Arc::new(Graph::new(laplacian, &curve, mesh.vertices));
         let embedding = mesh.linear_in_quadratic(&vec![false; mesh.vertices]);
         let placement = Placement::new(&graph, mesh.dim + 1, pressures.end, |node, c| match c < mesh.dim {
             true => (!equations.dirichlet.fixed[node]).then_some(node * mesh.dim + c),

@@ -28,7 +28,10 @@ pub(crate) struct Graph {
 
 impl Graph {
     /// Orders the nodes of a symmetric matrix of `couplings`. Neighbours in `curve` should be neighbours in space.
-    pub fn new(couplings: &Csr, curve: &[u32]) -> Self {
+    ///
+    /// The first `constrained` nodes carry a multiplier that the others lack. Eliminating one couples all its
+    /// neighbours, which would spoil the lines beside it, so among stretched cells those nodes come last.
+    pub fn new(couplings: &Csr, curve: &[u32], constrained: usize) -> Self {
         let (size, pattern, diagonal) = (couplings.height(), couplings.pattern(), couplings.diagonal());
         let depth = (size / PART).max(1).ilog2().min(DEPTH);
         let mut leaves = vec![0u8; size];
@@ -44,7 +47,10 @@ impl Graph {
         let lists = parallel::collect(2 << depth, 1, |part| {
             let members: Vec<u32> =
                 curve.iter().copied().filter(|&node| part_of[node as usize] as usize == part).collect();
-            sweep(couplings, &diagonal, &members)
+            let mut list = sweep(couplings, &diagonal, &members);
+            let is_late = |node: usize| node < constrained && along_line(couplings, &diagonal, node).next().is_some();
+            list.sort_by_cached_key(|&node| is_late(node as usize));
+            list
         });
         let (mut order, mut parts) = (Vec::with_capacity(size), vec![0..0; lists.len()]);
         for (part, list) in lists.iter().enumerate().rev() {
@@ -115,6 +121,11 @@ impl Graph {
     }
 }
 
+/// A node's neighbours on a line of stretched cells.
+fn along_line(couplings: &Csr, diagonal: &[f64], node: usize) -> impl Iterator<Item = usize> {
+    couplings.row(node).filter(move |&(other, a)| -a > LINE * diagonal[node].min(diagonal[other])).map(|entry| entry.0)
+}
+
 /// The `members` in reverse Cuthill-McKee order, but with each line of stretched cells in one piece and in sequence.
 /// An incomplete factorisation is then nearly exact along it.
 fn sweep(couplings: &Csr, diagonal: &[f64], members: &[u32]) -> Vec<u32> {
@@ -126,8 +137,7 @@ fn sweep(couplings: &Csr, diagonal: &[f64], members: &[u32]) -> Vec<u32> {
         while let Some(node) = line.pop() {
             if std::mem::take(&mut waiting[node]) {
                 list.push(node as u32);
-                let strong = couplings.row(node).filter(|&(other, a)| -a > LINE * diagonal[node].min(diagonal[other]));
-                line.extend(strong.map(|entry| entry.0));
+                line.extend(along_line(couplings, diagonal, node));
             }
         }
     };

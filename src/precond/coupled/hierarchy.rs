@@ -28,7 +28,7 @@ impl Hierarchy {
     /// Coarsens until a level has at most `fewest` nodes, and is to be factored. The matrices will have `unknowns` at
     /// each node. Nodes with near numbers should be near in space.
     pub fn new(couplings: &Csr, unknowns: usize, coarsening: &dyn Coarsening, fewest: usize) -> Result<Self> {
-        let graph = Arc::new(Graph::new(couplings, &(0..couplings.height() as u32).collect::<Vec<_>>()));
+        let graph = Arc::new(Graph::new(couplings, &(0..couplings.height() as u32).collect::<Vec<_>>(), 0));
         let prolongation = (graph.len() > fewest).then(|| coarsening.prolongation(couplings));
         let below = match prolongation.filter(|prolongation| prolongation.width() < graph.len()) {
             Some(prolongation) => {

@@ -99,7 +99,7 @@ fn the_incomplete_factorisation_is_exact_along_a_shuffled_line() {
         neighbours.into_iter().filter(|&place| place < size).for_each(|place| row.add(node(place), -1.0));
         row.add(own, 2.1);
     });
-    let graph = Arc::new(Graph::new(&line, &(0..size as u32).collect::<Vec<_>>()));
+    let graph = Arc::new(Graph::new(&line, &(0..size as u32).collect::<Vec<_>>(), 0));
     let matrix = species(&line, &graph);
     let held = |position: usize, c: usize| matrix.diagonal(position)[c][c] == 0.0;
     let x: Vec<Node<K>> =
