@@ -68,7 +68,8 @@ pub(super) fn begin(
         );
         interrupted |=
             observer.observe(Event::Mesh { layout: problem.norm().layout(), requested: !outer.is_coarse }).is_break();
-        if !(interpolated || interrupted) {
+        let has_start = problem.norm().layout().any(problem.reference_state().is_some_and(|rest| rest != x))?;
+        if !(interpolated || interrupted || has_start) {
             problem.guess(x)?;
         }
     }

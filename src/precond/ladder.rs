@@ -19,7 +19,8 @@ const SLIGHT: f64 = 2e10;
 const ITERATION: f64 = 5e3;
 /// Gathering and storing one byte of the factors. In 2D that outweighs the arithmetic.
 const BYTE: f64 = 500.0;
-/// A factorisation that costs more iterations than this would look like a hang.
+/// A factorisation that takes more than this work, and more than these iterations, would look like a hang.
+const MOST_WORK: f64 = 1e13;
 const MOST_ITERATIONS: f64 = 2e4;
 
 /// The preconditioners, from the cheapest to the surest.
@@ -89,7 +90,8 @@ impl Cost {
     /// The iterations that cost as much, unless the factors are too large for the memory or take too long.
     pub fn break_even(&self) -> Option<usize> {
         let work = self.arithmetic + BYTE * self.bytes;
-        let affordable = work <= SLIGHT.max(MOST_ITERATIONS * self.iteration) && memory::shortage(self.peak).is_none();
+        let affordable =
+            work <= MOST_WORK.max(MOST_ITERATIONS * self.iteration) && memory::shortage(self.peak).is_none();
         affordable.then_some((work / self.iteration) as usize)
     }
 }

@@ -163,11 +163,21 @@ fn the_balanced_rule_needs_an_estimate() {
     assert!(error.to_string().contains("estimate of its discretisation error"));
 }
 
-/// The equation tanh(λ (x − 1)) = 0, which Newton's method solves only from very near its root.
+/// The equation tanh(λ (x − root)) = 0, which Newton's method solves only from very near its root.
+#[derive(Clone)]
 struct Steep {
     norm: Norm,
     lambda: f64,
+    root: f64,
     guess: Option<f64>,
+    /// Whether there is a coarser problem, with a root far from this one's.
+    misleads: bool,
+}
+
+impl Steep {
+    fn new(guess: Option<f64>) -> Self {
+        Self { norm: euclidean(&[1]), lambda: 100.0, root: 1.0, guess, misleads: false }
+    }
 }
 
 impl Problem for Steep {
@@ -176,7 +186,21 @@ impl Problem for Steep {
     }
 
     fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
-        residual[0] = (self.lambda * (x[0] - 1.0)).tanh();
+        residual[0] = (self.lambda * (x[0] - self.root)).tanh();
+        Ok(())
+    }
+
+    fn set_parameter(&mut self, lambda: f64) -> Result<()> {
+        self.lambda = lambda;
+        Ok(())
+    }
+
+    fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
+        Ok(self.misleads.then(|| Box::new(Self { root: 0.001, ..Self::new(None) }) as _))
+    }
+
+    fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
+        x.copy_from_slice(coarse);
         Ok(())
     }
 
@@ -189,8 +213,50 @@ impl Problem for Steep {
 #[test]
 fn a_coarse_start_with_no_coarser_problem_takes_the_guess() {
     let solve = |on, guess| {
-        let mut problem = Steep { norm: euclidean(&[1]), lambda: 100.0, guess };
-        NonlinearSolver::newton().coarse_start(on).solve(&mut problem, &[0.0]).unwrap().report.outcome.is_converged()
+        let solution = NonlinearSolver::newton().coarse_start(on).solve(&mut Steep::new(guess), &[0.0]).unwrap();
+        solution.report.outcome.is_converged()
     };
     assert_eq!([solve(true, Some(1.001)), solve(false, Some(1.001)), solve(true, None)], [true, false, false]);
+}
+
+#[test]
+fn the_guess_comes_before_continuation_when_a_coarser_problem_misleads() {
+    let stages = |guess| {
+        let mut solver = NonlinearSolver::newton().coarse_start(true).continuation(Continuation::new("λ", 0.1, 100.0));
+        let solution = solver.solve(&mut Steep { misleads: true, ..Steep::new(guess) }, &[0.0]).unwrap();
+        assert_converged(&solution.report.outcome, "steep");
+        assert!((solution.x[0] - 1.0).abs() < 1e-8);
+        solution.report.history.iter().filter(|step| step.linearization.is_none()).count()
+    };
+    assert!(stages(Some(1.001)) == 2 && stages(None) > 2 && stages(Some(5.0)) == stages(None) + 1);
+}
+
+#[test]
+fn a_first_attempt_that_only_creeps_is_soon_abandoned() {
+    /// F(x) = x, with a Jacobian that is turned by an angle. At 80 degrees a step gains 2% at best.
+    struct Askew(Norm, f64);
+    impl Problem for Askew {
+        fn norm(&self) -> &Norm {
+            &self.0
+        }
+
+        fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+            residual.copy_from_slice(x);
+            Ok(())
+        }
+
+        fn linearize<'a>(&'a mut self, _: &'a [f64], _: Request) -> Result<System<'a>> {
+            let (sin, cos) = self.1.to_radians().sin_cos();
+            Ok(System::new(ndarray::array![[cos, -sin], [sin, cos]]))
+        }
+
+        fn set_parameter(&mut self, degrees: f64) -> Result<()> {
+            self.1 = degrees;
+            Ok(())
+        }
+    }
+    let mut solver = NonlinearSolver::newton().continuation(Continuation::new("angle", 0.0, 80.0));
+    let history = solver.solve(&mut Askew(euclidean(&[2]), 80.0), &[1.0, 0.0]).unwrap().report.history;
+    let lengths: Vec<f64> = history[1..].iter().map_while(|step| step.linearization.map(|_| step.length)).collect();
+    assert!(lengths.len() == 5 && lengths.iter().all(|&length| length > 0.1), "{lengths:?}");
 }

@@ -257,8 +257,8 @@ fn length_and_room(equations: &Discretisation, batch: &Batch<'_>) -> (Lanes, Lan
 }
 
 /// Adds to a `matrix` on the vertices what makes linear velocities and pressures stable, with the velocity of `x` as the
-/// wind w: shares of τ (w · ∇u) (w · ∇v), of −τ ∇p · ∇q, and of the pressure's variance. With `oseen`, the Oseen operator itself
-/// is added too.
+/// wind w: shares of τ (w · ∇u) (w · ∇v), of −τ ∇p · ∇q, and of the pressure's variance. With `oseen`, the matrix is
+/// to give a flow of its own: it gets the Oseen operator too, and not the variance, which would only blur that flow.
 pub(super) fn linear<const D: usize, const K: usize>(
     equations: &Discretisation,
     x: &[f64],
@@ -284,7 +284,8 @@ pub(super) fn linear<const D: usize, const K: usize>(
                         let timed = at.weight * time_scale::<D>(&at, &wind, viscosity * VISCOUS, 1.0);
                         let square = dot(&wind, &wind);
                         let speed = Lanes::from_fn(|lane| square.0[lane].sqrt());
-                        let levelling = at.weight * room * (LEVELLING * (1.0 - galerkin)) / (speed * length + viscosity);
+                        let levelling =
+                            at.weight * room * (LEVELLING * (1.0 - galerkin)) / (speed * length + viscosity);
                         for (i, j) in (0..K * K).map(|pair| (pair / K, pair % K)) {
                             let (block, overlap) = (&mut local[i][j], dot(&slopes[i], &slopes[j]));
                             let (test, trial) = (dot(&wind, &slopes[i]), dot(&wind, &slopes[j]));

@@ -64,7 +64,8 @@ fn the_matrix_free_operator_matches_the_assembled_one() {
 fn the_matrix_of_blocks_matches_the_operator() {
     fn check<const D: usize, const K: usize, const N: usize>(flow: &Flow, terms: Terms) {
         let (mesh, [x, update]) = (flow.mesh(), samples(flow));
-        let graph = Arc::new(Graph::new(&flow.matrices.stiffness, &(0..mesh.points.len() as u32).collect::<Vec<_>>(), 0));
+        let graph =
+            Arc::new(Graph::new(&flow.matrices.stiffness, &(0..mesh.points.len() as u32).collect::<Vec<_>>(), 0));
         let mut matrix = BlockMatrix::zero(&graph);
         blocks::quadratic::<D, K, N>(&flow.equations, &x, terms, [1.0; K], &mut matrix);
         let by_nodes = |values: &[f64]| -> Vec<[f32; K]> {
