@@ -2,7 +2,7 @@
 
 use super::{Solved, strategy};
 use crate::io::case_file::settings::{LinearMethod, NonlinearMethod};
-use crate::io::case_file::{CaseFile, ProblemSpec};
+use crate::io::case_file::{CaseFile, LinearSpec, ProblemSpec};
 use crate::models::factoring_cost;
 use crate::precond::Elimination;
 use crate::{NonlinearReport, Outcome};
@@ -22,8 +22,13 @@ pub(super) struct Fallback {
 pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Option<Fallback> {
     let (mut case, spent) = (case.clone(), result.inner_iterations);
     let is_forced_flow = matches!(case.problem, ProblemSpec::Flow { convection: true, force: Some(_), .. });
-    // A norm is factored block by block, and the first block is the largest.
-    let may_factor = || factoring_cost(&solved.mesh, &solved.fields[..1], Elimination::InOrder).is_affordable();
+    // A norm is factored block by block, the first is the largest, and only elasticity's couples its components.
+    let mut first = solved.fields[0].clone();
+    if !matches!(case.problem, ProblemSpec::Linear(LinearSpec::Elasticity { .. })) {
+        first.components = 1;
+    }
+    let may_factor =
+        || factoring_cost(&solved.mesh, std::slice::from_ref(&first), Elimination::InOrder).is_affordable();
     let (warm, note) = match result.outcome {
         // Multigrid works in single precision, which very stretched domains or cells can exhaust.
         Outcome::PreconditionerNotPositiveDefinite | Outcome::NotSymmetric

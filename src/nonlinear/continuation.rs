@@ -34,6 +34,15 @@ const SMALLEST_STEP: f64 = 0.02;
 /// A solved stage: its place on the path, from 0 to 1, and its solution.
 type Stage = (f64, Vec<f64>);
 
+/// Where the start of a solve comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    Caller,
+    Coarser,
+    /// There is none, and the problem may guess one.
+    Rest,
+}
+
 impl Continuation {
     /// A path from an `easy` value of the parameter to the `target`. The name appears in messages.
     pub fn new(name: impl Into<String>, easy: f64, target: f64) -> Self {
@@ -99,8 +108,10 @@ impl Continuation {
         if !problem.norm().layout().any(guess != x)? {
             return Ok(false);
         }
-        let choice =
-            format!("the coarser mesh gave no start at {} {:.3e}, so this one makes its own", self.name, self.ends[1]);
+        let choice = format!(
+            "the coarser mesh's solution does not reach {} {:.3e}, so this mesh makes its own start",
+            self.name, self.ends[1]
+        );
         if super::announce(observer, &choice).is_break() {
             return self.give_up(outer, problem, x, Outcome::Interrupted, observer).map(|()| true);
         }
@@ -113,14 +124,13 @@ impl Continuation {
         Ok(true)
     }
 
-    /// Follows the path. The problem is left at the target, and `x` at the furthest solution found. If `x` comes
-    /// from a coarser mesh, whose solution may be far off, `may_guess` allows a [leap](Self::leap) before any easier stage.
+    /// Follows the path. The problem is left at the target, and `x` at the furthest solution found.
     pub(super) fn run(
         &self,
         outer: &mut Outer,
         problem: &mut dyn Problem,
         x: &mut [f64],
-        mut may_guess: bool,
+        origin: Origin,
         observer: &mut dyn Observer,
     ) -> Result<()> {
         if !(self.ends.iter().all(|end| end.is_finite()) && self.first_step > 0.0) {
@@ -131,12 +141,17 @@ impl Continuation {
         let smallest = if outer.is_coarse { 4.0 } else { 1.0 } * SMALLEST_STEP;
         let mut solved: Vec<Stage> = Vec::new();
         let (mut place, mut step) = (if self.ends[0] == self.ends[1] { 1.0 } else { self.begin }, self.first_step);
+        // A coarser mesh's solution may be far off, so before any easier stage the problem's own guess gets a try.
+        let mut may_leap = origin == Origin::Coarser;
         loop {
-            if place < 1.0 && std::mem::take(&mut may_guess) && self.leap(outer, problem, x, observer)? {
+            if place < 1.0 && std::mem::take(&mut may_leap) && self.leap(outer, problem, x, observer)? {
                 return Ok(());
             }
             let before = outer.report.outer_iterations;
             problem.set_parameter(self.value(place))?;
+            if origin == Origin::Rest && solved.is_empty() {
+                problem.guess(x)?;
+            }
             let gamble = place == 1.0 && solved.is_empty() && self.ends[0] != self.ends[1];
             let outcome = solve_stage(outer, problem, x, [place == 1.0, gamble], observer)?;
             let reached = solved.last().map(|stage| stage.0);
@@ -227,6 +242,7 @@ fn is_curable(outcome: &Outcome) -> bool {
             | Cycling
             | FactorizationFailed { .. }
             | ResidualNotFinite { .. }
+            | OperatorNotFinite
     )
 }
 

@@ -1,5 +1,6 @@
 //! Nested iteration: the solution on a coarser mesh is the start on a finer one.
 
+use super::continuation::Origin;
 use super::outer::Outer;
 use super::{Continuation, NonlinearReport, Problem, announce};
 use crate::algebra::check_size;
@@ -36,7 +37,9 @@ pub(super) fn begin(
     check_size("the start vector", x.len(), problem.norm().layout().unknowns())?;
     let mut path = outer.options.continuation.clone();
     let coarse = if outer.options.coarse_start { problem.coarser()? } else { None };
-    let (mut interrupted, mut interpolated) = (false, false);
+    let at_rest = problem.reference_state().map_or_else(|| x.iter().all(|&x| x == 0.0), |rest| rest == x);
+    let may_guess = outer.options.coarse_start && !problem.norm().layout().any(!at_rest)?;
+    let (mut interrupted, mut origin) = (false, if may_guess { Origin::Rest } else { Origin::Caller });
     if let Some(mut coarse) = coarse {
         let mut below = outer.for_coarser_mesh();
         below.options.stop = Stop::balanced_within(COARSE_FRACTION) | Stop::dual_reduction(COARSE_REDUCTION);
@@ -48,8 +51,8 @@ pub(super) fn begin(
 
         let NonlinearReport { outcome, parameter, .. } = &below.report;
         interrupted = *outcome == Outcome::Interrupted;
-        interpolated = outcome.is_converged() || parameter.is_some() || interrupted;
-        if interpolated {
+        if outcome.is_converged() || parameter.is_some() || interrupted {
+            origin = Origin::Coarser;
             problem.interpolate(&solution, x)?;
             path = path.map(|path| Continuation::resumed(path, *parameter));
             outer.inherit(&below);
@@ -68,15 +71,16 @@ pub(super) fn begin(
         );
         interrupted |=
             observer.observe(Event::Mesh { layout: problem.norm().layout(), requested: !outer.is_coarse }).is_break();
-        let has_start = problem.norm().layout().any(problem.reference_state().is_some_and(|rest| rest != x))?;
-        if !(interpolated || interrupted || has_start) {
-            problem.guess(x)?;
-        }
     }
 
     match path.filter(|_| !interrupted) {
-        Some(path) => path.run(outer, problem, x, interpolated, observer)?,
-        None => outer.start(problem, x, observer)?,
+        Some(path) => path.run(outer, problem, x, origin, observer)?,
+        None => {
+            if origin == Origin::Rest && !interrupted {
+                problem.guess(x)?;
+            }
+            outer.start(problem, x, observer)?;
+        }
     }
     if interrupted && outer.report.outcome == Outcome::Unfinished {
         outer.report.outcome = Outcome::Interrupted;

@@ -68,7 +68,7 @@ pub trait Problem {
 
     /// For [`NonlinearSolver::coarse_start`](crate::NonlinearSolver::coarse_start), where no coarser problem gives a
     /// start that works: may overwrite `x` with a better one, such as the solution of simpler equations. A caller's start
-    /// that differs from the [reference state](Problem::reference_state) is kept.
+    /// that differs from the [reference state](Problem::reference_state), or else from zero, is kept.
     fn guess(&mut self, x: &mut [f64]) -> Result<()> {
         let _ = x;
         Ok(())

@@ -50,7 +50,8 @@ impl Analysis {
         let (pattern, size) = (matrix.pattern(), matrix.height());
         let structure = SymbolicSparseColMatRef::new_checked(size, size, pattern.starts(), None, pattern.columns());
         let options = CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+            // Below zero, so that even a diagonal matrix, which takes no work, gets supernodes.
+            supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),
             ..Default::default()
         };
         let failed = || Error::Factorization("the matrix is too large to factor".into());

@@ -1,4 +1,4 @@
-//! When to turn to a stronger preconditioner, and what a factorisation costs. Nothing else decides either.
+//! What a factorisation costs, and when a stronger preconditioner is worth its price.
 //!
 //! | when | a factorisation that nobody asked for is made if it |
 //! |---|---|
@@ -22,6 +22,8 @@ const BYTE: f64 = 500.0;
 /// A factorisation that takes more than this work, and more than these iterations, would look like a hang.
 const MOST_WORK: f64 = 1e13;
 const MOST_ITERATIONS: f64 = 2e4;
+/// The most memory that it may take on a system that does not say how much it has.
+const BLIND_BYTES: f64 = 4e9;
 
 /// The preconditioners, from the cheapest to the surest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,9 +92,8 @@ impl Cost {
     /// The iterations that cost as much, unless the factors are too large for the memory or take too long.
     pub fn break_even(&self) -> Option<usize> {
         let work = self.arithmetic + BYTE * self.bytes;
-        let affordable =
-            work <= MOST_WORK.max(MOST_ITERATIONS * self.iteration) && memory::shortage(self.peak).is_none();
-        affordable.then_some((work / self.iteration) as usize)
+        let fits = memory::shortage(self.peak).is_none() && (cfg!(target_os = "linux") || self.peak <= BLIND_BYTES);
+        (fits && work <= MOST_WORK.max(MOST_ITERATIONS * self.iteration)).then_some((work / self.iteration) as usize)
     }
 }
 
@@ -100,7 +101,8 @@ impl Cost {
 pub(crate) struct Ladder {
     /// The present rung first.
     rungs: &'static [Rung],
-    /// The iterations after which a solve stalls next, and those of the stalled solves so far.
+    /// The iterations after which a solve stalls next, and those of the stalled solves so far. One that breaks
+    /// down sooner counts in full, as more iterations would not have helped it.
     patience: usize,
     wasted: usize,
     /// That of the next rung, once it is known.
@@ -157,6 +159,8 @@ mod tests {
         };
         let (flat, solid, huge) = (grid([100, 100, 1], 1), grid([20; 3], 8), grid([20; 3], 1000));
         assert!(flat.is_slight() && !solid.is_slight() && solid.is_affordable() && !huge.is_affordable());
+        let diagonal = Csr::from_rows(3, 3, |node, row| row.add(node, 1.0));
+        assert!(Cost::new(&diagonal, 1, 3, Elimination::Pivoted).is_slight());
         assert_eq!([stalls(flat), stalls(huge)], [Some(1), None]);
         assert!(stalls(solid) > Some(2) && stalls(solid.times(4)) > stalls(solid));
     }

@@ -216,6 +216,8 @@ fn a_coarse_start_with_no_coarser_problem_takes_the_guess() {
         let solution = NonlinearSolver::newton().coarse_start(on).solve(&mut Steep::new(guess), &[0.0]).unwrap();
         solution.report.outcome.is_converged()
     };
+    let given = NonlinearSolver::newton().coarse_start(true).solve(&mut Steep::new(Some(5.0)), &[1.001]).unwrap();
+    assert_converged(&given.report.outcome, "the caller's start is kept");
     assert_eq!([solve(true, Some(1.001)), solve(false, Some(1.001)), solve(true, None)], [true, false, false]);
 }
 

@@ -14,7 +14,7 @@ use crate::precond::coupled::{
     BlockMatrix, Coupled, Cycle, Effort, Graph, Hierarchy, Image, IncompleteLu, Pairs, Placement, Smoother, Solver,
     Transfer,
 };
-use crate::{Error, Preconditioner, Result};
+use crate::{Preconditioner, Result};
 
 /// The smoother's share of streamline diffusion. With a third of this its factors are unstable at high Peclet numbers.
 const STREAMLINE: f32 = 0.3;
@@ -27,7 +27,13 @@ const COMPENSATION: [f32; 2] = [0.2, 1.0];
 /// The rounds of pairing, each of which halves the nodes, from one level of aggregates to the next.
 const PAIRINGS: usize = 2;
 /// A level with at most these nodes is factored, in 2D and in 3D.
-const COARSEST: [usize; 2] = [3000, 800];
+const COARSEST: [usize; 2] = [1500, 300];
+
+/// How far the memory falls short, if it does. With the coarser levels, the norm and the Krylov basis, a solve holds
+/// over twice the finest matrix, which has a block for each entry of the quadratic elements' `laplacian`.
+pub(super) fn shortage(mesh: &Mesh, laplacian: &Csr) -> Option<String> {
+    memory::shortage((2 * laplacian.values().len() * size_of::<f32>() * (mesh.dim + 1).pow(2)) as f64)
+}
 
 /// Whether the mesh is large enough for levels below that of its vertices.
 pub(super) fn has_aggregates(mesh: &Mesh) -> bool {
@@ -74,14 +80,6 @@ impl Finest {
         x: &[f64],
         terms: Terms,
     ) -> Result<Box<dyn Preconditioner + Send>> {
-        // With the coarser levels, the norm and the Krylov basis, a solve holds over twice the finest matrix.
-        if let Some(shortage) =
-            memory::shortage((2 * self.graph.entries() * 4 * (equations.mesh.dim + 1).pow(2)) as f64)
-        {
-            return Err(Error::OutOfMemory(format!(
-                "the coupled multigrid {shortage}; use a smaller mesh, or linear.preconditioner = \"pcd\" for slow flow"
-            )));
-        }
         let no_wind = (terms == Terms::Stokes).then(|| vec![0.0; x.len()]);
         let x = no_wind.as_deref().unwrap_or(x);
         Ok(match equations.mesh.dim {

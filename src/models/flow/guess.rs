@@ -1,8 +1,9 @@
-//! A start for Newton's method on a mesh that has no coarser one: the flow with linear velocities and pressures.
+//! A start for Newton's method where no coarser mesh gives one: the flow with linear velocities and pressures.
 //!
 //! It has a third of the unknowns in 2D and a sixth in 3D. Its equations are stabilised, so Picard steps converge from
 //! rest at Reynolds numbers far beyond the reach of Newton steps on the true equations.
 
+use super::preconditioner::REYNOLDS;
 use super::{Discretisation, Flow, blocks, coupled};
 use crate::Result;
 use crate::algebra::vector;
@@ -22,9 +23,9 @@ const MOST_STEPS: usize = 40;
 const EFFORT: Effort = Effort { steps: 12, reduction: 0.1 };
 
 impl Flow {
-    /// Overwrites `x` with the linear flow, if its steps settle.
+    /// Overwrites `x` with the linear flow, if its steps settle. Slow flows need none: Newton's method converges from rest.
     pub(super) fn start_from_linear_flow(&mut self, x: &mut [f64]) -> Result<()> {
-        if !self.equations.convection {
+        if self.matrices.reynolds(&self.equations) <= REYNOLDS {
             return Ok(());
         }
         let volumes = grams::lumped(&self.matrices.mass);
@@ -33,7 +34,7 @@ impl Flow {
             constant.iter().zip(&volumes).map(|(inside, volume)| inside * volume / whole).collect()
         };
         let enclosed = self.constant_pressures.iter().map(shares).collect();
-        let (equations, levels) = (&*self.equations, self.preconditioners.linear_levels(&self.equations)?);
+        let (equations, levels) = (&*self.equations, self.preconditioners.linear_levels(&self.equations, false)?);
         let flow = LinearFlow { equations, levels, enclosed };
         let start =
             if equations.mesh.dim == 2 { flow.solve::<2, 3>(&self.rest) } else { flow.solve::<3, 4>(&self.rest) };
@@ -110,6 +111,9 @@ impl LinearFlow<'_> {
             vector.iter().flat_map(|node| (0..K).map(move |c| node[c].abs() * factors[c])).fold(0.0, f64::max)
         };
         let size = largest(values, scales.map(f64::recip)).max(largest(load, scales));
+        if !size.is_normal() {
+            return None;
+        }
         let narrow = |node: &[f64; K]| std::array::from_fn(|c| (node[c] / (scales[c] * size)) as f32);
         let mut update: Vec<Node<K>> = values.iter().map(narrow).collect();
         let mut residual = update.clone();

@@ -104,7 +104,7 @@ impl Flow {
         let offset = hydrostatic::split_off(&mut equations, &matrices.mass)?;
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
-        let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &matrices);
+        let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &matrices)?;
         let equations = Arc::new(equations);
         Ok(Self { equations, matrices, choices, constant_pressures, rest, norm, offset, preconditioners })
     }
@@ -155,6 +155,11 @@ impl Matrices {
         let length = self.permeability.sqrt();
         let driven = (self.force_stress * length / equations.viscosity).min(self.force_stress.sqrt());
         if equations.convection { equations.dirichlet.largest().max(driven) * length } else { 0.0 }
+    }
+
+    /// U ℓ / ν
+    fn reynolds(&self, equations: &Discretisation) -> f64 {
+        self.convective_scale(equations) / equations.viscosity
     }
 
     /// H = diag(ν K, M / (ν + U ℓ)). The pressure's weight follows the Schur complement, which convection shrinks
@@ -274,7 +279,7 @@ impl Model for Flow {
     fn remarks(&self) -> Vec<&'static str> {
         let hydrostatic = "the force is mostly balanced by a hydrostatic pressure; the stopping rule looks at the rest";
         let shared = self.equations.conditions.force_remark(self.mesh());
-        self.offset.iter().map(|_| hydrostatic).chain(shared).chain(self.preconditioners.remark()).collect()
+        self.offset.iter().map(|_| hydrostatic).chain(shared).chain(self.preconditioners.remark).collect()
     }
 
     fn improve_start(&self, x: &mut [f64]) -> Result<()> {

@@ -21,17 +21,19 @@ const FEW_ITERATIONS: usize = 8;
 
 /// The block triangular preconditioner takes half the memory of the coupled multigrid, and is the quicker of the two up
 /// to this Reynolds number U ℓ / ν, cell Peclet number U h / ν, and ratio of a cell's length to its height.
-const REYNOLDS: f64 = 25.0;
-const PECLET: f64 = 15.0;
+pub(super) const REYNOLDS: f64 = 25.0;
+const PECLET: f64 = 25.0;
 const STRETCH: f64 = 10.0;
 
 pub(super) struct Preconditioners {
     choice: Preconditioning,
     ladder: Ladder,
+    /// What a user should know of the choice.
+    pub remark: Option<&'static str>,
     /// What does not change with the iterate, each made on first use: the inverse of the pressure's Laplacian, the
     /// coupled multigrid's levels, and the order of elimination.
     poisson: Option<Arc<Multigrid>>,
-    linear: Option<Hierarchy>,
+    linear: [Option<Hierarchy>; 2],
     finest: Option<Finest>,
     analysis: Option<Arc<Analysis>>,
     pub current: Option<Box<dyn Preconditioner + Send>>,
@@ -51,50 +53,66 @@ fn cost(equations: &Discretisation, rung: Rung) -> Option<Cost> {
 
 /// Whether all that shows before the solve speaks for the block triangular preconditioner.
 fn is_mild(equations: &Discretisation, matrices: &Matrices) -> bool {
-    let reynolds = matrices.convective_scale(equations) / equations.viscosity;
-    let [length, stretch] = equations.mesh.extremes();
+    let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.mesh.extremes());
     let peclet = reynolds * length / matrices.permeability.sqrt();
     log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
     reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH
 }
 
 impl Preconditioners {
-    pub fn new(choice: Preconditioning, equations: &Discretisation, matrices: &Matrices) -> Self {
+    pub fn new(choice: Preconditioning, equations: &Discretisation, matrices: &Matrices) -> Result<Self> {
         use Rung::{Blocks, CoarseFactored, Coupled, Factored};
-        let is_affordable = || cost(equations, Factored).is_some_and(|cost| cost.is_affordable());
-        let rungs: &[Rung] = match choice {
-            Preconditioning::Auto => {
-                let first = usize::from(!is_mild(equations, matrices));
-                match coupled::has_aggregates(&equations.mesh) {
-                    true => &[Blocks, Coupled, CoarseFactored, Factored][first..],
-                    false => &[Blocks, Coupled, Factored][first..],
-                }
+        let shortage = coupled::shortage(&equations.mesh, &matrices.stiffness);
+        let (rungs, remark): (&[Rung], _) = match (choice, shortage) {
+            (Preconditioning::Auto, None) => {
+                let all: &[Rung] = match coupled::has_aggregates(&equations.mesh) {
+                    true => &[Blocks, Coupled, CoarseFactored, Factored],
+                    false => &[Blocks, Coupled, Factored],
+                };
+                (&all[usize::from(!is_mild(equations, matrices))..], None)
             }
-            Preconditioning::Factored if is_affordable() => &[Factored],
-            Preconditioning::Factored | Preconditioning::Coupled => &[Coupled],
-            _ => &[Blocks],
+            (Preconditioning::Auto, Some(_)) => {
+                let remark = "the memory is too small for the coupled multigrid, so this flow may converge slowly";
+                (&[Blocks], (!is_mild(equations, matrices)).then_some(remark))
+            }
+            (Preconditioning::Factored, _) if cost(equations, Factored).is_some_and(|cost| cost.is_affordable()) => {
+                (&[Factored], None)
+            }
+            (Preconditioning::Factored | Preconditioning::Coupled, Some(shortage)) => {
+                return Err(Error::OutOfMemory(format!(
+                    "this preconditioner {shortage}; use \"auto\", or a smaller mesh"
+                )));
+            }
+            (Preconditioning::Factored, None) => {
+                (&[Coupled], Some("the matrix is too large to factor, so the preconditioner is the coupled multigrid"))
+            }
+            (Preconditioning::Coupled, None) => (&[Coupled], None),
+            _ => (&[Blocks], None),
         };
         let ladder = Ladder::new(rungs, PATIENCE);
-        Self { choice, ladder, poisson: None, linear: None, finest: None, analysis: None, current: None }
+        Ok(Self {
+            choice,
+            ladder,
+            remark,
+            poisson: None,
+            linear: [None, None],
+            finest: None,
+            analysis: None,
+            current: None,
+        })
     }
 
-    /// What a user should know of the choice.
-    pub fn remark(&self) -> Option<&'static str> {
-        (self.choice == Preconditioning::Factored && self.ladder.rung() != Rung::Factored)
-            .then_some("the matrix is too large to factor, so the preconditioner is the coupled multigrid")
-    }
-
-    /// The coupled multigrid's levels from the vertices down.
-    pub fn linear_levels(&mut self, equations: &Discretisation) -> Result<&Hierarchy> {
-        let factored = self.ladder.rung() == Rung::CoarseFactored;
-        let levels = self.linear.take().map_or_else(|| coupled::linear_levels(&equations.mesh, factored), Ok)?;
-        Ok(self.linear.insert(levels))
+    /// The coupled multigrid's levels from the vertices down. If `factored`, that is the only one.
+    pub fn linear_levels(&mut self, equations: &Discretisation, factored: bool) -> Result<&Hierarchy> {
+        let known = &mut self.linear[usize::from(factored)];
+        let levels = known.take().map_or_else(|| coupled::linear_levels(&equations.mesh, factored), Ok)?;
+        Ok(known.insert(levels))
     }
 
     /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
     pub fn strengthen(&mut self, equations: &Discretisation) -> Option<String> {
         let rung = self.ladder.climb(|rung| cost(equations, rung))?;
-        (self.current, self.poisson, self.linear, self.finest) = (None, None, None, None);
+        (self.current, self.poisson, self.finest) = (None, None, None);
         let name = match rung {
             Rung::Blocks | Rung::Coupled => "the coupled multigrid",
             Rung::CoarseFactored => "the coupled multigrid with its level of linear elements factored",
@@ -128,7 +146,7 @@ impl Preconditioners {
             }
             (_, Rung::Coupled | Rung::CoarseFactored) => {
                 let finest = self.finest.take();
-                let linear = self.linear_levels(equations)?;
+                let linear = self.linear_levels(equations, rung == Rung::CoarseFactored)?;
                 let finest = finest.unwrap_or_else(|| Finest::new(equations, &matrices.stiffness, linear));
                 let made = finest.preconditioner(equations, linear, x, terms);
                 self.finest = Some(finest);

@@ -96,10 +96,14 @@ fn strain_inverse(mesh: &Mesh, field: &Field, strain: &Csr, fixed_nodes: &[bool]
     let options = MultigridOptions::default().fixed(&fixed).sweeps(2).first_prolongation(SparseMatrix(linear));
     let cycle = Multigrid::with_options(SparseMatrix(strain.clone()), options.near_kernel(kernel))?;
     let multigrid = twice(cycle, strain.clone());
-    if bends(&multigrid, strain, &fixed)?
-        || !factoring_cost(mesh, std::slice::from_ref(field), Elimination::InOrder).is_affordable()
-    {
+    if bends(&multigrid, strain, &fixed)? {
         return Ok(multigrid);
+    }
+    // A norm that misses bending could call a wrong solution converged.
+    if !factoring_cost(mesh, std::slice::from_ref(field), Elimination::InOrder).is_affordable() {
+        return Err(Error::OutOfMemory(
+            "the body is too slender for multigrid, and its mesh is too large to factor; use a coarser mesh".into(),
+        ));
     }
     log::info!("the body is too slender for multigrid, so its norm is factored");
     Ok(grams::factored(strain, &fixed, 1).unwrap_or(multigrid))

@@ -93,6 +93,7 @@ impl Graph {
     #[inline(always)]
     pub fn entry(&self, row: usize, column: usize) -> usize {
         let half = if column < row { row } else { self.len() + row };
+        debug_assert!(self.halves.row(half).contains(&(column as u32)));
         self.halves.span(half).start + self.halves.row(half).partition_point(|&other| (other as usize) < column)
     }
 

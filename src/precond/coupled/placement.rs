@@ -66,7 +66,7 @@ impl<const K: usize> Preconditioner for Coupled<K> {
         let [total] = parallel::sum(0..residual.len(), 2 * GRAIN, |piece| {
             [piece.map(|row| residual[row].abs() * self.scales[places[row] as usize % K]).sum()]
         });
-        let size = (total / residual.len() as f64).max(f64::MIN_POSITIVE);
+        let size = if total == 0.0 { 1.0 } else { total / residual.len() as f64 };
         let [inward, outward] = [1.0 / size, size].map(|factor| self.scales.map(|scale| scale * factor));
         vector::zip(b, unknowns.as_chunks::<K>().0, |b, rows| {
             *b = std::array::from_fn(|c| residual.get(rows[c] as usize).map_or(0.0, |r| (r * inward[c]) as f32));
