@@ -112,7 +112,8 @@ def commands(case: Case, program: str, options: argparse.Namespace) -> dict[str,
     contenders = {name: ours + [word for key in keys + rule for word in ("--set", key)] for name, rule in rules.items()}
 
     dim = DIMENSIONS[case.name]
-    peer = [*launcher(options.cores), options.python, str(ROOT / "benches" / "petsc_flow.py"), str(dim), str(case.cells)]
+    script = str(ROOT / "benches" / "petsc_flow.py")
+    peer = [*launcher(options.cores), options.python, script, str(dim), str(case.cells)]
     for setting in options.settings:
         # The fill of a factorisation in 3D outgrows the memory at the sizes of interest.
         if setting != "mumps" or dim == 2:

@@ -36,6 +36,16 @@ mod memory {
     }
 
     #[test]
+    fn a_coupled_multigrid_beyond_it_is_refused_if_named_and_left_out_if_not() {
+        let cube = "solve cavity-3d --json --set mesh.cells=24 --set nonlinear.coarse_start=false";
+        let named = format!("{cube} --set linear.preconditioner=coupled");
+        within(490, &Folder::new(), &named).assert_refused(&["this preconditioner", "GB of memory"]);
+        let fast = format!("{cube} --set problem.viscosity=0.004 --set stop.tolerance=0.5");
+        let notes = within(490, &Folder::new(), &fast).converged()["notes"].to_string();
+        assert!(notes.contains("too small for the coupled multigrid"), "{notes}");
+    }
+
+    #[test]
     fn a_matrix_beyond_it_is_refused() {
         let (folder, count) = (Folder::new(), 3_000_000);
         let heading = format!("%%MatrixMarket matrix coordinate real general\n1 1 {count}\n");

@@ -30,9 +30,9 @@ const PAIRINGS: usize = 2;
 const COARSEST: [usize; 2] = [1500, 300];
 
 /// How far the memory falls short, if it does. With the coarser levels, the norm and the Krylov basis, a solve holds
-/// over twice the finest matrix, which has a block for each entry of the quadratic elements' `laplacian`.
+/// over 2.5 times the finest matrix, which has a block for each entry of the quadratic elements' `laplacian`.
 pub(super) fn shortage(mesh: &Mesh, laplacian: &Csr) -> Option<String> {
-    memory::shortage((2 * laplacian.values().len() * size_of::<f32>() * (mesh.dim + 1).pow(2)) as f64)
+    memory::shortage(2.5 * (laplacian.values().len() * size_of::<f32>() * (mesh.dim + 1).pow(2)) as f64)
 }
 
 /// Whether the mesh is large enough for levels below that of its vertices.
