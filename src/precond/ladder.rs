@@ -26,7 +26,7 @@ const MOST_ITERATIONS: f64 = 2e4;
 const BLIND_BYTES: f64 = 4e9;
 
 /// The preconditioners, from the cheapest to the surest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Rung {
     /// Multigrid for each block by itself.
     Blocks,

@@ -113,6 +113,12 @@ fn the_cavities_at_reynolds_1000_need_few_iterations() {
 }
 
 #[test]
+fn a_small_mesh_that_is_far_too_coarse_is_factored_from_the_start() {
+    let report = solve("step", &["mesh.cells=[100,8]", "problem.viscosity=0.002", "nonlinear.max_iterations=1"]).json();
+    assert!(number(&report, "/inner_iterations") <= 3.0, "{report}");
+}
+
+#[test]
 fn the_linear_flow_saves_steps_on_a_single_mesh() {
     let folder = layered_ring(1.0);
     let steps = |key: &str| number(&folder.solve("case.toml", &[CLASSIC, key]).converged(), "/outer_iterations");

@@ -24,6 +24,8 @@ const FEW_ITERATIONS: usize = 8;
 pub(super) const REYNOLDS: f64 = 25.0;
 const PECLET: f64 = 25.0;
 const STRETCH: f64 = 10.0;
+/// Beyond this cell Peclet number the coupled multigrid needs so many iterations that a small mesh is better factored.
+const UNRESOLVED: f64 = 200.0;
 
 pub(super) struct Preconditioners {
     choice: Preconditioning,
@@ -51,12 +53,18 @@ fn cost(equations: &Discretisation, rung: Rung) -> Option<Cost> {
     }
 }
 
-/// Whether all that shows before the solve speaks for the block triangular preconditioner.
-fn is_mild(equations: &Discretisation, matrices: &Matrices) -> bool {
+/// The rung that suits what shows before the solve.
+fn first_rung(equations: &Discretisation, matrices: &Matrices) -> Rung {
     let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.mesh.extremes());
     let peclet = reynolds * length / matrices.permeability.sqrt();
     log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
-    reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH
+    if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH {
+        Rung::Blocks
+    } else if peclet > UNRESOLVED && cost(equations, Rung::Factored).is_some_and(|cost| cost.is_slight()) {
+        Rung::Factored
+    } else {
+        Rung::Coupled
+    }
 }
 
 impl Preconditioners {
@@ -69,11 +77,12 @@ impl Preconditioners {
                     true => &[Blocks, Coupled, CoarseFactored, Factored],
                     false => &[Blocks, Coupled, Factored],
                 };
-                (&all[usize::from(!is_mild(equations, matrices))..], None)
+                let first = first_rung(equations, matrices);
+                (&all[all.partition_point(|&rung| rung < first)..], None)
             }
             (Preconditioning::Auto, Some(_)) => {
                 let remark = "the memory is too small for the coupled multigrid, so this flow may converge slowly";
-                (&[Blocks], (!is_mild(equations, matrices)).then_some(remark))
+                (&[Blocks], (first_rung(equations, matrices) != Blocks).then_some(remark))
             }
             (Preconditioning::Factored, _) if cost(equations, Factored).is_some_and(|cost| cost.is_affordable()) => {
                 (&[Factored], None)
