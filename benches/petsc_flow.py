@@ -18,13 +18,10 @@ import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
+from petsc_equations import Equations, compiled
 from ufl import div, dx, grad, inner
 
 COMM = MPI.COMM_WORLD
-
-
-def compiled(form: Any) -> Any:
-    return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
 
 
 def assembled(form: Any, matrix: Any = None) -> Any:
@@ -44,35 +41,27 @@ def solver_from_options(prefix: str, operator: Any) -> Any:
     return ksp
 
 
-class Cavity:
-    """The discrete equations. A rank's unknowns are its velocities and then its pressures."""
+class Cavity(Equations):
+    """The discrete equations."""
 
     def __init__(self, dim: int, cells: int, viscosity: float, pressure_shift: float) -> None:
         self.dim, self.viscosity = dim, viscosity
         grid = (mesh.create_unit_square if dim == 2 else mesh.create_unit_cube)(COMM, *[cells] * dim)
         velocities = fem.VectorFunctionSpace(grid, ("Lagrange", 2))
         self.pressures = fem.FunctionSpace(grid, ("Lagrange", 1))
-        self.velocity_count = velocities.dofmap.index_map.size_local * dim
-        self.pressure_count = self.pressures.dofmap.index_map.size_local
 
         lid = fem.Function(velocities)
         lid.interpolate(self.lid_velocity)
         walls = mesh.locate_entities_boundary(grid, dim - 1, lambda x: np.full(x.shape[1], True))
-        self.conditions = [fem.dirichletbc(lid, fem.locate_dofs_topological(velocities, dim - 1, walls))]
 
-        self.u, self.p = u, p = fem.Function(velocities), fem.Function(self.pressures)
+        u, p = fem.Function(velocities), fem.Function(self.pressures)
         v, q = ufl.TestFunction(velocities), ufl.TestFunction(self.pressures)
         du, dp = ufl.TrialFunction(velocities), ufl.TrialFunction(self.pressures)
         nu, shift = (fem.Constant(grid, PETSc.ScalarType(value)) for value in (viscosity, pressure_shift))
         momentum = (nu * inner(grad(u), grad(v)) + inner(grad(u) * u, v) - p * div(v)) * dx
-        self.residual_forms = compiled([momentum, -q * div(u) * dx])
-        self.jacobian_forms = compiled(
-            [[ufl.derivative(momentum, u, du), -dp * div(v) * dx], [-q * div(du) * dx, shift * dp * q * dx]]
-        )
-
-        self.matrix = fem.petsc.create_matrix_block(self.jacobian_forms)
-        self.x = fem.petsc.create_vector_block(self.residual_forms)
-        self.x.array[: self.velocity_count] = lid.x.array[: self.velocity_count]
+        residual = [momentum, -q * div(u) * dx]
+        jacobian = [[ufl.derivative(momentum, u, du), -dp * div(v) * dx], [-q * div(du) * dx, shift * dp * q * dx]]
+        super().__init__(u, p, residual, jacobian, lid, fem.locate_dofs_topological(velocities, dim - 1, walls))
 
     def lid_velocity(self, x: Any) -> Any:
         """Unit speed along x on the top face, and zero on its rim."""
@@ -80,28 +69,6 @@ class Cavity:
         values = np.zeros((self.dim, x.shape[1]))
         values[0] = np.all((across > 1e-12) & (across < 1 - 1e-12), axis=0) & np.isclose(height, 1)
         return values
-
-    def load(self, x: Any) -> None:
-        """Copies the unknowns into the functions u and p."""
-        self.u.x.array[: self.velocity_count] = x.array_r[: self.velocity_count]
-        self.p.x.array[: self.pressure_count] = x.array_r[self.velocity_count :]
-        self.u.x.scatter_forward()
-        self.p.x.scatter_forward()
-
-    def residual(self, _snes: Any, x: Any, out: Any) -> None:
-        self.load(x)
-        rows = (slice(self.velocity_count), slice(self.velocity_count, None))
-        for form, block, conditions in zip(self.residual_forms, rows, (self.conditions, []), strict=True):
-            part = fem.petsc.assemble_vector(form)
-            part.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-            fem.petsc.set_bc(part, conditions, scale=0.0)
-            out.array[block] = part.array_r
-
-    def jacobian(self, _snes: Any, x: Any, out: Any, _preconditioner: Any) -> None:
-        self.load(x)
-        out.zeroEntries()
-        fem.petsc.assemble_matrix_block(out, self.jacobian_forms, self.conditions)
-        out.assemble()
 
     def kinetic_energy(self) -> float:
         return float(COMM.allreduce(fem.assemble_scalar(fem.form(0.5 * inner(self.u, self.u) * dx))))

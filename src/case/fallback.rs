@@ -22,17 +22,10 @@ pub(super) struct Fallback {
 pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Option<Fallback> {
     let (mut case, spent) = (case.clone(), result.inner_iterations);
     let is_forced_flow = matches!(case.problem, ProblemSpec::Flow { convection: true, force: Some(_), .. });
-    // A norm is factored block by block, the first is the largest, and only elasticity's couples its components.
-    let mut first = solved.fields[0].clone();
-    if !matches!(case.problem, ProblemSpec::Linear(LinearSpec::Elasticity { .. })) {
-        first.components = 1;
-    }
-    let may_factor =
-        || factoring_cost(&solved.mesh, std::slice::from_ref(&first), Elimination::InOrder).is_affordable();
     let (warm, note) = match result.outcome {
         // Multigrid works in single precision, which very stretched domains or cells can exhaust.
         Outcome::PreconditionerNotPositiveDefinite | Outcome::NotSymmetric
-            if case.settings.norm.exact.is_none() && may_factor() =>
+            if case.settings.norm.exact.is_none() && may_factor_norm(solved, &case) =>
         {
             case.settings.norm.exact = Some(true);
             if result.outcome == Outcome::NotSymmetric && strategy::chooses_method(&case) {
@@ -61,4 +54,13 @@ pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, 
         _ => return None,
     };
     Some(Fallback { case, warm, note })
+}
+
+/// A norm is factored block by block, the first is the largest, and only elasticity's couples its components.
+fn may_factor_norm(solved: &Solved, case: &CaseFile) -> bool {
+    let mut first = solved.fields[0].clone();
+    if !matches!(case.problem, ProblemSpec::Linear(LinearSpec::Elasticity { .. })) {
+        first.components = 1;
+    }
+    factoring_cost(&solved.mesh, &[first], Elimination::InOrder).is_affordable()
 }

@@ -113,8 +113,8 @@ impl NonlinearSolver {
     }
 
     /// Solves the problem's [coarser versions](Problem::coarser) first, and starts each from the one before. The
-    /// start that the caller gives is then used only if none of them is solved, and the problem may then improve it by
-    /// its own [guess](Problem::guess).
+    /// start that the caller gives is then used only if none of them is solved. If it is the state at rest, the problem
+    /// may replace it by its own [guess](Problem::guess).
     #[must_use]
     pub fn coarse_start(self, on: bool) -> Self {
         self.with(|options| options.coarse_start = on)

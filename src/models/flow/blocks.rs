@@ -6,7 +6,7 @@ use super::Discretisation;
 use super::kernel::Terms;
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
-use crate::fem::{At, Batch, Order, Shape, Vector, dot, quadrature};
+use crate::fem::{At, Batch, Order, Scalar, Shape, Vector, dot, quadrature};
 use crate::precond::coupled::{Block, BlockMatrix, Graph};
 
 /// The shares of streamline diffusion and of the pressure's Laplacian that make linear elements stable. Half or twice
@@ -41,16 +41,12 @@ fn time_scale<const D: usize>(at: &At, wind: &Vector, viscosity: f64, degree: f6
     )
 }
 
-/// The velocity of `x` at the nodes of a batch, by component.
+/// The wind at the nodes of a batch, by component.
 #[inline(always)]
-fn gather<const D: usize>(batch: &Batch<'_>, x: &[f64]) -> [[Lanes; 10]; D] {
+fn gather<const D: usize>(batch: &Batch<'_>, wind: &[Scalar<'_>; 3]) -> [[Lanes; 10]; D] {
     let mut nodal = [[Lanes::ZERO; 10]; D];
     for c in 0..D {
-        nodal[c] = batch.gather(
-            Order::Quadratic,
-            #[inline(always)]
-            |node| x[node * D + c],
-        );
+        nodal[c] = wind[c].gather(batch);
     }
     nodal
 }
@@ -130,7 +126,7 @@ impl Tables {
 
 impl<const D: usize, const N: usize> Quadratic<D, N> {
     #[inline(always)]
-    fn prepare(&mut self, batch: &Batch<'_>, tables: &Tables, terms: Terms, viscosity: f64, x: &[f64]) {
+    fn prepare(&mut self, batch: &Batch<'_>, tables: &Tables, terms: Terms, viscosity: f64, wind: &[Scalar<'_>; 3]) {
         let mut shapes = [Shape::default(); 10];
         self.slopes.clear();
         self.drifts.clear();
@@ -142,7 +138,7 @@ impl<const D: usize, const N: usize> Quadratic<D, N> {
         if terms == Terms::Stokes {
             return;
         }
-        let nodal = gather::<D>(batch, x);
+        let nodal = gather::<D>(batch, wind);
         for node in &tables.rules[1] {
             let at = batch.at(node);
             let (wind, mut drifts) = (wind_at(&at, &nodal), [Lanes::ZERO; N]);
@@ -207,6 +203,7 @@ pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
 ) -> Vec<f32> {
     let (mesh, viscosity, tables) = (&*equations.mesh, equations.viscosity, Tables::new(D));
     assert!(matrix.graph.len() == mesh.points.len() && matrix.blocks.len() == matrix.graph.entries());
+    let wind = equations.wind(x);
     let mut streamline = parallel::collect(matrix.blocks.len(), 32 * GRAIN, |_| 0f32);
     let (graph, blocks, scalars) = (&*matrix.graph, Shared::new(&mut matrix.blocks), Shared::new(&mut streamline));
     mesh.for_disjoint_batches(|batches| {
@@ -216,7 +213,7 @@ pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
             || {
                 for index in batches {
                     let batch = mesh.batch(index);
-                    cells.prepare(&batch, &tables, terms, viscosity, x);
+                    cells.prepare(&batch, &tables, terms, viscosity, &wind);
                     let free = batch
                         .gather(Order::Quadratic, |node| if equations.dirichlet.fixed[node] { 0.0 } else { scales[0] });
                     for (i, j) in (0..N * N).map(|pair| (pair / N, pair % N)) {
@@ -269,23 +266,22 @@ pub(super) fn linear<const D: usize, const K: usize>(
     let (mesh, viscosity, rule) = (&*equations.mesh, equations.viscosity, quadrature::rule(D, 2));
     assert!(matrix.graph.len() == mesh.vertices && matrix.blocks.len() == matrix.graph.entries());
     let (graph, blocks, galerkin) = (&*matrix.graph, Shared::new(&mut matrix.blocks), f64::from(oseen));
-    let mean = 1.0 / K as f64;
+    let (mean, velocity) = (1.0 / K as f64, equations.wind(x));
     mesh.for_disjoint_batches(|batches| {
         simd::dispatch_indexed(
             #[inline(always)]
             || {
                 for index in batches {
                     let batch = mesh.batch(index);
-                    let (nodal, mut local) = (gather::<D>(&batch, x), [[[[Lanes::ZERO; K]; K]; K]; K]);
-                    let (length, room) = length_and_room(equations, &batch);
+                    let (nodal, mut local) = (gather::<D>(&batch, &velocity), [[[[Lanes::ZERO; K]; K]; K]; K]);
+                    let (length, room) = if oseen { Default::default() } else { length_and_room(equations, &batch) };
                     for node in &rule {
                         let at = batch.at(node);
                         let (wind, slopes) = (wind_at(&at, &nodal), &at.gradients);
                         let timed = at.weight * time_scale::<D>(&at, &wind, viscosity * VISCOUS, 1.0);
                         let square = dot(&wind, &wind);
                         let speed = Lanes::from_fn(|lane| square.0[lane].sqrt());
-                        let levelling =
-                            at.weight * room * (LEVELLING * (1.0 - galerkin)) / (speed * length + viscosity);
+                        let levelling = at.weight * room * LEVELLING / (speed * length + viscosity);
                         for (i, j) in (0..K * K).map(|pair| (pair / K, pair % K)) {
                             let (block, overlap) = (&mut local[i][j], dot(&slopes[i], &slopes[j]));
                             let (test, trial) = (dot(&wind, &slopes[i]), dot(&wind, &slopes[j]));

@@ -38,7 +38,9 @@ impl Flow {
         let flow = LinearFlow { equations, levels, enclosed };
         let start =
             if equations.mesh.dim == 2 { flow.solve::<2, 3>(&self.rest) } else { flow.solve::<3, 4>(&self.rest) };
-        start.inspect(|start| vector::copy(x, start));
+        if let Some(start) = start {
+            vector::copy(x, &start);
+        }
         Ok(())
     }
 }

@@ -1,0 +1,47 @@
+"""What the PETSc peers share: Taylor-Hood equations in DOLFINx 0.5, as the callbacks of a SNES."""
+
+from typing import Any
+
+from dolfinx import fem
+from petsc4py import PETSc
+
+
+def compiled(form: Any) -> Any:
+    return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
+
+
+class Equations:
+    """Block forms in the velocity u and the pressure p. A rank's unknowns are its velocities and then its pressures."""
+
+    def __init__(self, u: Any, p: Any, residual: Any, jacobian: Any, start: Any, walls: Any) -> None:
+        """The velocity `start` is also the given one at the unknowns `walls`."""
+        self.u, self.p, self.conditions = u, p, [fem.dirichletbc(start, walls)]
+        velocities = u.function_space.dofmap
+        self.velocity_count = velocities.index_map.size_local * velocities.index_map_bs
+        self.pressure_count = p.function_space.dofmap.index_map.size_local
+        self.residual_forms, self.jacobian_forms = compiled(residual), compiled(jacobian)
+        self.matrix = fem.petsc.create_matrix_block(self.jacobian_forms)
+        self.x = fem.petsc.create_vector_block(self.residual_forms)
+        self.x.array[: self.velocity_count] = start.x.array[: self.velocity_count]
+
+    def load(self, x: Any) -> None:
+        """Copies the unknowns into the functions u and p."""
+        self.u.x.array[: self.velocity_count] = x.array_r[: self.velocity_count]
+        self.p.x.array[: self.pressure_count] = x.array_r[self.velocity_count :]
+        self.u.x.scatter_forward()
+        self.p.x.scatter_forward()
+
+    def residual(self, _snes: Any, x: Any, out: Any) -> None:
+        self.load(x)
+        rows = (slice(self.velocity_count), slice(self.velocity_count, None))
+        for form, block, conditions in zip(self.residual_forms, rows, (self.conditions, []), strict=True):
+            part = fem.petsc.assemble_vector(form)
+            part.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+            fem.petsc.set_bc(part, conditions, scale=0.0)
+            out.array[block] = part.array_r
+
+    def jacobian(self, _snes: Any, x: Any, out: Any, _preconditioner: Any) -> None:
+        self.load(x)
+        out.zeroEntries()
+        fem.petsc.assemble_matrix_block(out, self.jacobian_forms, self.conditions)
+        out.assemble()
