@@ -66,10 +66,10 @@ pub use algebra::{
     Communicator, Identity, Layout, Operator, Preconditioner, SparseMatrix, operator_fn, preconditioner_fn,
 };
 pub use error::{Error, Result};
-pub use krylov::{LinearMethod, LinearReport, LinearSolution, LinearSolver, System};
+pub use krylov::{LinearMethod, LinearReport, LinearSolution, LinearSolver, SharedSystem, System};
 pub use nonlinear::{
-    Continuation, DifferenceQuotient, Equations, ErrorEstimates, NonlinearMethod, NonlinearReport, NonlinearSolution,
-    NonlinearSolver, Problem, Request,
+    Continuation, DifferenceQuotient, Equations, ErrorEstimates, Globalization, NonlinearMethod, NonlinearReport,
+    NonlinearSolution, NonlinearSolver, Problem, Request, SendEquations,
 };
 pub use norm::{Gram, Norm, Powers, ResidualNorms, Unit, Units};
 pub use precond::{

@@ -15,9 +15,10 @@ from ._preconditioners import (
     lu,
     multigrid,
 )
-from ._results import Iteration, LinearResult, NonlinearResult, Residual, Step
+from ._results import ErrorEstimates, Iteration, LinearResult, NonlinearResult, Residual, Step
 
 __all__ = [
+    "ErrorEstimates",
     "Forcing",
     "Gram",
     "Iteration",

@@ -65,7 +65,7 @@ def checked(function: Function, what: str, size: int) -> Callable[[Vector], Vect
     def call(x: Vector) -> Vector:
         try:
             return vector(function(x), f"the result of {what}", size)
-        except Exception as error:
+        except BaseException as error:
             _team.current.get().defer(error)
             return np.full(size, np.nan)
 
@@ -116,7 +116,7 @@ def operator(given: Operator, what: str, shape: tuple[int, int] | None = None) -
         native = entries(given, what)
     elif is_matrix(given):
         dense = _dense(given, what)
-        native = Map.callback((dense.shape[0], dense.shape[1]), dense.dot)
+        native = Map.callback((dense.shape[0], dense.shape[1]), dense.dot, dense if dense.flags.aligned else None)
     else:
         own = getattr(given, "shape", shape)
         if own is None:

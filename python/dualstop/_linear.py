@@ -12,6 +12,7 @@ from ._induced import induced_norm
 from ._native import Krylov, Stop, solve_linear
 from ._norms import Blocks, Norm, block_sizes, norm_for, team_for
 from ._results import Iteration, LinearResult, Residual, listener, verdict
+from ._team import collective
 
 
 class Options(TypedDict, total=False):
@@ -27,6 +28,7 @@ class Options(TypedDict, total=False):
     comm: Any
 
 
+@collective
 def minres(
     A: Operator,
     b: ArrayLike,
@@ -54,6 +56,7 @@ def minres(
     return _solve("minres", None, A, b, x0, blocks, M, rtol, options)
 
 
+@collective
 def cg(
     A: Operator,
     b: ArrayLike,
@@ -68,6 +71,7 @@ def cg(
     return _solve("cg", None, A, b, x0, blocks, M, rtol, options)
 
 
+@collective
 def gmres(
     A: Operator,
     b: ArrayLike,

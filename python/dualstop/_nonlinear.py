@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from ._convert import Function, Operator, Vector, checked, count, square, vector
 from ._native import Forcing, Krylov, Map, Stop, solve_nonlinear
 from ._norms import Blocks, Norm, norm_for, team_for
-from ._results import NonlinearResult, Residual, Step, listener, verdict
+from ._results import ErrorEstimates, NonlinearResult, Residual, Step, listener, verdict
+from ._team import collective
 
 
+@collective
 def solve(
     residual: Function,
     x0: ArrayLike,
@@ -31,6 +33,7 @@ def solve(
     inner_maxiter: int = 2000,
     restart: int = 200,
     line_search: bool | None = None,
+    globalization: Literal["auto", "line-search", "trust-region"] = "auto",
     anderson: int = 0,
     error_estimate: Function | None = None,
     callback: Callable[[Step], object] | None = None,
@@ -39,17 +42,20 @@ def solve(
     """Solves residual(x) = 0 from x0. Outside its domain, the residual should return NaN.
 
     jacobian: returns the derivative at x as any operator, or a tuple of that and its preconditioner. Without it,
-        products are difference quotients.
+        differences of the residual stand in.
     picard: the same for the operator with frozen coefficients. With both, Picard steps come first by default.
-    M: the preconditioner of steps that bring none. Without it the norm preconditions.
+    M: the preconditioner of steps that bring none. Without it the norm preconditions. With neither, the solver
+        scales the equations and chooses a preconditioner itself.
     blocks, norm, null_vectors, comm: as for `minres`. The default norm is Euclidean.
-    rtol: short for `stop=Stop.dual_reduction(rtol)`. The default rule is
-        `(Stop.dual_reduction(1e-8) & Stop.correction(1e-7)) | Stop.rounding()`.
+    rtol: the error allowed in x, relative to x; 1e-7 by default. It is short for `stop=Stop.correction(rtol)`.
+    stop: a `Stop` rule in its place, which is taken literally.
     forcing: the reduction asked of each linear solve; `Forcing.dembo(0.1, 0.5)` by default.
     linear, inner_maxiter, restart: the Krylov method and its limits in one step.
-    line_search: by default, Newton steps have one and Picard steps do not.
+    line_search: gives all steps a line search, or none. By default Picard steps have none.
+    globalization: what keeps Newton steps safe. "auto" is a line search, and a trust region once that fails.
     anderson: the number of earlier steps by which Picard steps are accelerated.
-    error_estimate: returns each block's discretisation error at x, for `Stop.balanced`.
+    error_estimate: returns each block's discretisation error at x. The default rule is then `Stop.balanced()`, and
+        the result has its `estimates`.
     callback: receives each `Step`, and stops the solve by returning True.
     """
     team = team_for(norm, comm)
@@ -78,21 +84,26 @@ def solve(
             system = square(matrix, "the Jacobian", x.size), own
         return system
 
+    if rtol is not None:
+        stop = Stop.correction(rtol)
+    elif stop is None and error_estimate is not None:
+        stop = Stop.balanced()
     options = {
         "residual": checked(residual, "the residual", x.size),
         "linearize": linearize,
         "error_estimate": error_estimate and checked(error_estimate, "the error estimate", len(norm.names)),
         "method": method or ("newton" if picard is None else "picard" if jacobian is None else "picard-newton"),
-        "stop": stop if rtol is None else Stop.dual_reduction(rtol),
+        "stop": stop,
         "forcing": forcing,
         "maxiter": count(maxiter, "maxiter"),
         "line_search": line_search,
+        "globalization": globalization,
         "anderson": count(anderson, "anderson"),
     }
     event = partial(Step._of, norm.names)
     with team.working():
-        report = solve_nonlinear(krylov, options, norm._native, x, listener(callback, event, team))
+        report, errors = solve_nonlinear(krylov, options, norm._native, x, listener(callback, event, team))
     outcome, reason, outer, inner, last, history = report
-    return NonlinearResult(
-        x, *verdict(outcome, reason), Residual._of(norm.names, last), outer, inner, list(map(event, history))
-    )
+    estimates = None if errors is None else ErrorEstimates(*(dict(zip(norm.names, own, strict=True)) for own in errors))
+    steps = list(map(event, history))
+    return NonlinearResult(x, *verdict(outcome, reason), Residual._of(norm.names, last), outer, inner, steps, estimates)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._convert import Matrix, NativeOperator, Operator, count, entries, is_matrix, square, vector
 from ._results import Residual
-from ._team import Team
+from ._team import Team, collective
 
 #: The sizes of blocks that follow one another, in a list or by name.
 Blocks: TypeAlias = Sequence[int] | Mapping[str, int]
@@ -85,6 +85,7 @@ class Norm:
     vectors of the operator and its transpose. With `comm`, each rank gives its own share.
     """
 
+    @collective
     def __init__(
         self,
         grams: Sequence[Gram] | Mapping[str, Gram],

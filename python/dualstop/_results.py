@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Self, TypeVar
 
+import numpy as np
+
 from ._convert import Vector
 from ._team import Team
 
@@ -81,12 +83,22 @@ class LinearResult(_Result):
 
 
 @dataclass(frozen=True)
+class ErrorEstimates:
+    """What the balanced rule compared, by block. `algebraic` is `stability` times the residual's dual norm."""
+
+    discretisation: dict[str, float]
+    algebraic: dict[str, float]
+    stability: dict[str, float]
+
+
+@dataclass(frozen=True)
 class NonlinearResult(_Result):
     """The last iterate `x` with its `residual`. `outcome` is a name for programs, `reason` a sentence."""
 
     outer_iterations: int
     inner_iterations: int
     history: list[Step] = field(repr=False)
+    estimates: ErrorEstimates | None = None
 
 
 def verdict(outcome: str, reason: str) -> tuple[bool, str, str]:
@@ -103,8 +115,9 @@ def listener(
     def listen(row: _Row, x: Vector | None) -> bool:
         stop = False
         try:
-            stop = callback is not None and bool(callback(event(row, x)))
-        except Exception as error:
+            answer = None if callback is None else callback(event(row, x))
+            stop = answer is True or answer is np.True_
+        except BaseException as error:
             team.defer(error)
         return team.any(stop)
 

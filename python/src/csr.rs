@@ -87,6 +87,10 @@ impl<I: SpIndex + Element> Operator for Csr<I> {
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> dualstop::Result<()> {
         self.view().apply(update, residual)
     }
+
+    fn stored_matrix(&self) -> Option<SparseMatrix> {
+        self.view().stored_matrix()
+    }
 }
 
 impl<I: SpIndex + Element> Entries for Csr<I> {

@@ -20,7 +20,7 @@ pub fn invalid(message: impl Into<String>) -> PyErr {
     PyValueError::new_err(message.into())
 }
 
-/// Runs Python code from within a solver.
+/// Runs Python code from within a solver. Functions must be called with [`invoke`](crate::invoke::invoke).
 pub fn attached<T>(call: impl FnOnce(Python<'_>) -> PyResult<T>) -> dualstop::Result<T> {
     Python::attach(call).map_err(Error::user)
 }

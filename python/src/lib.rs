@@ -4,6 +4,7 @@
 
 mod csr;
 mod errors;
+mod invoke;
 mod map;
 mod norm;
 mod rules;

@@ -6,16 +6,17 @@ use dualstop::{
     BlockTriangular, Chebyshev, Factorization, IncompleteCholesky, Multigrid, MultigridOptions, Operator,
     Preconditioner, Result, SparseMatrix, operator_fn,
 };
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::csr::{Csr, Entries};
 use crate::errors::{attached, invalid, raise};
+use crate::invoke::invoke;
 
 /// Calls `function` on a copy of `input`, which it may keep or change, and gives its vector to `take`.
 pub fn call<T>(function: &Py<PyAny>, input: &[f64], take: impl FnOnce(&[f64]) -> PyResult<T>) -> Result<T> {
     attached(|py| {
-        let result = function.bind(py).call1((PyArray1::from_slice(py, input),))?;
+        let result = invoke(function.bind(py), (PyArray1::from_slice(py, input),))?;
         take(result.extract::<PyReadonlyArray1<'_, f64>>()?.as_slice()?)
     })
 }
@@ -28,7 +29,8 @@ pub fn store(values: &[f64], output: &mut [f64]) -> PyResult<()> {
     Ok(())
 }
 
-struct Callback((usize, usize), Py<PyAny>);
+/// A function that multiplies, with the dense matrix by which it does so if there is one.
+struct Callback((usize, usize), Py<PyAny>, Option<Py<PyArray2<f64>>>);
 
 impl Operator for Callback {
     fn shape(&self) -> (usize, usize) {
@@ -37,6 +39,11 @@ impl Operator for Callback {
 
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
         call(&self.1, update, |values| store(values, residual))
+    }
+
+    fn stored_matrix(&self) -> Option<SparseMatrix> {
+        let matrix = self.2.as_ref()?;
+        Python::attach(|py| matrix.bind(py).try_readonly().ok()?.as_array().stored_matrix())
     }
 }
 
@@ -79,8 +86,9 @@ impl Map {
     }
 
     #[staticmethod]
-    fn callback(shape: (usize, usize), function: Py<PyAny>) -> Self {
-        Self::new(Callback(shape, function))
+    #[pyo3(signature = (shape, function, matrix = None))]
+    fn callback(shape: (usize, usize), function: Py<PyAny>, matrix: Option<Py<PyArray2<f64>>>) -> Self {
+        Self::new(Callback(shape, function, matrix))
     }
 
     #[staticmethod]
@@ -131,6 +139,10 @@ impl Operator for Map {
 
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
         self.operator.apply(update, residual)
+    }
+
+    fn stored_matrix(&self) -> Option<SparseMatrix> {
+        self.operator.stored_matrix()
     }
 }
 

@@ -51,7 +51,7 @@ impl Stop {
         Self(dualstop::Stop::each_block_reduction(tolerance))
     }
 
-    /// For `solve`: the corrections still to come are at most `tolerance` times the solution.
+    /// For `solve`: the error is confirmed to be at most `tolerance` times the solution. This is the default.
     #[staticmethod]
     fn correction(tolerance: f64) -> Self {
         Self(dualstop::Stop::correction(tolerance))

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use dualstop::case::Case;
 use dualstop::{
-    DifferenceQuotient, LinearMethod, LinearSolver, Linearization, NonlinearMethod, NonlinearSolver, Operator, Problem,
-    Request, Result, System,
+    DifferenceQuotient, Globalization, LinearMethod, LinearSolver, Linearization, NonlinearMethod, NonlinearSolver,
+    Problem, Request, Result, System,
 };
 use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
 use crate::errors::{attached, invalid, raise};
+use crate::invoke::invoke;
 use crate::map::{Map, call, store};
 use crate::norm::{Measured, Norm, measured};
 use crate::rules::{Forcing, Stop};
@@ -19,8 +20,11 @@ use crate::watch::{Row, Topic, Watch, row};
 /// The outcome's name and sentence, the outer and inner iterations, the last residual and the history.
 type Report = (&'static str, String, usize, usize, Measured, Vec<Row>);
 
-fn system<'a>(operator: impl Operator + 'a, preconditioner: Option<Map>) -> System<'a> {
-    preconditioner.into_iter().fold(System::new(operator), System::preconditioner)
+/// The balanced rule's discretisation errors, algebraic errors and stability constants.
+type Estimates = Option<[Vec<f64>; 3]>;
+
+fn preconditioned(system: System<'_>, preconditioner: Option<Map>) -> System<'_> {
+    preconditioner.into_iter().fold(system, System::preconditioner)
 }
 
 #[pyclass(frozen, module = "dualstop._native")]
@@ -53,7 +57,8 @@ pub fn solve_linear(
     let (py, b, x) = (b.py(), b.as_slice()?, x.as_slice_mut()?);
     let mut watch = Watch::new(listener.0, if listener.1 { Topic::Iterates } else { Topic::Iterations });
     let mut solver = krylov.0.clone().stop(stop.0);
-    let report = py.detach(|| solver.solve_in_place(&self::system(system.0, system.1), &norm.0, b, x, &mut watch));
+    let report = py
+        .detach(|| solver.solve_in_place(&preconditioned(System::new(system.0), system.1), &norm.0, b, x, &mut watch));
     watch.finish()?;
     let report = report.map_err(raise)?;
     let history = report.history.iter().enumerate().map(|(number, norms)| (number, measured(norms), None)).collect();
@@ -71,6 +76,7 @@ pub struct Options {
     forcing: Option<Forcing>,
     maxiter: usize,
     line_search: Option<bool>,
+    globalization: String,
     anderson: usize,
 }
 
@@ -82,7 +88,20 @@ impl Options {
             "picard-newton" => NonlinearMethod::PicardThenNewton,
             other => return Err(invalid(format!("there is no method `{other}`; use newton, picard or picard-newton"))),
         };
-        let solver = NonlinearSolver::new(method).max_iterations(self.maxiter).anderson(self.anderson);
+        let globalization = match self.globalization.as_str() {
+            "auto" => Globalization::Auto,
+            "line-search" => Globalization::LineSearch,
+            "trust-region" => Globalization::TrustRegion,
+            other => {
+                return Err(invalid(format!(
+                    "there is no globalization `{other}`; use auto, line-search or trust-region"
+                )));
+            }
+        };
+        let solver = NonlinearSolver::new(method)
+            .globalization(globalization)
+            .max_iterations(self.maxiter)
+            .anderson(self.anderson);
         let solver = self.stop.iter().fold(solver, |solver, rule| solver.stop(rule.0.clone()));
         let solver = self.forcing.iter().fold(solver, |solver, rule| solver.forcing(rule.0));
         Ok(self.line_search.into_iter().fold(solver, NonlinearSolver::line_search))
@@ -103,11 +122,12 @@ impl Problem for Callbacks {
     fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
         let picard = request.linearization == Linearization::Picard;
         let (operator, preconditioner): (Option<Map>, Option<Map>) =
-            attached(|py| self.0.linearize.bind(py).call1((PyArray1::from_slice(py, x), picard))?.extract())?;
-        Ok(match operator {
-            Some(operator) => system(operator, preconditioner),
-            None => system(DifferenceQuotient::new(&*self, x)?, preconditioner),
-        })
+            attached(|py| invoke(self.0.linearize.bind(py), (PyArray1::from_slice(py, x), picard))?.extract())?;
+        let system = match operator {
+            Some(operator) => System::new(operator),
+            None => DifferenceQuotient::new(&*self, x)?.into(),
+        };
+        Ok(preconditioned(system, preconditioner))
     }
 
     fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
@@ -122,7 +142,7 @@ pub fn solve_nonlinear(
     norm: Norm,
     mut x: PyReadwriteArray1<'_, f64>,
     listener: Option<Py<PyAny>>,
-) -> PyResult<Report> {
+) -> PyResult<(Report, Estimates)> {
     let (py, x) = (x.py(), x.as_slice_mut()?);
     let mut solver = options.solver()?.linear(krylov.0.clone());
     let (mut problem, mut watch) = (Callbacks(options, norm), Watch::new(listener, Topic::Steps));
@@ -131,7 +151,8 @@ pub fn solve_nonlinear(
     let report = report.map_err(raise)?;
     let (outcome, history) = (&report.outcome, report.history.iter().map(row).collect());
     let (outer, inner) = (report.outer_iterations, report.inner_iterations);
-    Ok((outcome.name(), outcome.to_string(), outer, inner, measured(&report.residual), history))
+    let estimates = report.estimates.clone().map(|errors| [errors.discretisation, errors.algebraic, errors.stability]);
+    Ok(((outcome.name(), outcome.to_string(), outer, inner, measured(&report.residual), history), estimates))
 }
 
 /// Returns the report as JSON.

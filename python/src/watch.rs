@@ -7,6 +7,7 @@ use dualstop::{Event, Observer, Step};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
+use crate::invoke::invoke;
 use crate::norm::{Measured, measured};
 
 /// Taking the GIL can mean waiting for another thread, so signals are looked at no more often than this.
@@ -64,7 +65,8 @@ impl Observer for Watch {
             Event::Step(step, x) => (row(step), Some(x)),
             _ => return ControlFlow::Continue(()),
         };
-        match Python::attach(|py| listener.bind(py).call1((row, x.map(|x| PyArray1::from_slice(py, x))))?.is_truthy()) {
+        match Python::attach(|py| invoke(listener.bind(py), (row, x.map(|x| PyArray1::from_slice(py, x))))?.is_truthy())
+        {
             Ok(false) => ControlFlow::Continue(()),
             answer => {
                 self.raised = answer.err();

@@ -1,6 +1,8 @@
 """Stopping, exceptions, Ctrl-C and the GIL."""
 
 import signal
+import subprocess
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +19,42 @@ def test_a_callback_stops_the_solve(saddle: Saddle) -> None:
     assert (linear.outcome, linear.iterations) == ("interrupted", 4)
     outer = dualstop.solve(lambda x: x**3 - 2, [9.0], callback=lambda step: step.number == 2)
     assert (outer.outcome, outer.outer_iterations) == ("interrupted", 2)
+
+
+def test_only_true_stops_the_solve(saddle: Saddle) -> None:
+    for answer in (17, "text", [0], np.ones(2)):
+        assert dualstop.minres(saddle.A, saddle.b, callback=lambda _, answer=answer: answer).converged
+        assert dualstop.solve(lambda x: x**3 - 2, [9.0], callback=lambda _, answer=answer: answer).converged
+    assert dualstop.solve(lambda x: x**3 - 2, [9.0], callback=lambda step: step.x[0] < 5).outcome == "interrupted"
+
+
+DAEMON = """
+import sys, threading, time
+import numpy as np
+import dualstop
+
+running = threading.Event()
+
+def slowly(x):
+    running.set()
+    time.sleep(float(sys.argv[1]))
+    return x
+
+def work():
+    while True:
+        dualstop.solve(lambda x: slowly(x) ** 3 - 2, np.full(3, 9.0), callback=slowly)
+        dualstop.gmres(slowly, np.ones(3), callback=slowly)
+
+threading.Thread(target=work, daemon=True).start()
+running.wait()
+time.sleep(0.02)
+"""
+
+
+@pytest.mark.parametrize("pause", ["0", "0.0001", "0.002"])
+def test_python_exits_cleanly_while_a_daemon_thread_solves(pause: str) -> None:
+    runs = [subprocess.Popen([sys.executable, "-c", DAEMON, pause], stderr=subprocess.PIPE) for _ in range(4)]
+    assert [(run.communicate(timeout=120)[1], run.returncode) for run in runs] == [(b"", 0)] * 4
 
 
 def test_exceptions_come_through_as_themselves(saddle: Saddle) -> None:

@@ -54,6 +54,8 @@ def test_trouble_on_one_rank_ends_all_alike(ranks: int) -> None:
         "nan in the jacobian": "operator_not_finite",
         "a callback stops": "interrupted",
     }
-    raising = ["a product raises", "the jacobian raises", "a wrong size"]
-    assert last == shared | dict.fromkeys(raising, "ValueError")
+    raising = dict.fromkeys(["a product raises", "the jacobian raises", "a wrong size"], "ValueError")
+    raising |= dict.fromkeys(["a product exits", "a callback exits", "the jacobian exits"], "SystemExit")
+    raising |= {"a signal": "KeyboardInterrupt"}
+    assert last == shared | raising
     assert others == [shared | dict.fromkeys(raising, "RuntimeError")] * (ranks - 1)

@@ -60,6 +60,46 @@ def test_the_balanced_rule_stops_at_the_given_error() -> None:
     assert 1e-9 < NORM.of_solution(early.x - EXACT) < 1e-3
 
 
+def test_an_error_estimate_brings_the_balanced_rule() -> None:
+    result = dualstop.solve(residual, np.zeros(50), picard=frozen, norm=NORM, error_estimate=lambda _: [1e-3])
+    assert result.converged
+    assert result.estimates is not None
+    assert result.estimates.discretisation == {"block1": 1e-3}
+    assert NORM.of_solution(result.x - EXACT) <= result.estimates.algebraic["block1"] <= 2e-4
+    assert dualstop.solve(residual, np.zeros(50)).estimates is None
+
+
+def test_rtol_sets_the_accuracy_and_keeps_the_safeguards() -> None:
+    def brown(x: Any) -> Any:
+        return np.append(x[:-1] + x.sum() - 11, x.prod() - 1)
+
+    result = dualstop.solve(brown, np.full(10, 50.0), rtol=1e-8)
+    assert result.converged
+    assert result.residual.dual < 1e-10
+    loose, tight = (dualstop.solve(lambda x: (x - 1) ** 2, [3.0], rtol=rtol) for rtol in (1e-2, 1e-8))
+    assert loose.converged
+    assert abs(tight.x[0] - 1) < 1e-8
+    assert abs(loose.x[0] - 1) < 1e-2
+    assert loose.outer_iterations < tight.outer_iterations
+
+
+@pytest.mark.parametrize("form", [sp.csr_matrix, lambda matrix: matrix.toarray()])
+def test_an_explicit_jacobian_is_factored(form: Any) -> None:
+    line = laplacian(400)
+    result = dualstop.solve(lambda x: line @ x + x**3 - 1, np.zeros(400), lambda x: form(line + sp.diags(3 * x**2)))
+    assert result.converged
+    assert result.inner_iterations == result.outer_iterations
+
+
+def test_the_globalization_can_be_chosen() -> None:
+    def solve(name: Any) -> Any:
+        return dualstop.solve(lambda x: [x[0] * x[1] - 4, x[0] + x[1] - 5], [1.0, 1.0 + 1e-12], globalization=name)
+
+    assert solve("trust-region").converged
+    with pytest.raises(ValueError, match="trust-region"):
+        solve("dogleg")
+
+
 def test_no_solution_is_no_success() -> None:
     assert not dualstop.solve(lambda x: x**2 + 1, [1.0]).converged
 

@@ -107,6 +107,16 @@ impl Layout {
         self.blocks.get(position).into_iter().flat_map(|block| block.runs.iter().cloned().flatten())
     }
 
+    pub(crate) fn is_distributed(&self) -> bool {
+        self.communicator.is_some()
+    }
+
+    /// The same unknowns on the same processes, in `count` other blocks: unknown `i` belongs to `labels[i]`.
+    pub(crate) fn regrouped(&self, count: usize, labels: &[usize]) -> Result<Self> {
+        let groups = Self::interleaved((0..count).map(|group| group.to_string()), labels)?;
+        Ok(Self { communicator: self.communicator.clone(), ..groups })
+    }
+
     pub(crate) fn block_count(&self) -> usize {
         self.blocks.len()
     }
@@ -153,6 +163,23 @@ impl Layout {
         self.reduce(&mut lengths)?;
         lengths.iter_mut().for_each(|length| *length = length.sqrt());
         Ok(lengths)
+    }
+
+    /// The mean magnitude of each block's entries. Unlike a length it cannot underflow.
+    pub(crate) fn block_means(&self, x: &[f64]) -> Result<PerBlock> {
+        let sum = |block| self.runs(block).iter().map(|run| vector::magnitude(&x[run.clone()])).sum();
+        let mut sums: Vec<[f64; 2]> = (0..self.block_count()).map(|b| [sum(b), self.block_len(b) as f64]).collect();
+        self.reduce(sums.as_flattened_mut())?;
+        Ok(sums.iter().map(|[sum, count]| sum / count.max(1.0)).collect())
+    }
+
+    /// The magnitude of each entry, but at least this `fraction` of its block's mean.
+    pub(crate) fn floored(&self, x: &[f64], fraction: f64) -> Result<Vec<f64>> {
+        let mut sizes = vec![0.0; x.len()];
+        for (block, mean) in self.block_means(x)?.into_iter().enumerate() {
+            self.indices(block).for_each(|i| sizes[i] = x[i].abs().max(fraction * mean));
+        }
+        Ok(sizes)
     }
 
     /// Applies a map on one block's unknowns to that block of `input`, giving that block of `output`.

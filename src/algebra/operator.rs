@@ -6,12 +6,12 @@ use ndarray::{ArrayBase, ArrayView1, ArrayViewMut1, Data, Ix2};
 use sprs::{CsMatBase, SpIndex};
 
 use super::parallel::{self, GRAIN};
-use super::vector;
+use super::{SparseMatrix, vector};
 use crate::error::{Error, Result};
 
 /// A linear map from updates to residuals: a matrix, or anything that can multiply like one.
 ///
-/// [`SparseMatrix`](crate::SparseMatrix), sprs matrices and two-dimensional ndarray arrays are operators, and
+/// [`SparseMatrix`], sprs matrices and two-dimensional ndarray arrays are operators, and
 /// [`operator_fn`] makes one from a closure.
 pub trait Operator {
     /// The numbers of rows and columns.
@@ -19,6 +19,12 @@ pub trait Operator {
 
     /// Overwrites `residual` with the product of this operator and `update`.
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()>;
+
+    /// The entries, if they are stored. With them a [`NonlinearSolver`](crate::NonlinearSolver) can choose a
+    /// preconditioner.
+    fn stored_matrix(&self) -> Option<SparseMatrix> {
+        None
+    }
 }
 
 /// A map from residuals to updates that approximates the inverse of an operator.
@@ -51,6 +57,9 @@ macro_rules! through_pointer {
             }
             fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
                 (**self).apply(update, residual)
+            }
+            fn stored_matrix(&self) -> Option<SparseMatrix> {
+                (**self).stored_matrix()
             }
         }
         impl<T: Preconditioner + ?Sized> Preconditioner for $pointer {
@@ -140,6 +149,10 @@ impl<S: Data<Elem = f64>> Operator for ArrayBase<S, Ix2> {
         );
         Ok(())
     }
+
+    fn stored_matrix(&self) -> Option<SparseMatrix> {
+        (self.len() < u32::MAX as usize).then(|| self.into())
+    }
 }
 
 /// Row-major matrices multiply on all threads, column-major ones on one.
@@ -175,5 +188,9 @@ where
             }
         }
         Ok(())
+    }
+
+    fn stored_matrix(&self) -> Option<SparseMatrix> {
+        (self.nnz().max(self.rows()).max(self.cols()) < u32::MAX as usize).then(|| self.into())
     }
 }

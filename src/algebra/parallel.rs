@@ -10,7 +10,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// Entries per task in vector loops: several operations on one piece stay within the second-level cache.
 pub(crate) const GRAIN: usize = 4096;
 
-/// Locks scratch space, whose contents never matter, even after a panic elsewhere.
+/// Locks data that no panic can leave half changed. Do not hold the lock across a parallel loop; see `Pool`.
 pub(crate) fn lock<T>(scratch: &Mutex<T>) -> MutexGuard<'_, T> {
     scratch.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -258,6 +258,10 @@ impl Operator for SparseMatrix {
         self.0.multiply(update, residual);
         Ok(())
     }
+
+    fn stored_matrix(&self) -> Option<Self> {
+        Some(self.clone())
+    }
 }
 
 impl From<&Self> for SparseMatrix {

@@ -130,6 +130,10 @@ impl Case {
             inner_iterations: mesh.inner_iterations,
         };
         let parameter = level.model.parameter().zip(result.parameter).filter(|_| !result.outcome.is_converged());
+        // The outputs belong to the value at which the iterate is a solution.
+        if let Some((_, value)) = parameter {
+            level.model.set_parameter(value)?;
+        }
         let report = Report {
             converged: result.outcome.is_converged(),
             outcome: result.outcome.name(),
@@ -161,13 +165,17 @@ impl Case {
 fn reason(result: &NonlinearReport, model: &dyn Model, continued: bool) -> String {
     let outcome = &result.outcome;
     match (model.parameter(), outcome, result.parameter) {
-        (Some(parameter), Outcome::IterationLimit, Some(reached)) => {
-            format!("{outcome}. Continuation had got as far as {} {reached:.4e}. {}", parameter.name, parameter.advice)
-        }
         (Some(parameter), Outcome::ContinuationStalled { .. } | Outcome::LineSearchFailed | Outcome::Diverged, _) => {
             let aid =
                 if continued { "" } else { " With nonlinear.continuation = true, easier problems are solved first." };
             format!("{outcome}. {}{aid}", parameter.advice)
+        }
+        (Some(parameter), _, Some(reached)) if !outcome.is_converged() => {
+            let advice = if *outcome == Outcome::IterationLimit { parameter.advice } else { "" };
+            let name = parameter.name;
+            format!("{outcome}. Continuation had got as far as {name} {reached:.4e}, and the output is that solution. {advice}")
+                .trim_end()
+                .to_owned()
         }
         _ => outcome.to_string(),
     }

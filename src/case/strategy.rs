@@ -4,7 +4,8 @@ use crate::io::case_file::settings::{self, ForcingRule, PreconditionerKind, Stop
 use crate::io::case_file::{CaseFile, ProblemSpec};
 use crate::models::{FLOW_PATIENCE, Model, Parameter, Preconditioning};
 use crate::{
-    Continuation, Forcing, ForcingNorm, LinearMethod, LinearSolver, NonlinearMethod, NonlinearSolver, Result, Stop,
+    Continuation, Forcing, ForcingNorm, Globalization, LinearMethod, LinearSolver, NonlinearMethod, NonlinearSolver,
+    Result, Stop,
 };
 
 pub(super) const ANDERSON_DEPTH: usize = 5;
@@ -135,7 +136,9 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
         .forcing(forcing(case))
         .linear(linear(&given.linear, !is_flow))
         .max_iterations(given.nonlinear.max_iterations.unwrap_or(500))
+        .globalization(Globalization::LineSearch)
         .shortest_step(1e-6)
+        .trusting_the_norm()
         .reuse_preconditioner(if direct { 0.0 } else { 0.1 })
         .coarse_start(starts_coarse(case))
         .anderson(given.nonlinear.anderson.unwrap_or(if is_automatic(case) { ANDERSON_DEPTH } else { 0 }));

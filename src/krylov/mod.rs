@@ -13,4 +13,4 @@ mod system;
 
 pub(crate) use session::{Goal, is_slow};
 pub use solver::{LinearMethod, LinearReport, LinearSolution, LinearSolver};
-pub use system::System;
+pub use system::{SharedSystem, System};

@@ -1,10 +1,10 @@
 //! The left-hand side of a linear solve.
 
-use crate::algebra::{Operator, Preconditioner, check_size};
+use crate::algebra::{Operator, Preconditioner, SparseMatrix, check_size};
 use crate::error::Result;
 use crate::norm::Norm;
 
-/// An operator with its preconditioner. It may own or borrow either.
+/// An operator with its preconditioner. It may own or borrow either. For other threads, see [`SharedSystem`].
 ///
 /// Without a preconditioner of its own a system is preconditioned by the norm. The Krylov method then minimises
 /// the dual norm, and knows every block's norm in every iteration at no extra cost.
@@ -16,12 +16,21 @@ pub struct System<'a> {
     pub(super) negated: Option<String>,
     /// Whether the preconditioner is one that only GMRES takes, whichever method the solver has.
     pub(crate) needs_gmres: bool,
+    /// Computes the operator's entries, where that can be done better than by products with unit vectors.
+    pub(crate) entries: Option<Box<dyn Fn() -> Result<SparseMatrix> + 'a>>,
 }
 
 impl<'a> System<'a> {
     /// A system preconditioned by the norm.
     pub fn new(operator: impl Operator + 'a) -> Self {
-        Self { operator: Box::new(operator), preconditioner: None, own_norm: None, negated: None, needs_gmres: false }
+        Self {
+            operator: Box::new(operator),
+            preconditioner: None,
+            own_norm: None,
+            negated: None,
+            needs_gmres: false,
+            entries: None,
+        }
     }
 
     /// Sets a preconditioner. For GMRES it may be anything, and may change from call to call; for the other
@@ -69,5 +78,49 @@ impl<'a> System<'a> {
 impl std::fmt::Debug for System<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("System").field("shape", &self.operator.shape()).finish_non_exhaustive()
+    }
+}
+
+/// A [`System`] that can be sent to other threads and shared between them, because its parts can. It serves wherever
+/// a `&System` is needed.
+#[derive(Debug)]
+pub struct SharedSystem<'a>(System<'a>);
+
+// SAFETY: the methods below are the only way to put anything into the system. They take an operator and a
+// preconditioner that are `Send` and `Sync`, as a `Norm` and a `String` are, and they set no `entries`.
+unsafe impl Send for SharedSystem<'_> {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for SharedSystem<'_> {}
+
+impl<'a> SharedSystem<'a> {
+    /// See [`System::new`].
+    pub fn new(operator: impl Operator + Send + Sync + 'a) -> Self {
+        Self(System::new(operator))
+    }
+
+    /// See [`System::preconditioner`].
+    #[must_use]
+    pub fn preconditioner(self, preconditioner: impl Preconditioner + Send + Sync + 'a) -> Self {
+        Self(self.0.preconditioner(preconditioner))
+    }
+
+    /// See [`System::in_norm`].
+    #[must_use]
+    pub fn in_norm(self, norm: Norm) -> Self {
+        Self(self.0.in_norm(norm))
+    }
+
+    /// See [`System::negated`].
+    #[must_use]
+    pub fn negated(self, block: impl Into<String>) -> Self {
+        Self(self.0.negated(block))
+    }
+}
+
+impl<'a> std::ops::Deref for SharedSystem<'a> {
+    type Target = System<'a>;
+
+    fn deref(&self) -> &System<'a> {
+        &self.0
     }
 }

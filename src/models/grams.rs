@@ -1,8 +1,8 @@
 //! The Gram matrices that models build their norms from, each with an exact or a scalable inverse.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use crate::algebra::parallel::lock;
+use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
 use crate::fem::{Field, Mesh, Order};
 pub(super) use crate::precond::Inverse;
@@ -103,7 +103,8 @@ pub(super) struct Sandwich<A, B> {
     outer: A,
     inner: B,
     fixed: Vec<usize>,
-    work: Mutex<Vec<f64>>,
+    size: usize,
+    work: Pool<Vec<f64>>,
 }
 
 impl<A, B> Sandwich<A, B> {
@@ -111,13 +112,14 @@ impl<A, B> Sandwich<A, B> {
         Self {
             outer,
             inner,
-            work: Mutex::new(vec![0.0; fixed.len()]),
+            work: Pool::default(),
+            size: fixed.len(),
             fixed: (0..fixed.len()).filter(|&row| fixed[row]).collect(),
         }
     }
 
     fn run(&self, input: &[f64], output: &mut [f64], outer: Map<A>, inner: Map<B>) -> Result<()> {
-        let work = &mut lock(&self.work);
+        let work = &mut self.work.vector(self.size);
         outer(&self.outer, input, output)?;
         inner(&self.inner, output, work)?;
         self.fixed.iter().for_each(|&row| work[row] = 0.0);

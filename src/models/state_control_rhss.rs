@@ -3,9 +3,7 @@
 //! The step's matrix is scaled so that B = diag(L, βM) has a unit diagonal. The spectrum of B is then that of a scaled
 //! mass matrix whatever β, ε and the active set are, so the parameters chosen for the first step serve for the rest.
 
-use std::sync::Mutex;
-
-use crate::algebra::parallel::lock;
+use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::{Hss, HssOptions, Preconditioner, Result, SparseMatrix};
@@ -14,7 +12,7 @@ pub(super) struct ScaledRhss {
     splitting: Hss,
     /// Zero at Dirichlet nodes.
     scales: Vec<f64>,
-    scaled: Mutex<Vec<f64>>,
+    scaled: Pool<Vec<f64>>,
 }
 
 impl ScaledRhss {
@@ -40,7 +38,7 @@ impl ScaledRhss {
             _ => HssOptions::default(),
         };
         let splitting = Hss::new(block(0..primal), block(primal..matrix.height()), &options)?;
-        Ok(Self { splitting, scaled: Mutex::new(scales.clone()), scales })
+        Ok(Self { splitting, scaled: Pool::default(), scales })
     }
 }
 
@@ -50,7 +48,7 @@ impl Preconditioner for ScaledRhss {
     }
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
-        let scaled = &mut lock(&self.scaled);
+        let scaled = &mut self.scaled.vector(self.scales.len());
         vector::copy(scaled, residual);
         vector::zip(scaled, &self.scales, |entry, scale| *entry *= scale);
         self.splitting.solve(scaled, update)?;

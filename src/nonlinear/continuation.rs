@@ -113,7 +113,7 @@ impl Continuation {
             self.name, self.ends[1]
         );
         if super::announce(observer, &choice).is_break() {
-            return self.give_up(outer, problem, x, Outcome::Interrupted, observer).map(|()| true);
+            return self.give_up(outer, problem, x, None, Outcome::Interrupted, observer).map(|()| true);
         }
         let outcome = solve_stage(outer, problem, &mut guess, [true; 2], observer)?;
         if is_curable(&outcome) {
@@ -164,25 +164,23 @@ impl Continuation {
                     format!("solved at {name} {:.3e}", self.value(place))
                 }
                 (outcome, _) if !is_curable(&outcome) => {
-                    outer.report.parameter =
-                        if outcome.is_converged() { Some(self.ends[1]) } else { reached.map(|at| self.value(at)) };
-                    return if place == 1.0 { Ok(()) } else { self.give_up(outer, problem, x, outcome, observer) };
+                    // An iterate that solves the target as well as any stage is solved is the furthest there is.
+                    if place == 1.0
+                        && (solved.is_empty() || outer.reduction() <= STAGE_TOLERANCE || outcome.is_converged())
+                    {
+                        let counts = outcome.is_converged() || outer.is_coarse && !solved.is_empty();
+                        outer.report.parameter = counts.then_some(self.ends[1]);
+                        return Ok(());
+                    }
+                    return self.give_up(outer, problem, x, solved.last(), outcome, observer);
                 }
                 (outcome, None) if place == 0.0 || self.ends[0] == self.ends[1] => {
                     let outcome = if outcome == Outcome::Unfinished { Outcome::IterationLimit } else { outcome };
-                    return self.give_up(outer, problem, x, outcome, observer);
+                    return self.give_up(outer, problem, x, None, outcome, observer);
                 }
                 (_, Some(reached)) if place - reached < 2.0 * smallest * reached.max(0.1) => {
-                    solved.iter().for_each(|stage| vector::copy(x, &stage.1));
-                    let reached = self.value(reached);
-                    outer.report.parameter = Some(reached);
-                    return self.give_up(
-                        outer,
-                        problem,
-                        x,
-                        Outcome::ContinuationStalled { name: name.clone(), reached },
-                        observer,
-                    );
+                    let outcome = Outcome::ContinuationStalled { name: name.clone(), reached: self.value(reached) };
+                    return self.give_up(outer, problem, x, solved.last(), outcome, observer);
                 }
                 (_, reached) => {
                     step = reached.map_or(step, |reached| 0.5 * (place - reached));
@@ -199,7 +197,7 @@ impl Continuation {
             self.predict(&start, &solved, place, x);
             let choice = format!("{reason}; continuing with {:.3e}", self.value(place));
             if super::announce(observer, &choice).is_break() {
-                return self.give_up(outer, problem, x, Outcome::Interrupted, observer);
+                return self.give_up(outer, problem, x, solved.last(), Outcome::Interrupted, observer);
             }
         }
     }
@@ -212,15 +210,20 @@ impl Continuation {
         }
     }
 
-    /// Ends with `outcome`, and with the residual of `x` at the target.
+    /// Ends with `outcome`, the solution of the `furthest` stage if there is one, and its residual at the target.
     fn give_up(
         &self,
         outer: &mut Outer,
         problem: &mut dyn Problem,
         x: &mut [f64],
+        furthest: Option<&Stage>,
         outcome: Outcome,
         observer: &mut dyn Observer,
     ) -> Result<()> {
+        if let Some((place, solution)) = furthest {
+            vector::copy(x, solution);
+            outer.report.parameter = Some(self.value(*place));
+        }
         problem.set_parameter(self.ends[1])?;
         outer.start(problem, x, observer)?;
         if !outer.report.outcome.is_converged() {
@@ -263,7 +266,7 @@ fn solve_stage(
     observer: &mut dyn Observer,
 ) -> Result<Outcome> {
     let options = outer.options.clone();
-    outer.can_retreat = gamble;
+    outer.inner.can_retreat = gamble;
     outer.options.shortest_step = options.shortest_step.max(STAGE_SHORTEST_STEP);
     if !last {
         outer.options.stop = Stop::dual_reduction(STAGE_TOLERANCE) | Stop::rounding();
@@ -277,6 +280,6 @@ fn solve_stage(
         }
         result = outer.step(problem, x, observer);
     }
-    (outer.options, outer.can_retreat) = (options, false);
+    (outer.options, outer.inner.can_retreat) = (options, false);
     result.map(|()| outer.report.outcome.clone())
 }

@@ -1,5 +1,6 @@
 //! One outer loop for Picard, Newton and semismooth Newton iterations.
 
+mod columns;
 mod continuation;
 mod difference;
 mod equations;
@@ -8,13 +9,12 @@ mod options;
 mod outer;
 mod problem;
 mod report;
-mod rounding;
 mod solver;
 
 pub use continuation::Continuation;
 pub use difference::DifferenceQuotient;
-pub use equations::Equations;
-pub use options::NonlinearMethod;
+pub use equations::{Equations, SendEquations};
+pub use options::{Globalization, NonlinearMethod};
 pub use problem::{Problem, Request};
 pub use report::{ErrorEstimates, NonlinearReport, NonlinearSolution};
 pub use solver::NonlinearSolver;

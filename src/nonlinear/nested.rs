@@ -73,6 +73,9 @@ pub(super) fn begin(
             observer.observe(Event::Mesh { layout: problem.norm().layout(), requested: !outer.is_coarse }).is_break();
     }
 
+    if interrupted {
+        outer.report.parameter = outer.report.coarser.last().and_then(|coarser| coarser.parameter);
+    }
     match path.filter(|_| !interrupted) {
         Some(path) => path.run(outer, problem, x, origin, observer)?,
         None => {

@@ -17,6 +17,20 @@ pub enum NonlinearMethod {
     PicardThenNewton,
 }
 
+/// How Newton steps are kept safe far from a solution.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Globalization {
+    /// A line search, and a trust region once that fails or creeps. With a [`Continuation`] it is a line search
+    /// alone, since an easier stage is the better cure.
+    #[default]
+    Auto,
+    /// Backtracking along the correction.
+    LineSearch,
+    /// The step that best reduces the linear model within a radius. It copes with a singular Jacobian.
+    TrustRegion,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Options {
     pub method: NonlinearMethod,
@@ -24,12 +38,15 @@ pub(super) struct Options {
     pub forcing: Forcing,
     pub max_iterations: usize,
     pub line_search: Option<bool>,
+    pub globalization: Globalization,
     pub shortest_step: f64,
     pub reuse_within: f64,
     pub continuation: Option<Continuation>,
     pub coarse_start: bool,
     pub anderson: usize,
     pub patience: Option<usize>,
+    /// Whether the problem is known to be stable in its norm, so that the balanced rule need not look for weak modes.
+    pub trusts_norm: bool,
 }
 
 impl Options {

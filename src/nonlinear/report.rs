@@ -25,7 +25,8 @@ pub struct NonlinearReport {
     pub(crate) estimate_seconds: f64,
     /// The solves on coarser meshes, coarsest first. Their work is not in this report's counts.
     pub coarser: Vec<NonlinearReport>,
-    /// With continuation, the furthest value of the parameter at which the problem was solved.
+    /// With continuation, the value of the parameter that the returned iterate solves the problem at: the target, or
+    /// else the furthest that was reached. After an interruption on a coarser mesh, it is solved on that mesh only.
     pub parameter: Option<f64>,
     /// The start (with continuation, that of each stage) and every step.
     pub history: Vec<Step>,

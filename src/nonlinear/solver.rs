@@ -4,7 +4,7 @@ use ndarray::AsArray;
 
 use super::options::Options;
 use super::outer::Outer;
-use super::{Continuation, NonlinearMethod, NonlinearReport, NonlinearSolution, Problem, nested};
+use super::{Continuation, Globalization, NonlinearMethod, NonlinearReport, NonlinearSolution, Problem, nested};
 use crate::algebra::check_size;
 use crate::error::{Error, Result};
 use crate::krylov::LinearSolver;
@@ -21,23 +21,25 @@ pub struct NonlinearSolver {
 
 impl NonlinearSolver {
     /// A solver with GMRES inside, [`Forcing::default`], at most 200 steps, and the stopping rule
-    /// `(dual_reduction(1e-8) & correction(1e-7)) | rounding()`.
+    /// [`Stop::correction`] with the tolerance 1e-7.
     ///
-    /// That rule measures the residual and the corrections in norms, and then checks each equation on its own scale.
-    /// Unknowns that head for zero are set to zero if that gives a root.
+    /// If the problem has the Euclidean norm and no preconditioner, the solver scales its equations and unknowns and
+    /// chooses a preconditioner: a factorisation where that is cheap.
     pub fn new(method: NonlinearMethod) -> Self {
         let options = Options {
             method,
-            stop: (Stop::dual_reduction(1e-8) & Stop::correction(1e-7)) | Stop::rounding(),
+            stop: Stop::correction(1e-7),
             forcing: Forcing::default(),
             max_iterations: 200,
             line_search: None,
+            globalization: Globalization::Auto,
             shortest_step: 1e-20,
             reuse_within: 0.0,
             continuation: None,
             coarse_start: false,
             anderson: 0,
             patience: None,
+            trusts_norm: false,
         };
         Self::with_options(options, LinearSolver::gmres().max_iterations(2000))
     }
@@ -77,7 +79,7 @@ impl NonlinearSolver {
     /// Sets the inner solver. The forcing term takes the place of its stopping rule.
     #[must_use]
     pub fn linear(mut self, solver: LinearSolver) -> Self {
-        self.outer.linear = solver;
+        self.outer.inner.solver = solver;
         self
     }
 
@@ -87,7 +89,14 @@ impl NonlinearSolver {
         self.with(|options| options.max_iterations = limit)
     }
 
-    /// Turns backtracking in the dual norm on or off. By default Newton steps have it and Picard steps do not.
+    /// Sets how Newton steps are kept safe.
+    #[must_use]
+    pub fn globalization(self, globalization: Globalization) -> Self {
+        self.with(|options| options.globalization = globalization)
+    }
+
+    /// Gives all steps a line search, or has them all taken in full. By default Newton steps follow the
+    /// [globalisation](Self::globalization), and Picard steps are taken in full.
     #[must_use]
     pub fn line_search(self, on: bool) -> Self {
         self.with(|options| options.line_search = Some(on))
@@ -131,6 +140,11 @@ impl NonlinearSolver {
     #[must_use]
     pub fn strengthen_after(self, iterations: usize) -> Self {
         self.with(|options| options.patience = Some(iterations.max(1)))
+    }
+
+    #[cfg(feature = "models")]
+    pub(crate) fn trusting_the_norm(self) -> Self {
+        self.with(|options| options.trusts_norm = true)
     }
 
     /// Solves `problem` from `start`.
@@ -216,12 +230,12 @@ impl NonlinearSolver {
 /// A clone has the same options and an empty workspace.
 impl Clone for NonlinearSolver {
     fn clone(&self) -> Self {
-        Self::with_options(self.outer.options.clone(), self.outer.linear.clone())
+        Self::with_options(self.outer.options.clone(), self.outer.inner.solver.clone())
     }
 }
 
 impl std::fmt::Debug for NonlinearSolver {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("NonlinearSolver").field(&self.outer.options).field(&self.outer.linear).finish()
+        f.debug_tuple("NonlinearSolver").field(&self.outer.options).field(&self.outer.inner.solver).finish()
     }
 }

@@ -13,6 +13,7 @@ pub struct Gram {
     pub(super) inverse: Arc<dyn Preconditioner + Send + Sync>,
     pub(super) weight: f64,
     diagonal: Option<Arc<Vec<f64>>>,
+    pub(super) is_identity: bool,
 }
 
 impl Gram {
@@ -21,12 +22,12 @@ impl Gram {
         matrix: impl Operator + Send + Sync + 'static,
         inverse: impl Preconditioner + Send + Sync + 'static,
     ) -> Self {
-        Self { matrix: Arc::new(matrix), inverse: Arc::new(inverse), weight: 1.0, diagonal: None }
+        Self { matrix: Arc::new(matrix), inverse: Arc::new(inverse), weight: 1.0, diagonal: None, is_identity: false }
     }
 
     /// The Euclidean norm on `size` unknowns.
     pub fn identity(size: usize) -> Self {
-        Self::new(Identity(size), Identity(size))
+        Self { is_identity: true, ..Self::new(Identity(size), Identity(size)) }
     }
 
     /// A diagonal matrix, whose entries must be positive.
@@ -50,7 +51,7 @@ impl Gram {
     /// The same block times a positive factor, such as a viscosity. The matrices are shared.
     #[must_use]
     pub fn weighted(&self, factor: f64) -> Self {
-        Self { weight: self.weight * factor, ..self.clone() }
+        Self { weight: self.weight * factor, is_identity: false, ..self.clone() }
     }
 
     /// States the matrix's diagonal, by which GMRES scales the rows when it has a preconditioner of its own.

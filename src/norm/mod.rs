@@ -6,7 +6,7 @@ mod null_space;
 mod units;
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 pub use gram::Gram;
 pub(crate) use measure::Fault;
@@ -14,8 +14,7 @@ pub use measure::ResidualNorms;
 use null_space::NullVector;
 pub use units::{Powers, Unit, Units};
 
-use crate::algebra::parallel::lock;
-use crate::algebra::{Layout, Operator, PerBlock, Preconditioner, check_size, vector};
+use crate::algebra::{Layout, Operator, PerBlock, Pool, Preconditioner, check_size, vector};
 use crate::error::Result;
 
 /// A block-diagonal norm |x|² = xᵀ H x, in which errors are small when |r|² = rᵀ H⁻¹ r is.
@@ -28,14 +27,9 @@ pub struct Norm {
     grams: Arc<[Gram]>,
     riesz_map: Option<Arc<dyn Preconditioner + Send + Sync>>,
     null_space: Vec<Arc<NullVector>>,
-    scratch: Arc<Mutex<Scratch>>,
-}
-
-/// Work vectors. Each is taken out while in use, so that no lock is held while the blocks' own code runs.
-#[derive(Default)]
-struct Scratch {
-    gathered: Vec<f64>,
-    image: Vec<f64>,
+    /// For a block of an interleaved vector, and for H times a vector.
+    gathered: Arc<Pool<Vec<f64>>>,
+    images: Arc<Pool<Vec<f64>>>,
 }
 
 impl Norm {
@@ -52,13 +46,27 @@ impl Norm {
         for (block, gram) in grams.iter().enumerate() {
             gram.check(layout.name(block), layout.block_len(block))?;
         }
-        Ok(Self { layout, grams, riesz_map: None, null_space: Vec::new(), scratch: Arc::default() })
+        Ok(Self {
+            layout,
+            grams,
+            riesz_map: None,
+            null_space: Vec::new(),
+            gathered: Arc::default(),
+            images: Arc::default(),
+        })
     }
 
     /// The norm with H = I, whose dual norm is the Euclidean norm.
     pub fn euclidean(layout: Layout) -> Self {
         let grams = (0..layout.block_count()).map(|block| Gram::identity(layout.block_len(block))).collect();
-        Self { layout, grams, riesz_map: None, null_space: Vec::new(), scratch: Arc::default() }
+        Self {
+            layout,
+            grams,
+            riesz_map: None,
+            null_space: Vec::new(),
+            gathered: Arc::default(),
+            images: Arc::default(),
+        }
     }
 
     /// Applies H⁻¹ to all blocks in one call of `inverse`, which must equal the blocks' own inverses side by side.
@@ -84,6 +92,20 @@ impl Norm {
         Arc::ptr_eq(&self.grams, &other.grams)
     }
 
+    /// Whether this is the plain Euclidean norm, which says nothing about the problem's scales.
+    pub(crate) fn is_euclidean(&self) -> bool {
+        self.riesz_map.is_none() && self.grams.iter().all(|gram| gram.is_identity)
+    }
+
+    /// A diagonal norm with the same blocks and null space, which multiplies each unknown by its weight and so
+    /// divides each entry of a residual by it.
+    pub(crate) fn reweighted(&self, weights: &[f64]) -> Self {
+        let range = measure::SAFE_SQUARES;
+        let gram =
+            |b| Gram::diagonal(self.layout.indices(b).map(|i| weights[i].powi(2).max(range.start).min(range.end)));
+        Self { grams: (0..self.grams.len()).map(gram).collect(), riesz_map: None, ..self.clone() }
+    }
+
     /// The norm of each block of `x`.
     pub(crate) fn block_sizes(&self, x: &[f64]) -> Result<PerBlock> {
         let sizes = self.block_sizes_unscaled(x)?;
@@ -99,11 +121,9 @@ impl Norm {
     }
 
     fn block_sizes_unscaled(&self, x: &[f64]) -> Result<PerBlock> {
-        let mut image = std::mem::take(&mut lock(&self.scratch).image);
-        vector::fit(&mut image, x.len());
+        let mut image = self.images.vector(x.len());
         self.apply(x, &mut image)?;
         let mut sizes: PerBlock = (0..self.grams.len()).map(|block| self.layout.block_dot(block, x, &image)).collect();
-        lock(&self.scratch).image = image;
         self.layout.reduce(&mut sizes)?;
         sizes.iter_mut().for_each(|size| *size = size.abs().sqrt());
         Ok(sizes)
@@ -128,12 +148,10 @@ impl Norm {
     ) -> Result<()> {
         check_size("the vector", input.len(), self.size())?;
         check_size("the vector for the result", output.len(), self.size())?;
-        let mut scratch = std::mem::take(&mut lock(&self.scratch).gathered);
-        let result = self.grams.iter().enumerate().try_for_each(|(block, gram)| {
+        let mut scratch = self.gathered.lease(Vec::new);
+        self.grams.iter().enumerate().try_for_each(|(block, gram)| {
             self.layout.map_block(block, input, output, &mut scratch, |input, output| map(gram, input, output))
-        });
-        lock(&self.scratch).gathered = scratch;
-        result
+        })
     }
 }
 

@@ -13,18 +13,23 @@ pub type SolverState = IterState<Vec<f64>, (), (), (), (), f64>;
 
 type Advanced = Result<(SolverState, Option<KV>), core::Error>;
 
-/// Lets `change` move the state's iterate, and records the cost and the keys that it returns.
+/// Lets `change` move the state's iterate, and records the cost and the keys that it returns. It also says whether
+/// the solver has converged.
 fn advance<O>(
     problem: &mut core::Problem<O>,
     mut state: SolverState,
-    change: impl FnOnce(&mut O, &mut [f64]) -> Result<(f64, KV)>,
+    change: impl FnOnce(&mut O, &mut [f64]) -> Result<(f64, KV, bool)>,
 ) -> Advanced {
     let problem = problem.problem.as_mut().ok_or_else(|| Error::input("the executor's problem has been taken"))?;
     let mut x = (state.get_param().cloned())
         .ok_or_else(|| Error::input("there is no start; give one with `configure(|state| state.param(start))`"))?;
-    let (cost, keys) = change(problem, &mut x)?;
-    // The verdict is on the latest iterate. An earlier one may cost less, but only by missing a bound or a constraint.
-    state.best_cost = f64::INFINITY;
+    let (cost, keys, converged) = change(problem, &mut x)?;
+    // An earlier iterate may cost less than the solution, but only by missing a bound or a constraint.
+    if converged && state.get_best_param() != Some(&x) {
+        state.best_cost = f64::INFINITY;
+    }
+    // No cost is below NaN, so argmin would never have a best parameter.
+    let cost = if cost.is_nan() { f64::INFINITY } else { cost };
     Ok((state.param(x).cost(cost), Some(keys)))
 }
 
@@ -37,7 +42,7 @@ fn status(outcome: &Outcome) -> TerminationStatus {
     })
 }
 
-fn describe(report: &NonlinearReport, layout: &Layout) -> (f64, KV) {
+fn describe(report: &NonlinearReport, layout: &Layout) -> (f64, KV, bool) {
     let mut keys = argmin::kv!(
         "dual" => report.residual.dual;
         "euclidean" => report.residual.euclidean;
@@ -49,7 +54,7 @@ fn describe(report: &NonlinearReport, layout: &Layout) -> (f64, KV) {
     if let Some(step) = report.history.last() {
         keys.insert("forcing", step.forcing.into()).insert("step_length", step.length.into());
     }
-    (report.residual.dual, keys)
+    (report.residual.dual, keys, report.outcome.is_converged())
 }
 
 impl<P: Problem> Solver<P, SolverState> for NonlinearSolver {
@@ -73,7 +78,7 @@ impl<P: Problem> Solver<P, SolverState> for NonlinearSolver {
 }
 
 impl NewtonKkt {
-    fn describe(&self) -> (f64, KV) {
+    fn describe(&self) -> (f64, KV, bool) {
         let report = self.report();
         let keys = argmin::kv!(
             "optimality" => report.optimality;
@@ -82,7 +87,7 @@ impl NewtonKkt {
             "step_length" => report.step_length;
             "inner_iterations" => report.inner_iterations as u64;
         );
-        (report.objective, keys)
+        (report.objective, keys, report.outcome.is_converged())
     }
 }
 

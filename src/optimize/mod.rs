@@ -2,7 +2,8 @@
 //!
 //! [`NonlinearSolver`](crate::NonlinearSolver) is an argmin `Solver` for any [`Problem`](crate::Problem), and
 //! [`NewtonKkt`] is one for a [`Constrained`] problem. Give the start as the state's `param`. The state's best
-//! parameter is always the latest iterate.
+//! parameter is the solution once the solver has converged, and until then the iterate of least cost, which for
+//! `NewtonKkt` need not be feasible. A cost of NaN counts as infinite.
 //!
 //! | Solver | Cost | Keys for observers |
 //! |---|---|---|

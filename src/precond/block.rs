@@ -1,16 +1,13 @@
 //! Preconditioners for block systems, composed of preconditioners for the blocks.
 
-use std::sync::Mutex;
-
-use crate::algebra::parallel::lock;
-use crate::algebra::{Layout, Operator, Preconditioner, check_size, vector};
+use crate::algebra::{Layout, Operator, Pool, Preconditioner, check_size, vector};
 use crate::error::Result;
 
 /// diag(P₁, P₂, …), on contiguous or interleaved blocks.
 pub struct BlockDiagonal<'a> {
     layout: Layout,
     blocks: Vec<Box<dyn Preconditioner + 'a>>,
-    scratch: Mutex<Vec<f64>>,
+    scratch: Pool<Vec<f64>>,
 }
 
 impl<'a> BlockDiagonal<'a> {
@@ -21,7 +18,7 @@ impl<'a> BlockDiagonal<'a> {
             let what = format!("the preconditioner of block `{}`", layout.name(block));
             check_size(&what, given.size(), layout.block_len(block))?;
         }
-        Ok(Self { layout: layout.clone(), blocks, scratch: Mutex::default() })
+        Ok(Self { layout: layout.clone(), blocks, scratch: Pool::default() })
     }
 }
 
@@ -33,7 +30,7 @@ impl Preconditioner for BlockDiagonal<'_> {
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
         check_size("the residual", residual.len(), self.size())?;
         check_size("the update", update.len(), self.size())?;
-        let scratch = &mut lock(&self.scratch);
+        let scratch = &mut self.scratch.lease(Vec::new);
         self.blocks.iter().enumerate().try_for_each(|(block, inverse)| {
             self.layout.map_block(block, residual, update, scratch, |r, z| inverse.solve(r, z))
         })
@@ -48,7 +45,7 @@ pub struct BlockTriangular<F, G, S> {
     primal: F,
     coupling: G,
     schur: S,
-    scratch: Mutex<Vec<f64>>,
+    scratch: Pool<Vec<f64>>,
 }
 
 impl<F: Preconditioner, G: Operator, S: Preconditioner> BlockTriangular<F, G, S> {
@@ -56,7 +53,7 @@ impl<F: Preconditioner, G: Operator, S: Preconditioner> BlockTriangular<F, G, S>
     pub fn new(primal: F, coupling: G, schur: S) -> Result<Self> {
         check_size("a column of the upper right block", coupling.shape().0, primal.size())?;
         check_size("a row of the upper right block", coupling.shape().1, schur.size())?;
-        Ok(Self { scratch: Mutex::new(vec![0.0; primal.size()]), primal, coupling, schur })
+        Ok(Self { scratch: Pool::default(), primal, coupling, schur })
     }
 }
 
@@ -71,7 +68,7 @@ impl<F: Preconditioner, G: Operator, S: Preconditioner> Preconditioner for Block
         let ((r_u, r_p), (u, p)) = (residual.split_at(self.primal.size()), update.split_at_mut(self.primal.size()));
         self.schur.solve(r_p, p)?;
         vector::scale(p, -1.0);
-        let reduced = &mut lock(&self.scratch);
+        let reduced = &mut self.scratch.vector(r_u.len());
         self.coupling.apply(p, reduced)?;
         vector::zip(reduced, r_u, |reduced, r| *reduced = r - *reduced);
         self.primal.solve(reduced, u)

@@ -1,12 +1,9 @@
 //! Chebyshev iteration on the diagonally scaled matrix: a fixed polynomial, so MINRES and CG can use it.
 
-use std::sync::Mutex;
-
 use super::{check_diagonal, check_matrix};
-use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;
-use crate::algebra::{Preconditioner, SparseMatrix, check_size};
+use crate::algebra::{Pool, Preconditioner, SparseMatrix, check_size};
 use crate::error::{Error, Result};
 
 /// An approximate inverse for a well-conditioned positive definite matrix, such as a mass matrix.
@@ -16,7 +13,7 @@ pub struct Chebyshev {
     inverse_diagonal: Vec<f64>,
     bounds: [f64; 2],
     steps: usize,
-    previous: Mutex<Vec<f64>>,
+    previous: Pool<Vec<f64>>,
 }
 
 impl Chebyshev {
@@ -32,7 +29,7 @@ impl Chebyshev {
         let diagonal = matrix.diagonal();
         check_diagonal(&diagonal, |_| false)?;
         let inverse_diagonal = diagonal.iter().map(|entry| 1.0 / entry).collect();
-        Ok(Self { previous: Mutex::new(diagonal), matrix: Sliced::new(&matrix), inverse_diagonal, bounds, steps })
+        Ok(Self { previous: Pool::default(), matrix: Sliced::new(&matrix), inverse_diagonal, bounds, steps })
     }
 }
 
@@ -46,7 +43,7 @@ impl Preconditioner for Chebyshev {
         check_size("the update", update.len(), self.size())?;
         let [low, high] = self.bounds;
         let (damping, radius) = (2.0 / (low + high), (high - low) / (high + low));
-        let mut spare = lock(&self.previous);
+        let mut spare = self.previous.vector(residual.len());
         // The two buffers swap roles in every step; the last step must land in `update`.
         let (mut current, mut previous) =
             if self.steps % 2 == 1 { (update, &mut spare[..]) } else { (&mut spare[..], update) };

@@ -1,6 +1,6 @@
 //! Sparse direct solves, by faer.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
@@ -10,9 +10,8 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::{check_matrix, equilibration};
-use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
-use crate::algebra::{Preconditioner, SparseMatrix, check_size, memory, vector};
+use crate::algebra::{Pool, Preconditioner, SparseMatrix, check_size, memory, vector};
 use crate::error::{Error, Result};
 use crate::norm::Norm;
 
@@ -23,7 +22,7 @@ pub struct Factorization {
     scales: Option<[Vec<f64>; 2]>,
     pattern: Arc<Pattern>,
     components: usize,
-    scratch: Mutex<(Vec<f64>, MemBuffer)>,
+    scratch: Pool<(Vec<f64>, MemBuffer)>,
 }
 
 /// faer reads our rows as columns, so it factors the transpose.
@@ -123,9 +122,10 @@ impl Factorization {
         if components == 0 {
             return Err(Error::input("a vector has at least one component"));
         }
-        let stack = buffer(self.factors.solve_scratch(components))?;
-        self.components = components;
-        self.scratch = Mutex::new((vec![0.0; self.size()], stack));
+        (self.components, self.scratch) = (components, Pool::default());
+        // The first work space is made here, where a lack of memory can be reported.
+        let first = (vec![0.0; self.size()], buffer(self.factors.solve_scratch(components))?);
+        self.scratch.lease(|| first);
         Ok(self)
     }
 
@@ -160,7 +160,7 @@ impl Factorization {
 
     /// The factorisation of a singular matrix can succeed, so try it on a right-hand side with no structure.
     fn checked(matrix: &Csr, factors: Factors) -> Result<Self> {
-        let scratch = Mutex::new((Vec::new(), buffer(StackReq::EMPTY)?));
+        let scratch = Pool::default();
         let factored =
             Self { factors, scales: None, pattern: matrix.pattern().clone(), components: 1, scratch }.components(1)?;
         let rows = 0..matrix.height();
@@ -217,7 +217,9 @@ impl Preconditioner for Factorization {
         check_size("the residual", residual.len(), self.size())?;
         check_size("the update", update.len(), self.size())?;
         let (rows, components) = (self.pattern.height(), self.components);
-        let (columns, memory) = &mut *lock(&self.scratch);
+        let (columns, memory) = &mut *self
+            .scratch
+            .lease(|| (vec![0.0; self.size()], MemBuffer::new(self.factors.solve_scratch(components))));
         let scale = |side: usize, row: usize| self.scales.as_ref().map_or(1.0, |scales| scales[side][row]);
         for c in 0..components {
             (0..rows).for_each(|row| columns[c * rows + row] = scale(0, row) * residual[row * components + c]);

@@ -19,7 +19,7 @@ use faer::{Accum, MatMut, Par, Side};
 use super::check_matrix;
 use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
-use crate::algebra::{Preconditioner, check_size, parallel, simd, vector};
+use crate::algebra::{Pool, Preconditioner, check_size, parallel, simd, vector};
 use crate::error::{Error, Result};
 
 /// The least pivot of the scaled matrix: about the square root of single precision's rounding unit.
@@ -147,7 +147,7 @@ pub(crate) struct Frontal {
     scales: Vec<f64>,
     /// For each front: its pivots' columns, and then their rows to the right of the pivots.
     factors: Vec<Vec<f32>>,
-    work: Mutex<[Vec<f32>; 2]>,
+    work: Pool<[Vec<f32>; 2]>,
 }
 
 impl Frontal {
@@ -217,7 +217,7 @@ impl Frontal {
         parallel::collect(analysis.subtrees.len(), 1, |subtree| eliminate(&analysis.subtrees[subtree], Par::Seq));
         eliminate(&analysis.top, Par::rayon(0));
         let factors = factors.iter().map(|factor| std::mem::take(&mut *lock(factor))).collect();
-        Ok(Self { analysis, scales, factors, work: Mutex::new([vec![0.0; size], vec![0.0; size]]) })
+        Ok(Self { analysis, scales, factors, work: Pool::default() })
     }
 
     /// Solves L U x = b in place, in the order of elimination.
@@ -293,7 +293,7 @@ impl Preconditioner for Frontal {
         vector::copy(update, residual);
         vector::zip(update, &self.scales, |value, scale| *value *= scale);
         let size = (vector::magnitude(update) / self.size() as f64).max(f64::MIN_POSITIVE);
-        let [x, local] = &mut *lock(&self.work);
+        let [x, local] = &mut *self.work.lease(|| [(); 2].map(|()| vec![0.0; residual.len()]));
         vector::zip(x, &self.analysis.order[0], |x, unknown| *x = (update[unknown as usize] / size) as f32);
         simd::dispatch(
             #[inline(always)]

@@ -5,14 +5,16 @@ mod block;
 mod chebyshev;
 #[cfg(feature = "models")]
 pub(crate) mod coupled;
+mod dense;
 pub(crate) mod equilibration;
 mod factorization;
-#[cfg(feature = "models")]
+// Without the models, only the price of a factorisation is needed from this module and from `ladder`.
+#[cfg_attr(not(feature = "models"), allow(dead_code))]
 mod frontal;
 mod grams;
 mod hss;
 mod incomplete;
-#[cfg(feature = "models")]
+#[cfg_attr(not(feature = "models"), allow(dead_code))]
 mod ladder;
 mod multigrid;
 mod near_kernel;
@@ -21,13 +23,16 @@ mod smoother;
 
 pub use block::{BlockDiagonal, BlockTriangular};
 pub use chebyshev::Chebyshev;
+pub(crate) use dense::DenseLu;
 pub use factorization::Factorization;
+pub(crate) use frontal::Analysis;
 #[cfg(feature = "models")]
-pub(crate) use frontal::{Analysis, Frontal};
+pub(crate) use frontal::Frontal;
 pub use hss::{Hss, HssOptions, InnerSolver, Regularization};
 pub use incomplete::IncompleteCholesky;
+pub(crate) use ladder::{Cost, Elimination};
 #[cfg(feature = "models")]
-pub(crate) use ladder::{Cost, Elimination, Ladder, Rung};
+pub(crate) use ladder::{Ladder, Rung};
 pub use multigrid::{Multigrid, MultigridOptions};
 pub(crate) use near_kernel::NearKernel;
 

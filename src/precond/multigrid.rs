@@ -3,15 +3,14 @@
 //! Coarse matrices are Galerkin products. One application is one cycle with forward Gauss-Seidel sweeps before each
 //! coarse correction and backward ones after it, so it is symmetric and positive definite if the matrix is.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use super::smoother::{GaussSeidel, Node, Ordering};
 use super::{Factorization, NearKernel, aggregation, check_diagonal, check_matrix};
-use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::{Csr, Pattern};
-use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
+use crate::algebra::{Pool, Preconditioner, SparseMatrix, check_size, vector};
 use crate::error::{Error, Result};
 
 /// A matrix with no more rows than this is factored.
@@ -86,7 +85,9 @@ pub struct Multigrid {
     /// The factor that brings the stored matrices to the order of one.
     scale: f64,
     options: MultigridOptions,
-    work: Mutex<Work>,
+    /// The nodes of each level, the coarsest included.
+    sizes: Vec<usize>,
+    work: Pool<Work>,
 }
 
 struct Level {
@@ -206,19 +207,17 @@ impl Multigrid {
         let shifted = matrix.shifted(|row| if levels.is_empty() { 1e-12 } else { 1e-7 } * matrix.get(row, row));
         let coarsest = Factorization::lu(SparseMatrix(shifted))?.components(options.components)?;
 
-        let width = options.components.next_power_of_two();
-        let work = Work {
-            levels: sizes.iter().map(|size| [(); 4].map(|()| vec![0.0; (size + 1) * width])).collect(),
-            direct: [(); 2].map(|()| vec![0.0; coarsest.size()]),
-        };
-        Ok(Self { levels, coarsest, size, scale, options, work: Mutex::new(work) })
+        Ok(Self { levels, coarsest, size, sizes, scale, options, work: Pool::default() })
     }
 
     fn run<const C: usize, const W: usize>(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
         let (residual, update) = (residual.as_chunks::<C>().0, update.as_chunks_mut::<C>().0);
         let size = (vector::magnitude(residual.as_flattened()) / self.size as f64).max(f64::MIN_POSITIVE);
         let (inward, outward) = (1.0 / size, size * self.scale);
-        let Work { levels, direct } = &mut *lock(&self.work);
+        let Work { levels, direct } = &mut *self.work.lease(|| Work {
+            levels: self.sizes.iter().map(|size| [(); 4].map(|()| vec![0.0; (size + 1) * W])).collect(),
+            direct: [(); 2].map(|()| vec![0.0; self.coarsest.size()]),
+        });
         vector::zip(&mut nodes::<W>(&mut levels[0][0])[..self.size], residual, |b, r| {
             (0..C).for_each(|c| b[c] = (r[c] * inward) as f32)
         });

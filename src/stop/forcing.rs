@@ -51,6 +51,13 @@ pub(crate) struct ForcingState {
     pub previous: Option<[f64; 3]>,
 }
 
+impl ForcingState {
+    /// Takes in a step of this `length`, whose linear solve had the forcing `term` and left the residual `linear`.
+    pub fn record(&mut self, linear: f64, length: f64, term: f64) {
+        self.previous = Some([self.current, (1.0 - length) * self.current + length * linear, term]);
+    }
+}
+
 const CEILING: f64 = 0.9;
 /// Eisenstat and Walker keep a term from falling abruptly while it is above this.
 const SAFEGUARD: f64 = 0.1;

@@ -70,6 +70,8 @@ pub enum Outcome {
     Diverged,
     /// The residual of a stationary iteration grows without bound.
     SplittingDiverged,
+    /// The residual is small, but no solve could show that the error is small too.
+    Unconfirmed,
 }
 
 impl Outcome {
@@ -101,6 +103,7 @@ impl Outcome {
             Self::LineSearchFailed => "line_search_failed",
             Self::Diverged => "diverged",
             Self::SplittingDiverged => "splitting_diverged",
+            Self::Unconfirmed => "unconfirmed",
         }
     }
 
@@ -193,6 +196,11 @@ impl fmt::Display for Outcome {
             }
             Self::SplittingDiverged => "the stationary iteration diverges; use GMRES with the same preconditioner",
             Self::Diverged => "the iteration diverges; start nearer the solution, or use a line search",
+            Self::Unconfirmed => {
+                "the residual is small, but the error could not be confirmed to be; the Jacobian is too ill-conditioned \
+                 for the linear solver or for the rounding errors in the residual; give a stronger preconditioner, or \
+                 a rule on the residual alone"
+            }
         })
     }
 }

@@ -75,9 +75,12 @@ impl Stop {
         Self(Rule::BlockReduction(None, tolerance))
     }
 
-    /// For nonlinear solves: the steps contract, and the corrections still to come are estimated at no more than
-    /// `tolerance` times the solution, in every block. Equations that are too small to show in a norm are checked too.
-    /// Combine it with a rule on the residual.
+    /// For nonlinear solves: the error is at most `tolerance` times the solution. This is the default, with 1e-7.
+    ///
+    /// The error is estimated from the last correction. So that none can hide where the Jacobian is weak, each equation
+    /// must also hold to `1e-8 * tolerance` of its own terms, or to their rounding errors. Where those keep the
+    /// corrections above the tolerance, the rule holds if they leave five digits, and the outcome is otherwise
+    /// [`Outcome::Unconfirmed`](crate::Outcome::Unconfirmed).
     pub fn correction(tolerance: f64) -> Self {
         Self(Rule::Correction(tolerance))
     }
@@ -130,7 +133,7 @@ pub(crate) struct Snapshot<'a> {
     pub solution: f64,
     /// The residual that the dual rule must see reduced, whatever the size of the solution.
     pub ceiling: f64,
-    /// The corrections still to come, relative to the solution.
+    /// The confirmed error, relative to the solution.
     pub correction: f64,
     /// The largest ratio of a block's algebraic error to its discretisation error.
     pub imbalance: f64,
@@ -192,7 +195,7 @@ impl Rule {
             Self::BlockReduction(None, tolerance) => {
                 (0..residual.blocks.len()).map(|block| reduction(block, *tolerance)).fold(0.0, f64::max)
             }
-            Self::Correction(_) | Self::Balanced(_) | Self::Rounding if residual.dual == 0.0 => 0.0,
+            Self::Balanced(_) | Self::Rounding if residual.dual == 0.0 => 0.0,
             Self::Correction(tolerance) => ratio(now.correction, *tolerance),
             Self::Balanced(fraction) => ratio(now.imbalance, *fraction),
             Self::Rounding if now.at_rounding_level => 0.0,
@@ -203,11 +206,16 @@ impl Rule {
     }
 
     pub fn needs_solution(&self) -> bool {
-        matches!(self, Self::Dual(_) | Self::Correction(_) | Self::Balanced(_))
+        matches!(self, Self::Dual(_) | Self::Balanced(_))
     }
 
-    pub fn is_correction(&self) -> bool {
-        matches!(self, Self::Correction(_))
+    /// The least tolerance of any [`Stop::correction`] within this rule.
+    pub fn accuracy(&self) -> Option<f64> {
+        match self {
+            Self::Both(rules) | Self::Either(rules) => rules.iter().filter_map(Self::accuracy).reduce(f64::min),
+            Self::Correction(tolerance) => Some(*tolerance),
+            _ => None,
+        }
     }
 
     pub fn is_balanced(&self) -> bool {

@@ -96,6 +96,27 @@ fn continuation_stalls_at_the_turning_point_and_says_so() {
 }
 
 #[test]
+fn an_interrupted_continuation_returns_the_solution_that_it_names() {
+    let mut named = 0;
+    for events in 1..60 {
+        let mut solver = NonlinearSolver::newton().continuation(Continuation::new("lambda", 0.5, 3.5).always());
+        let (mut problem, mut x, mut seen) = (Bratu::new(64, 0.0), [0.0; 63], 0);
+        let mut observer = |_: Event<'_>| {
+            seen += 1;
+            if seen < events { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let Some(lambda) = solver.solve_in_place(&mut problem, &mut x, &mut observer).unwrap().parameter else {
+            continue;
+        };
+        let (problem, mut residual) = (Bratu::new(64, lambda), [0.0; 63]);
+        problem.residual(&x, &mut residual).unwrap();
+        assert!(problem.norm.of_residual(&residual).unwrap().dual < 1e-4, "{events}: {lambda}");
+        named += usize::from(lambda < 3.5);
+    }
+    assert!(named > 5);
+}
+
+#[test]
 fn a_coarse_start_saves_steps_on_the_fine_mesh() {
     let [cold, warm] = [false, true]
         .map(|on| Bratu::new(256, 3.4).solved_by(NonlinearSolver::newton().stop(Stop::dual(1e-8)).coarse_start(on)));

@@ -2,7 +2,10 @@
 
 mod active_sets;
 mod aids;
+mod automatic;
 mod block_norms;
+mod confirmation;
+mod equations;
 mod hss;
 mod inputs;
 mod linear;
@@ -16,7 +19,9 @@ mod properties;
 mod reductions;
 mod roots;
 mod rules;
+mod standard;
 mod stepping;
 mod support;
+mod threads;
 mod three_term;
 mod units;

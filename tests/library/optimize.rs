@@ -11,6 +11,8 @@ use faer::c64;
 
 use crate::stepping::cubic;
 
+use crate::support::{euclidean, uncoupled};
+
 /// The objective and then the constraints. Complex arguments give their derivatives to full accuracy.
 type Functions = fn(&[c64]) -> Vec<c64>;
 
@@ -159,6 +161,24 @@ fn the_executor_reports_limits_failures_and_errors() {
     broken.set(true);
     let error = run(newton(), |state| state.param(vec![5.0; 2])).unwrap_err();
     assert!(matches!(error.downcast_ref(), Some(Error::User(_))));
+}
+
+#[test]
+fn the_executors_best_point_is_argmins() {
+    let run = |solver: NonlinearSolver, start: f64| {
+        let (sender, seen) = channel();
+        let result = Executor::new(uncoupled(&euclidean(&[1]), None, |_, x| (x.atan(), 0.0)), solver)
+            .configure(|state| state.param(vec![start]).max_iters(4))
+            .add_observer(Watch("dual", sender), ObserverMode::NewBest)
+            .run();
+        (result.unwrap().state, seen.try_iter().count())
+    };
+    let (state, _) = run(NonlinearSolver::newton(), f64::NAN);
+    assert!(state.get_best_param().is_some() && state.get_best_cost() == f64::INFINITY);
+    assert_eq!(run(NonlinearSolver::newton(), 1.3).1, 4);
+    // Full steps lead away from the root. argmin reports the first as it does the start, since both have number zero.
+    let (state, reported) = run(NonlinearSolver::newton().line_search(false), 2.0);
+    assert_eq!((state.get_best_param(), reported), (Some(&vec![2.0]), 1));
 }
 
 #[test]

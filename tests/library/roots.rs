@@ -1,66 +1,40 @@
 //! The default rule on standard equations: it finds their roots, and succeeds nowhere else.
 
-use dualstop::{Equations, NonlinearSolution, NonlinearSolver, Outcome, SparseMatrix, Stop, System};
+use dualstop::{Equations, NonlinearSolution, NonlinearSolver, Outcome, Stop};
 use faer::c64;
-use ndarray::Array2;
 
+use crate::equations::{brown, problem};
 use crate::support::*;
 
-/// Complex arguments give the Jacobian to full accuracy.
 type Function = fn(&[c64]) -> Vec<c64>;
-
-fn at(f: Function, x: &[f64], moved: usize) -> Vec<c64> {
-    f(&(0..x.len()).map(|i| c64::new(x[i], if i == moved { 1e-100 } else { 0.0 })).collect::<Vec<_>>())
-}
 
 /// With and without the Jacobian, in one block and in a block for each unknown.
 fn solutions(f: Function, start: &[f64]) -> impl Iterator<Item = NonlinearSolution> {
     let n = start.len();
     let forms = [vec![n], vec![1; n]].into_iter().flat_map(|sizes| [(sizes.clone(), true), (sizes, false)]);
-    forms.map(move |(sizes, exact)| {
-        let layout = dualstop::Layout::new(sizes.iter().enumerate().map(|(i, &size)| (i.to_string(), size))).unwrap();
-        let mut problem = Equations::new(dualstop::Norm::euclidean(layout), |x, residual| {
-            residual.iter_mut().zip(at(f, x, n)).for_each(|(residual, value)| *residual = value.re);
-            Ok(())
-        });
-        if exact {
-            problem = problem.jacobian(|x| {
-                let jacobian = Array2::from_shape_fn((n, n), |(i, j)| 1e100 * at(f, x, j)[i].im);
-                Ok(System::new(SparseMatrix::from(&jacobian)))
-            });
-        }
-        NonlinearSolver::newton().solve(&mut problem, start).unwrap()
-    })
+    forms.map(move |(sizes, exact)| NonlinearSolver::newton().solve(&mut problem(&f, &sizes, exact), start).unwrap())
 }
 
 #[track_caller]
 fn assert_finds(f: Function, start: &[f64], root: &[f64]) {
     for NonlinearSolution { x, report, .. } in solutions(f, start) {
         assert_converged(&report.outcome, (start, &x));
-        assert!(x.iter().zip(root).all(|(x, root)| (x - root).abs() <= 1e-4 * root.abs() + 1e-7), "{start:?}: {x}");
+        assert!(
+            x.iter().zip(root).all(|(x, root)| (x - root).abs() <= 1e-6 * root.abs() + 1e-12 * f64::from(*root == 0.0)),
+            "{start:?}: {x}"
+        );
     }
-}
-
-#[track_caller]
-fn assert_honest(f: Function, start: &[f64]) {
-    for NonlinearSolution { x, report, .. } in solutions(f, start) {
-        assert!(report.outcome != Outcome::Converged || report.residual.dual < 1e-2, "{start:?}: {x}, {report:?}");
-    }
-}
-
-/// Brown's almost-linear function.
-fn brown(x: &[c64]) -> Vec<c64> {
-    let linear = x[..x.len() - 1].iter().map(|own| own + x.iter().sum::<c64>() - (x.len() + 1) as f64);
-    linear.chain([x.iter().product::<c64>() - 1.0]).collect()
 }
 
 #[test]
 fn solving_one_huge_equation_is_not_convergence() {
     for scale in [5.0, 15.0, 50.0, 53.0] {
-        assert_honest(brown, &[scale; 10]);
+        for NonlinearSolution { x, report, .. } in solutions(brown, &[scale; 10]) {
+            assert!(report.outcome.is_converged() && report.residual.dual < 1e-12, "{scale}: {x}, {report:?}");
+        }
     }
     for y in [20.0, 33.0, 40.0, 50.0, 60.0] {
-        assert_honest(|x| vec![x[0] * x[1].exp() - 1.0, x[1] - 1.0], &[1.0, y]);
+        assert_finds(|x| vec![x[0] * x[1].exp() - 1.0, x[1] - 1.0], &[1.0, y], &[(-1f64).exp(), 1.0]);
     }
 }
 
@@ -69,8 +43,50 @@ fn a_small_unknown_is_solved_beside_a_large_one() {
     let root = std::f64::consts::SQRT_2;
     assert_finds(|x| vec![x[0] - 1e6, x[1] * x[1] - 2.0], &[0.0, 1.0], &[1e6, root]);
     assert_finds(|x| vec![x[0] - 1e8, x[1] * x[1] - 2.0], &[0.0, 1.0], &[1e8, root]);
-    // In one block, a difference quotient cannot resolve both unknowns here.
-    assert_honest(|x| vec![x[0] - 1e12, x[1] * x[1] - 2.0], &[0.0, 1.0]);
+    assert_finds(|x| vec![x[0] - 1e12, x[1] * x[1] - 2.0], &[0.0, 1.0], &[1e12, root]);
+}
+
+#[test]
+fn large_terms_that_cancel_hide_nothing() {
+    let root = std::f64::consts::SQRT_2;
+    for start in [[0.0, 1.0], [1e8, 1.4], [3e8, 50.0], [1e8 + 1.0, 3.0]] {
+        assert_finds(|x| vec![x[0] - 1e8, x[1] * x[1] - 2.0 + (x[0] - 1e8)], &start, &[1e8, root]);
+    }
+    assert_finds(|x| vec![x[0] - 1e13, x[1] * x[1] - 2.0 + (x[0] - 1e13)], &[1e13, 1.41], &[1e13, root]);
+    let rootless: [(Function, &[f64]); 4] = [
+        (|x| vec![x[0] - 1e8, x[1] * x[1] + 1.0 + (x[0] - 1e8)], &[1e8, 3.0]),
+        (|x| vec![(x[0] - 1e8) * (x[0] - 1e8) + 1.0], &[0.0]),
+        (|x| vec![(1e9 * (x[0] - 1.0)).exp() + 1e-30], &[1.0]),
+        (|x| vec![x[0] * x[0] + 1e-40], &[1.0]),
+    ];
+    for (f, start) in rootless {
+        solutions(f, start).for_each(|found| assert!(!found.report.outcome.is_converged(), "{start:?}: {}", found.x));
+    }
+}
+
+#[test]
+fn a_weak_direction_is_solved_too() {
+    let weak: Function = |x| {
+        let (s, d) = ((x[0] + x[1]).powi(3) - 8.0, 1e-7 * (x[0] - x[1]));
+        vec![s + d, s - d]
+    };
+    for start in [[10.0, 0.0], [6.0, -4.0], [1.001, 0.999]] {
+        assert_finds(weak, &start, &[1.0, 1.0]);
+    }
+}
+
+#[test]
+fn roots_that_are_not_isolated_are_roots() {
+    for found in
+        solutions(|x| vec![x[0] * x[0] + x[1] * x[1] - 2.0, 3.0 * (x[0] * x[0] + x[1] * x[1]) - 6.0], &[3.0, 1.0])
+    {
+        assert!(found.report.outcome.is_converged() && found.report.residual.dual < 1e-14, "{found:?}");
+    }
+}
+
+#[test]
+fn a_singular_jacobian_at_the_start_is_left() {
+    assert_finds(|x| vec![x[0] * x[1] - 4.0, x[0] - 2.0], &[0.0, 0.0], &[2.0, 2.0]);
 }
 
 #[test]
@@ -84,6 +100,7 @@ fn a_small_equation_without_a_root_is_noticed() {
 fn roots_at_zero_are_found() {
     assert_finds(|x| vec![x[0].exp() - 1.0 + 0.3 * x[1], x[1].exp() - 1.0 - 0.3 * x[0]], &[1.0, 0.5], &[0.0; 2]);
     assert_finds(|x| vec![(1.0 + x[0]).ln()], &[0.5], &[0.0]);
+    assert_finds(|x| vec![(x[0] + std::f64::consts::PI).sin()], &[0.5], &[0.0]);
     assert_finds(|x| vec![x[0] * x[0]], &[1.0], &[0.0]);
     assert_finds(|x| vec![x[0] * x[0] * x[0]], &[1.0], &[0.0]);
     assert_finds(|x| vec![x[0] * x[0] - 4.0, x[1] * x[1]], &[1.0, 1.0], &[2.0, 0.0]);
@@ -111,16 +128,12 @@ fn rounding_errors_in_one_equation_do_not_excuse_another() {
     for (f, start) in rootless {
         solutions(f, &start).for_each(|found| assert!(!found.report.outcome.is_converged(), "{}", found.x));
     }
-    for found in solutions(|x| vec![x[0] * x[0] - 2.0, 1e-19 * (x[1] - 5.0)], &[1.0, 3.0]) {
-        assert!(!found.report.outcome.is_converged() || (found.x[1] - 5.0).abs() < 1e-5, "{}", found.x);
-    }
+    assert_finds(|x| vec![x[0] * x[0] - 2.0, 1e-19 * (x[1] - 5.0)], &[1.0, 3.0], &[2f64.sqrt(), 5.0]);
 }
 
 #[test]
 fn a_small_root_near_the_start_is_not_given_up_for_zero() {
-    for found in solutions(|x| vec![x[0] - 1e5, x[1] * (x[1] - 1e-6)], &[0.0, 1.001e-6]) {
-        assert!(!found.report.outcome.is_converged() || (found.x[1] - 1e-6).abs() < 1e-8, "{}", found.x);
-    }
+    assert_finds(|x| vec![x[0] - 1e5, x[1] * (x[1] - 1e-6)], &[0.0, 1.001e-6], &[1e5, 1e-6]);
 }
 
 #[test]

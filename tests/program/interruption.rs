@@ -174,3 +174,30 @@ mod signals {
         assert_eq!(folder.names("out"), ["convergence.svg", "history.csv", "report.json", "solution.mtx"]);
     }
 }
+
+#[test]
+fn an_interrupted_continuation_outputs_the_solution_that_it_names() {
+    use std::ops::ControlFlow::{Break, Continue};
+
+    let mut case = dualstop::case::Case::load("cavity").unwrap();
+    for (key, value) in [("mesh.cells", "8"), ("problem.viscosity", "1e-7"), ("stop.tolerance", "1e-10")] {
+        case.set(key, value).unwrap();
+    }
+    let interrupted_after = |events: usize| {
+        let mut seen = 0..events;
+        case.solve_with(&mut |_| if seen.next().is_some() { Continue(()) } else { Break(()) }).unwrap()
+    };
+    let names = |solved: &dualstop::case::Solved| !solved.report().furthest_converged.0.is_empty();
+    let stopped = (1..200).map(|count| interrupted_after(7 * count)).find(names).unwrap();
+    let report = stopped.report();
+    assert!(
+        report.outcome == "interrupted" && report.reason.contains("the output is that solution"),
+        "{}",
+        report.reason
+    );
+
+    case.set("problem.viscosity", &format!("{:e}", report.furthest_converged.0[0].1)).unwrap();
+    let exact = case.solve_from(&stopped, &mut |_| Continue(())).unwrap();
+    let gap = (stopped.values("velocity").unwrap() - exact.values("velocity").unwrap()).mapv(f64::abs);
+    assert!(exact.report().converged && gap.iter().all(|&gap| gap < 1e-3));
+}

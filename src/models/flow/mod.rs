@@ -220,7 +220,7 @@ impl Problem for Flow {
         }
         self.preconditioners.renew((&equations, &self.matrices, &self.norm), x, request)?;
         let system = if self.choices.jacobian_free && terms == Terms::Newton {
-            System::new(DifferenceQuotient::new(&*self, x)?)
+            DifferenceQuotient::new(&*self, x)?.into()
         } else {
             System::new(operator_fn(x.len(), move |update, residual| {
                 kernel::apply(&equations.mesh, terms, equations.viscosity, x, update, residual);

@@ -9,14 +9,13 @@
 //! M, A and N are the mass, Laplace and convection matrices of the pressure space. The last term is Darcy's law with
 //! the domain's mean permeability k. It stands for the drag of the walls, without which long channels converge slowly.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use super::kernel::{self, Terms};
 use super::{Discretisation, Matrices};
-use crate::algebra::parallel::lock;
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
-use crate::algebra::{parallel, vector};
+use crate::algebra::{Pool, parallel, vector};
 use crate::fem::assemble::{self, Form};
 use crate::fem::{Order, dot, quadrature};
 use crate::models::grams::{self, Inverse};
@@ -65,9 +64,9 @@ pub(super) fn preconditioner(
     );
     let (mass_inverse, laplacian_inverse) = (matrices.mass_inverse.clone(), poisson.insert(made?).clone());
     let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
-    let work = Mutex::new([vec![0.0; size], vec![0.0; size]]);
+    let work = Pool::default();
     let schur = preconditioner_fn(size, move |residual, update| {
-        let [scaled, source] = &mut *lock(&work);
+        let [scaled, source] = &mut *work.lease(|| [(); 2].map(|()| vec![0.0; size]));
         mass_inverse.solve(residual, scaled)?;
         match &convection {
             Some(convection) => convection

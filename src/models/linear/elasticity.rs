@@ -4,10 +4,10 @@
 //!
 //! The norm is 2μ |ε(u)|² + |p|²/(2μ), Herzog's (3.2).
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use super::{Block, Equations, LinearModel, forms};
-use crate::algebra::parallel::lock;
+use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::{Field, Function, Mesh, Order, assemble, show_point};
@@ -111,9 +111,9 @@ fn strain_inverse(mesh: &Mesh, field: &Field, strain: &Csr, fixed_nodes: &[bool]
 
 /// Two cycles. The residual between them needs double precision, as the response to bending is large.
 fn twice(cycle: Multigrid, strain: Csr) -> Inverse {
-    let work = Mutex::new([(); 2].map(|()| vec![0.0; strain.height()]));
+    let work = Pool::default();
     Arc::new(preconditioner_fn(strain.height(), move |residual, update| {
-        let [rest, correction] = &mut *lock(&work);
+        let [rest, correction] = &mut *work.lease(|| [(); 2].map(|()| vec![0.0; strain.height()]));
         cycle.solve(residual, update)?;
         strain.multiply(update, rest);
         vector::zip(rest, residual, |rest, residual| *rest = residual - *rest);

@@ -3,6 +3,12 @@
 use crate::nonlinear::NonlinearMethod;
 use crate::stop::Linearization;
 
+/// Newton steps take over once Picard steps have reduced the residual by `REDUCTION`, or after `PICARD_STEPS`.
+const REDUCTION: f64 = 0.1;
+const PICARD_STEPS: usize = 8;
+/// Picard steps have been helping if they have left at most this fraction of the residual.
+const HELPING: f64 = 0.5;
+
 /// Newton steps take over from Picard steps below a dual norm, or after the Picard steps still allowed.
 #[derive(Default)]
 pub(super) struct Switch {
@@ -13,7 +19,7 @@ pub(super) struct Switch {
 impl Switch {
     /// Begins a run of Picard steps at this dual norm.
     pub fn new(residual: f64) -> Self {
-        Self { newton_below: 0.1 * residual, picard_left: 8 }
+        Self { newton_below: REDUCTION * residual, picard_left: PICARD_STEPS }
     }
 
     pub fn choose(&mut self, method: NonlinearMethod, residual: f64) -> Linearization {
@@ -35,7 +41,7 @@ impl Switch {
     pub fn retreat(&mut self, method: NonlinearMethod, failed: Linearization, residual: f64) -> bool {
         let retreat = method == NonlinearMethod::PicardThenNewton
             && failed == Linearization::Newton
-            && residual < 5.0 * self.newton_below;
+            && residual < HELPING / REDUCTION * self.newton_below;
         if retreat {
             *self = Self::new(residual);
         }

@@ -40,7 +40,7 @@ impl Placement {
 pub(crate) struct Coupled<const K: usize> {
     placement: Arc<Placement>,
     scales: [f64; K],
-    /// The cycle, with its residual and its update.
+    /// The cycle, with its residual and its update. It serves one system, and so one solve at a time.
     work: Mutex<(Cycle<K>, [Vec<Node<K>>; 2])>,
 }
 

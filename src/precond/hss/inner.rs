@@ -1,10 +1,9 @@
 //! The inner solves of a splitting.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use crate::algebra::parallel::lock;
 use crate::algebra::sparse::Csr;
-use crate::algebra::{Preconditioner, SparseMatrix, vector};
+use crate::algebra::{Pool, Preconditioner, SparseMatrix, vector};
 use crate::error::{Error, Result};
 use crate::krylov::{LinearMethod, LinearSolver, System};
 use crate::norm::{Gram, Norm};
@@ -84,7 +83,9 @@ pub(super) struct Iterated {
     matrix: SparseMatrix,
     preconditioner: Option<Inverse>,
     norm: Norm,
-    solver: Mutex<LinearSolver>,
+    solver: LinearSolver,
+    /// Copies of it, with their workspaces.
+    copies: Pool<LinearSolver>,
 }
 
 impl Iterated {
@@ -97,7 +98,7 @@ impl Iterated {
         tolerance: f64,
     ) -> Inverse {
         let solver = LinearSolver::new(method).stop(Stop::dual_reduction(tolerance)).max_iterations(MAX_ITERATIONS);
-        Arc::new(Self { matrix: SparseMatrix(matrix), preconditioner, norm, solver: Mutex::new(solver) })
+        Arc::new(Self { matrix: SparseMatrix(matrix), preconditioner, norm, solver, copies: Pool::default() })
     }
 }
 
@@ -109,7 +110,8 @@ impl Preconditioner for Iterated {
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
         let system = self.preconditioner.iter().fold(System::new(&self.matrix), System::preconditioner);
         vector::clear(update);
-        match &lock(&self.solver).solve_in_place(&system, &self.norm, residual, update, &mut Silent)?.outcome {
+        let mut solver = self.copies.lease(|| self.solver.clone());
+        match &solver.solve_in_place(&system, &self.norm, residual, update, &mut Silent)?.outcome {
             Outcome::NotPositiveDefinite | Outcome::PreconditionerNotPositiveDefinite => Err(Error::Factorization(
                 "an inner system of the HSS splitting, or its preconditioner, is not positive definite".into(),
             )),

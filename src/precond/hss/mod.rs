@@ -9,10 +9,9 @@ mod inner;
 mod options;
 mod tuning;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use crate::algebra::parallel::lock;
-use crate::algebra::{Preconditioner, SparseMatrix, check_size, vector};
+use crate::algebra::{Pool, Preconditioner, SparseMatrix, check_size, vector};
 use crate::error::Result;
 use blocks::{Blocks, Solves};
 pub use inner::InnerSolver;
@@ -41,7 +40,7 @@ pub struct Hss {
     gamma: Option<f64>,
     /// The factor that takes the second block of a residual to that of [B E; −Eᵀ 0].
     sign: f64,
-    scratch: Mutex<Vec<f64>>,
+    scratch: Pool<Vec<f64>>,
 }
 
 impl Hss {
@@ -67,7 +66,7 @@ impl Hss {
             alpha,
             gamma: options.has_gamma().then_some(gamma),
             sign: if options.negated { 1.0 } else { -1.0 },
-            scratch: Mutex::default(),
+            scratch: Pool::default(),
         })
     }
 
@@ -92,7 +91,7 @@ impl Preconditioner for Hss {
         check_size("the update", update.len(), self.size())?;
         let (Blocks { coupling, transposed, .. }, alpha, sign) = (&*self.blocks, self.alpha, self.sign);
         let (r_y, r_z) = residual.split_at(coupling.height());
-        let scratch = &mut lock(&self.scratch);
+        let scratch = &mut self.scratch.lease(Vec::new);
         match &self.solves {
             Solves::Split(primal, schur) => {
                 let ((y, z), rhs) = (update.split_at_mut(r_y.len()), vector::fitted(scratch, r_z.len()));

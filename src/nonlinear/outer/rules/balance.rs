@@ -2,10 +2,12 @@
 //!
 //! A step d that shrinks the residual from |F| to θ |F| shows that the error was about d / (1 − θ). So each block's
 //! error is at least |d| / ((1 − θ) |F|) times the dual norm of some residual. The largest such ratio seen so far,
-//! on this mesh or a coarser one, stands in for the stability constant, which is free of the mesh.
+//! on this mesh or a coarser one, stands in for the stability constant, which is free of the mesh. Steps show only the
+//! residuals that they have met, so before the rule first holds, a search for weak modes may raise the constants.
 
 use crate::algebra::{PerBlock, check_size};
 use crate::error::{Error, Result};
+use crate::nonlinear::outer::record::Record;
 use crate::nonlinear::{ErrorEstimates, Problem};
 use crate::norm::{Norm, total};
 use crate::stop::ratio;
@@ -16,8 +18,16 @@ const ROUNDING_FLOOR: f64 = 1e-11;
 /// The worst residual of all earlier solves is worse than a typical one, so their constants count at this weight.
 const INHERITED: f64 = 0.5;
 
+/// A solution whose rounding errors exceed this fraction of it does not meet the rule.
+const NOISY: f64 = 1e-3;
+
+/// No new estimate is asked for while the last one puts the algebraic error this many times above its bound.
+const HOPELESS: f64 = 100.0;
+
 #[derive(Clone, Default)]
-pub(super) struct Balance {
+pub(in crate::nonlinear::outer) struct Balance {
+    /// Whether the constants include those of a search for weak modes.
+    pub searched: bool,
     /// The largest ratios of step to residual on any mesh so far, and the constants in use.
     largest: PerBlock,
     stability: PerBlock,
@@ -43,23 +53,29 @@ impl Balance {
             samples: self.samples.min(1),
             discretisation,
             floor: self.floor,
+            searched: self.searched,
             ..Self::default()
         }
     }
 
-    /// Takes in a step of this `length` along `direction`, which took the dual norm from `before` to `after`.
-    pub fn record(&mut self, norm: &Norm, direction: &[f64], length: f64, [before, after]: [f64; 2]) -> Result<()> {
+    /// Takes in a step along `direction` that has led to the dual norm `after`.
+    pub fn record(&mut self, norm: &Norm, record: &Record, direction: &[f64], after: f64) -> Result<()> {
         self.current = false;
-        self.settled = length == 1.0 && after < 0.9 * before;
+        self.settled = record.settled() && after < record.before;
         if self.settled {
             let steps = norm.block_sizes(direction)?;
-            for known in [&mut self.largest, &mut self.stability] {
-                known.resize(steps.len(), 0.0);
-                known.iter_mut().zip(&steps).for_each(|(known, step)| *known = known.max(step / (before - after)));
-            }
+            self.raise(&steps.iter().map(|step| step / (record.before - after)).collect::<PerBlock>());
             self.samples += 1;
         }
         Ok(())
+    }
+
+    /// Takes in ratios of each block's error to the dual norm of its residual.
+    pub fn raise(&mut self, ratios: &[f64]) {
+        for known in [&mut self.largest, &mut self.stability] {
+            known.resize(ratios.len(), 0.0);
+            known.iter_mut().zip(ratios).for_each(|(known, ratio)| *known = known.max(*ratio));
+        }
     }
 
     /// Asks the problem for its estimate at `x`, whose norm is `solution`. Returns whether it has one.
@@ -76,13 +92,15 @@ impl Balance {
     }
 
     /// The algebraic error of all blocks that belongs to this residual.
-    pub fn algebraic(&self, dual: f64) -> f64 {
+    fn algebraic(&self, dual: f64) -> f64 {
         total(&self.stability) * dual
     }
 
     /// Whether a new estimate could matter at this residual. Far from the solution it cannot.
     pub fn is_due(&self, dual: f64, solution: f64) -> bool {
-        self.settled && self.algebraic(dual) < solution && self.outlook(dual).is_none_or(|imbalance| imbalance < 100.0)
+        self.settled
+            && self.algebraic(dual) < solution
+            && self.outlook(dual).is_none_or(|imbalance| imbalance < HOPELESS)
     }
 
     /// The largest ratio of algebraic to discretisation error that this residual would have, by the last estimate.
@@ -95,8 +113,12 @@ impl Balance {
         ratios.reduce(f64::max)
     }
 
-    /// The same where it can be trusted for the current iterate, and otherwise infinity.
-    pub fn imbalance(&self, dual: f64) -> f64 {
+    /// The same where it can be trusted for the current iterate, whose norm is `solution`, and otherwise infinity.
+    /// If the residual is `at_rounding_level`, the algebraic error is as small as it can be made.
+    pub fn imbalance(&self, dual: f64, solution: f64, at_rounding_level: bool) -> f64 {
+        if at_rounding_level && self.algebraic(dual) <= NOISY * solution {
+            return 0.0;
+        }
         self.outlook(dual).filter(|_| self.current && self.settled && self.samples >= 2).unwrap_or(f64::INFINITY)
     }
 

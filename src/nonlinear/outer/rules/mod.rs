@@ -1,0 +1,165 @@
+//! The stopping rule of one solve, with the state that its parts keep.
+
+mod accuracy;
+mod balance;
+mod cycling;
+mod zeros;
+
+use std::time::Instant;
+
+use accuracy::Accuracy;
+pub(super) use balance::Balance;
+pub(super) use cycling::Visits;
+
+use super::backward::Noise;
+use super::record::Record;
+use super::work::Work;
+use crate::algebra::Layout;
+use crate::error::{Error, Result};
+use crate::nonlinear::Problem;
+use crate::norm::ResidualNorms;
+use crate::stop::{Rule, Snapshot, ratio};
+
+/// Rounding errors are looked for after a stalled step that is below this fraction of the iterate.
+const TINY: f64 = 1e-7;
+
+pub(super) struct Rules {
+    rule: Rule,
+    /// The residual that relative rules compare with.
+    pub first: ResidualNorms,
+    /// |x|_H, if the rule needs it.
+    solution: f64,
+    /// What is known of the rounding errors at the iterate.
+    pub noise: Noise,
+    pub accuracy: Option<Accuracy>,
+    pub balance: Balance,
+    /// Whether the balanced rule may go without an estimate, as it does on a coarser mesh.
+    may_lack_estimate: bool,
+    /// The wall time of its estimates since this was last taken.
+    pub seconds: f64,
+}
+
+impl Default for Rules {
+    fn default() -> Self {
+        Self::new(Rule::Rounding, ResidualNorms::default(), Balance::default(), false)
+    }
+}
+
+impl Rules {
+    pub fn new(rule: Rule, first: ResidualNorms, balance: Balance, may_lack_estimate: bool) -> Self {
+        Self {
+            rule,
+            first,
+            solution: 0.0,
+            noise: Noise::default(),
+            accuracy: None,
+            balance,
+            may_lack_estimate,
+            seconds: 0.0,
+        }
+    }
+
+    pub fn is_balanced(&self) -> bool {
+        self.rule.contains(Rule::is_balanced)
+    }
+
+    /// Takes in an iterate that no step has led to.
+    pub fn begin(&mut self, problem: &dyn Problem, x: &[f64], work: &Work) -> Result<()> {
+        let dual = work.current.norms.dual;
+        self.accuracy = self.rule.accuracy().map(|tolerance| Accuracy::new(tolerance, x, dual));
+        let watches = self.accuracy.is_some() || self.rule.contains(|rule| *rule == Rule::Rounding);
+        self.noise = if watches && dual > 0.0 { Noise::at(problem, x, &work.current)? } else { Noise::default() };
+        self.balance = self.balance.inherited(1.0);
+        self.follow_rounding();
+        self.measure_solution(problem, x)
+    }
+
+    /// Takes in a step, which has led to `x`.
+    pub fn watch(&mut self, problem: &dyn Problem, x: &mut [f64], work: &mut Work, record: &Record) -> Result<()> {
+        if !record.solve.is_usable() {
+            return Ok(());
+        }
+        if let Some(accuracy) = &mut self.accuracy {
+            accuracy.watch(problem, x, work, record)?;
+        }
+        let suspect = record.stalled() && (record.change.overall < TINY || !record.moved());
+        self.noise = if suspect { Noise::at(problem, x, &work.current)? } else { Noise::default() };
+        self.follow_rounding();
+        self.measure_solution(problem, x)?;
+        if self.is_balanced() && record.moved() {
+            let (started, dual) = (Instant::now(), work.current.norms.dual);
+            self.balance.record(problem.norm(), record, &work.direction, dual)?;
+            self.seconds += started.elapsed().as_secs_f64();
+            if self.balance.is_due(dual, self.solution) {
+                self.estimate(problem, x)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Once the dual norm is noise, only a solve that sees each equation can tell more.
+    fn follow_rounding(&mut self) {
+        self.accuracy.iter_mut().for_each(|accuracy| accuracy.confirming |= self.noise.in_total);
+    }
+
+    fn measure_solution(&mut self, problem: &dyn Problem, x: &[f64]) -> Result<()> {
+        if self.rule.contains(Rule::needs_solution) {
+            self.solution = problem.norm().of_solution(x)?;
+        }
+        Ok(())
+    }
+
+    /// Makes sure that the balanced rule's estimate belongs to `x`.
+    pub fn estimate(&mut self, problem: &dyn Problem, x: &[f64]) -> Result<()> {
+        let started = Instant::now();
+        let wanted = self.is_balanced() && !self.balance.is_current();
+        if wanted && !self.balance.estimate(problem, x, self.solution)? && !self.may_lack_estimate {
+            return Err(Error::input(
+                "the balanced rule needs the problem's estimate of its discretisation error, and it has none",
+            ));
+        }
+        self.seconds += if wanted { started.elapsed().as_secs_f64() } else { 0.0 };
+        Ok(())
+    }
+
+    fn snapshot<'a>(&'a self, layout: &'a Layout, residual: &'a ResidualNorms) -> Snapshot<'a> {
+        Snapshot::new(layout, residual, &self.first, self.solution)
+    }
+
+    /// The factor by which a residual misses the rule, leaving out the parts that need more than a residual.
+    pub fn excess(&self, layout: &Layout, residual: &ResidualNorms) -> f64 {
+        self.rule.excess(&self.snapshot(layout, residual))
+    }
+
+    /// The same for a residual still to be reached, with the balanced rule's last estimate times `weight`.
+    pub fn outlook(&self, layout: &Layout, residual: &ResidualNorms, weight: f64) -> f64 {
+        let imbalance = self.balance.outlook(residual.dual).map_or(f64::INFINITY, |imbalance| imbalance * weight);
+        self.rule.excess(&Snapshot { imbalance, ..self.snapshot(layout, residual) })
+    }
+
+    /// Whether the rule holds for the iterate, if this is its residual. The balanced rule counts only if it is `trusted`.
+    pub fn hold(&self, layout: &Layout, residual: &ResidualNorms, trusted: bool) -> bool {
+        let imbalance = self.balance.imbalance(residual.dual, self.solution, self.noise.in_norm);
+        self.rule.excess(&Snapshot {
+            correction: self.accuracy.as_ref().map_or(f64::INFINITY, |accuracy| accuracy.error),
+            imbalance: if trusted { imbalance } else { f64::INFINITY },
+            at_rounding_level: self.noise.in_every_entry,
+            ..self.snapshot(layout, residual)
+        }) <= 1.0
+    }
+
+    /// The same for a residual with an incompatible `part`, which no correction shows. So a rule on the error holds
+    /// only if that part is as small, beside the first residual, as the error must be beside the solution.
+    pub fn hold_for_whole(&mut self, layout: &Layout, residual: &ResidualNorms, part: f64, trusted: bool) -> bool {
+        if let Some(accuracy) = &mut self.accuracy {
+            accuracy.error = accuracy.error.max(ratio(part, self.first.dual.max(accuracy.scale)));
+        }
+        self.hold(layout, residual, trusted)
+    }
+
+    /// The reduction that the rule still asks for, if one linear solve can go all the way.
+    pub fn whole_reduction(&self, problem: &dyn Problem, residual: &ResidualNorms) -> Option<f64> {
+        let by_residual = !self.rule.contains(Rule::needs_solution) && !self.rule.contains(Rule::is_for_outer_loops);
+        (problem.is_linear() && by_residual).then(|| 1.0 / self.excess(problem.norm().layout(), residual))
+    }
+}
