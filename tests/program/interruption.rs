@@ -187,7 +187,7 @@ fn an_interrupted_continuation_outputs_the_solution_that_it_names() {
         let mut seen = 0..events;
         case.solve_with(&mut |_| if seen.next().is_some() { Continue(()) } else { Break(()) }).unwrap()
     };
-    let names = |solved: &dualstop::case::Solved| !solved.report().furthest_converged.0.is_empty();
+    let names = |solved: &dualstop::case::Solved| !solved.report().furthest_converged.is_empty();
     let stopped = (1..200).map(|count| interrupted_after(7 * count)).find(names).unwrap();
     let report = stopped.report();
     assert!(
@@ -196,8 +196,8 @@ fn an_interrupted_continuation_outputs_the_solution_that_it_names() {
         report.reason
     );
 
-    case.set("problem.viscosity", &format!("{:e}", report.furthest_converged.0[0].1)).unwrap();
+    case.set("problem.viscosity", &format!("{:e}", report.furthest_converged.get("viscosity").unwrap())).unwrap();
     let exact = case.solve_from(&stopped, &mut |_| Continue(())).unwrap();
-    let gap = (stopped.values("velocity").unwrap() - exact.values("velocity").unwrap()).mapv(f64::abs);
+    let gap = (&stopped.values("velocity").unwrap() - &exact.values("velocity").unwrap()).mapv(f64::abs);
     assert!(exact.report().converged && gap.iter().all(|&gap| gap < 1e-3));
 }
