@@ -31,7 +31,8 @@ pub fn invoke<'py>(
     // `black_box` keeps the compiler from concluding that it cannot.
     let call = unsafe { std::mem::transmute::<Call, UnwindingCall>(std::hint::black_box(PyObject_CallObject)) };
     let guard = SleepForEver;
-    // SAFETY: the thread is attached, both objects are alive, and the second is a tuple.
+    // SAFETY: the thread is attached, both objects are alive, and the second is a tuple. Rust does not promise that
+    // `pthread_exit` runs the guard, but it does with glibc, and PyO3 relies on the same. Nothing is unwound past it.
     let result = unsafe { call(function.as_ptr(), arguments.as_ptr()) };
     std::mem::forget(guard);
     // SAFETY: the call returns a new reference, or null with an exception set.

@@ -28,8 +28,15 @@ const STAGE_STEPS: usize = 25;
 const STAGE_SHORTEST_STEP: f64 = 0.1;
 /// So is a first attempt at the target that gets nowhere in this many damped steps.
 const DAMPED_STEPS: usize = 5;
-/// The least step, as a fraction of the way already gone (or of a tenth of the path, at its beginning).
+/// The least step, as a fraction of the way already gone, which counts as at least `BEGINNING` of the path. On a
+/// coarser mesh it is cheaper to hand over to the next than to creep up to a turning point.
 const SMALLEST_STEP: f64 = 0.02;
+const SMALLEST_COARSE_STEP: f64 = 0.08;
+const BEGINNING: f64 = 0.1;
+/// A stage that takes no more steps than this doubles the next.
+const QUICK: usize = 3;
+/// A step is stretched by up to this factor to reach the target: a sliver is not worth a stage of its own.
+const STRETCH: f64 = 1.25;
 
 /// A solved stage: its place on the path, from 0 to 1, and its solution.
 type Stage = (f64, Vec<f64>);
@@ -137,8 +144,7 @@ impl Continuation {
             return Err(Error::input("a continuation needs finite ends and a positive first step"));
         }
         let (start, name) = (x.to_vec(), &self.name);
-        // On a coarser mesh it is cheaper to hand over to the next than to creep up to a turning point.
-        let smallest = if outer.is_coarse { 4.0 } else { 1.0 } * SMALLEST_STEP;
+        let smallest = if outer.is_coarse { SMALLEST_COARSE_STEP } else { SMALLEST_STEP };
         let mut solved: Vec<Stage> = Vec::new();
         let (mut place, mut step) = (if self.ends[0] == self.ends[1] { 1.0 } else { self.begin }, self.first_step);
         // A coarser mesh's solution may be far off, so before any easier stage the problem's own guess gets a try.
@@ -158,7 +164,7 @@ impl Continuation {
             let reason = match (outcome, reached) {
                 (Outcome::Converged, _) if place < 1.0 => {
                     let steps = outer.report.outer_iterations - before;
-                    step *= if steps <= 3 && reached.is_some() { 2.0 } else { 1.0 };
+                    step *= if steps <= QUICK && reached.is_some() { 2.0 } else { 1.0 };
                     solved.drain(..solved.len().saturating_sub(1));
                     solved.push((place, x.to_vec()));
                     format!("solved at {name} {:.3e}", self.value(place))
@@ -178,7 +184,7 @@ impl Continuation {
                     let outcome = if outcome == Outcome::Unfinished { Outcome::IterationLimit } else { outcome };
                     return self.give_up(outer, problem, x, None, outcome, observer);
                 }
-                (_, Some(reached)) if place - reached < 2.0 * smallest * reached.max(0.1) => {
+                (_, Some(reached)) if place - reached < 2.0 * smallest * reached.max(BEGINNING) => {
                     let outcome = Outcome::ContinuationStalled { name: name.clone(), reached: self.value(reached) };
                     return self.give_up(outer, problem, x, solved.last(), outcome, observer);
                 }
@@ -188,8 +194,7 @@ impl Continuation {
                 }
             };
             place = match solved.last() {
-                // A sliver at the end is not worth a stage of its own.
-                Some((reached, _)) if reached + 1.25 * step >= 1.0 => 1.0,
+                Some((reached, _)) if reached + STRETCH * step >= 1.0 => 1.0,
                 Some((reached, _)) => reached + step,
                 None if place > 0.5 => 0.5 * place,
                 None => 0.0,

@@ -13,6 +13,15 @@ const SMALL: f64 = 1e-3;
 /// How many scales such a group tries, and into how many groups a block may be split. Each is `SMALL` times the last.
 const RUNGS: usize = 4;
 
+/// F counts as linear if twice a step changes its entries twice as much, on average to this accuracy.
+const LINEAR: f64 = 1e-4;
+/// A step that changes F by less than the fraction `VISIBLE` is lengthened to change it by `AIMED`, by at most
+/// `LENGTHENING` at a time and in at most `ATTEMPTS` evaluations.
+const VISIBLE: f64 = 1e-11;
+const AIMED: f64 = 1e-8;
+const LENGTHENING: f64 = 1e6;
+const ATTEMPTS: usize = 4;
+
 /// The product J v ≈ (F(x + h v) − F(x)) / h, for one residual evaluation.
 ///
 /// The step h changes no block by more than √ε of that block's size, so blocks may have very different units. A block
@@ -143,7 +152,7 @@ impl<'a, P: Problem + ?Sized> DifferenceQuotient<'a, P> {
         let changed = || one.iter().zip(&two).filter(|(_, two)| **two != 0.0);
         let misfits = changed().map(|(one, two)| (1.0 - 2.0 * one / two).abs());
         let [misfit, count] = layout.total([misfits.sum(), changed().count() as f64])?;
-        Ok(misfit < 1e-4 * count)
+        Ok(misfit < LINEAR * count)
     }
 
     /// The product for an `update` whose largest group, relative to that group's scale, has the size `relative`.
@@ -156,16 +165,16 @@ impl<'a, P: Problem + ?Sized> DifferenceQuotient<'a, P> {
         let shifted = &mut *self.shifted.borrow_mut();
         let mut step = f64::EPSILON.sqrt() / relative;
         // Where F is large beside x, the step may be too short to show in it. Lengthen it until it does.
-        for attempts_left in (0..4).rev() {
+        for attempts_left in (0..ATTEMPTS).rev() {
             vector::copy(shifted, self.x);
             vector::axpy(shifted, step, update);
             self.problem.residual(shifted, residual)?;
             vector::axpy(residual, -1.0, &self.residual);
             let [change, size] = layout.total([&*residual, &self.residual].map(vector::magnitude))?;
-            if change >= 1e-11 * size || change.is_nan() || attempts_left == 0 {
+            if change >= VISIBLE * size || change.is_nan() || attempts_left == 0 {
                 break;
             }
-            step *= (1e-8 * size / change).min(1e6);
+            step *= (AIMED * size / change).min(LENGTHENING);
         }
         vector::scale(residual, 1.0 / step);
         Ok(())

@@ -227,6 +227,10 @@ impl NonlinearSolver {
     }
 }
 
+// Its trait objects hold only numbers and norms, which a panic cannot leave half changed, and each solve makes new ones.
+impl std::panic::UnwindSafe for NonlinearSolver {}
+impl std::panic::RefUnwindSafe for NonlinearSolver {}
+
 /// A clone has the same options and an empty workspace.
 impl Clone for NonlinearSolver {
     fn clone(&self) -> Self {

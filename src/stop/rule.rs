@@ -79,7 +79,7 @@ impl Stop {
     ///
     /// The error is estimated from the last correction. So that none can hide where the Jacobian is weak, each equation
     /// must also hold to `1e-8 * tolerance` of its own terms, or to their rounding errors. Where those keep the
-    /// corrections above the tolerance, the rule holds if they leave five digits, and the outcome is otherwise
+    /// corrections above the tolerance, the rule holds if they leave at most 100 times that and 1e-5, and the outcome is otherwise
     /// [`Outcome::Unconfirmed`](crate::Outcome::Unconfirmed).
     pub fn correction(tolerance: f64) -> Self {
         Self(Rule::Correction(tolerance))

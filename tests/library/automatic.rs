@@ -61,6 +61,19 @@ fn large_problems_without_a_jacobian_are_scaled() {
 }
 
 #[test]
+fn one_scaled_equation_does_not_cost_a_whole_jacobian() {
+    let calls = Counter::default();
+    let mut problem = uncoupled(&euclidean(&[2000]), None, |i, x| {
+        if i == 0 { (calls.add(), (1e4 * (x.powi(3) - 8.0), 0.0)).1 } else { (x.powi(3) - 8.0, 0.0) }
+    });
+    assert_converged(
+        &NonlinearSolver::newton().solve(&mut problem, &vec![3.0; 2000]).unwrap().report.outcome,
+        "scaled",
+    );
+    assert!(calls.get() < 300, "{}", calls.get());
+}
+
+#[test]
 fn difference_quotients_resolve_small_unknowns_beside_large_ones_in_a_block() {
     let x = [1e-7, 1e-2, 1e5];
     let f = |y: &[c64]| (0..3).map(|i| (y[i] / x[i]).exp()).collect();

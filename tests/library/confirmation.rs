@@ -45,12 +45,6 @@ fn shifted_start() -> Vec<f64> {
 fn a_weak_direction_is_found_by_krylov_solves_alone() {
     for (weak, exact) in [1e-3, 1e-6, 1e-9].into_iter().flat_map(|weak| [(weak, true), (weak, false)]) {
         let found = NonlinearSolver::newton().solve(&mut hidden_mean(weak, exact), &shifted_start()).unwrap();
-        println!(
-            "{weak} {exact} {} {} {}",
-            found.report.outcome.name(),
-            found.report.outer_iterations,
-            found.report.inner_iterations
-        );
         // Difference quotients have eight digits.
         if exact || weak > 1e-8 || found.report.outcome.is_converged() {
             assert_converged(&found.report.outcome, (weak, exact));
@@ -86,6 +80,11 @@ fn picard_steps_do_not_stop_while_a_slow_mode_is_left() {
     let found = NonlinearSolver::picard().solve(&mut problem, &[3.0, 3.0]).unwrap();
     assert_converged(&found.report.outcome, "Picard");
     assert_close(&found.x.to_vec(), &[1.0; 2], 1e-6, "Picard");
+
+    let mut problem = problem.error_estimate(|_| Ok(vec![0.01]));
+    let found = NonlinearSolver::picard().anderson(3).stop(Stop::balanced()).solve(&mut problem, &[3.0, 3.0]).unwrap();
+    assert_converged(&found.report.outcome, "balanced");
+    assert_close(&found.x.to_vec(), &[1.0; 2], 2e-3, "balanced");
 }
 
 #[test]
@@ -100,6 +99,29 @@ fn a_root_that_rounding_errors_leave_open_is_not_claimed() {
     }
 }
 
+#[test]
+fn a_tolerance_is_met_or_named_as_out_of_reach() {
+    let solve = |rule: Stop| {
+        let single = |_, x: f64| (f64::from((x as f32).exp() - 2.3), x.exp());
+        NonlinearSolver::newton()
+            .stop(rule)
+            .solve(&mut uncoupled(&euclidean(&[1]), all_variants().next(), single), &[3.0])
+            .unwrap()
+    };
+    let found = solve(Stop::correction(1e-3));
+    assert_converged(&found.report.outcome, "single precision");
+    assert_close(&found.x.to_vec(), &[2.3f64.ln()], 1e-6, "single precision");
+    assert_eq!(solve(Stop::correction(1e-12)).report.outcome, Outcome::Unconfirmed);
+
+    let mut root = uncoupled(&euclidean(&[1]), None, |_, x| (x * x - 2.0, 0.0));
+    let report = NonlinearSolver::newton()
+        .stop(Stop::correction(1e-7) & Stop::absolute(1e-30))
+        .solve(&mut root, &[1.0])
+        .unwrap()
+        .report;
+    assert!(report.outcome == Outcome::AccuracyExhausted && report.outer_iterations < 12, "{report:?}");
+}
+
 /// −Δu + sinh u = a narrow source, on a line. The sinh is written so that it is noise in the decaying tail.
 fn tail(n: usize, noise: f64, exact: bool) -> Equations<'static> {
     let matrix = laplacian(n, 1);
@@ -107,7 +129,7 @@ fn tail(n: usize, noise: f64, exact: bool) -> Equations<'static> {
     let equations = Equations::new(euclidean(&[n]), move |u, f| {
         linear.apply(u, f)?;
         for i in 0..n {
-            let jitter = noise * (1e15 * u[i]).sin();
+            let jitter = noise * (1e18 * u[0] + i as f64).sin();
             f[i] += 0.5 * (u[i].exp() - (-u[i]).exp()) - 10.0 * (-(i as f64 / 4.0).powi(2)).exp() + jitter;
         }
         Ok(())
@@ -123,7 +145,6 @@ fn noise_in_the_residual_is_no_failure_while_it_leaves_the_answer() {
     for (n, exact) in [80, 500, MANY].into_iter().flat_map(|n| [(n, true), (n, false)]) {
         let solve = |noise| NonlinearSolver::newton().solve(&mut tail(n, noise, exact), &vec![0.0; n]).unwrap();
         let clean = solve(0.0);
-        println!("{n} {exact} {} {}", clean.report.outer_iterations, clean.report.inner_iterations);
         assert_converged(&clean.report.outcome, (n, exact));
         assert!(clean.report.outer_iterations < 20, "{n} {exact}: {}", clean.report.outer_iterations);
         let noisy = solve(1e-12);
@@ -176,12 +197,6 @@ fn the_balanced_rule_holds_where_the_coefficient_varies() {
             let found = NonlinearSolver::newton().stop(Stop::balanced()).solve(&mut problem, &start).unwrap();
             let error = (&found.x - &reference.x).to_vec();
             let error = dot(&error, &product(&model.stiffness, &error)).sqrt();
-            println!(
-                "{contrast} {discretisation} {} {} {}",
-                error / discretisation,
-                found.report.inner_iterations,
-                reference.report.inner_iterations
-            );
             assert!(
                 found.report.outcome.is_converged() && error <= 0.2 * discretisation,
                 "{contrast} {discretisation}: {error}"

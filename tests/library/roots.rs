@@ -65,6 +65,20 @@ fn large_terms_that_cancel_hide_nothing() {
 }
 
 #[test]
+fn ripples_in_a_small_unknown_are_not_noise_beside_a_large_one() {
+    let ripples: [Function; 2] =
+        [|x| vec![x[0] - 1e8, x[1] + 2.0 * x[1].sin() - 7.0], |x| vec![x[0] - 1e12, x[1] + 2.0 * x[1].sin() - 7.0]];
+    let mut solved = 0;
+    for (f, y) in ripples.into_iter().flat_map(|f| (-10..=10).map(f64::from).chain([1e9]).map(move |y| (f, y))) {
+        for found in solutions(f, &[1.1e8, y]).filter(|found| found.report.outcome.is_converged()) {
+            assert!((found.x[1] + 2.0 * found.x[1].sin() - 7.0).abs() < 1e-8, "{y}: {}", found.x);
+            solved += 1;
+        }
+    }
+    assert!(solved > 88, "{solved} of 176");
+}
+
+#[test]
 fn a_weak_direction_is_solved_too() {
     let weak: Function = |x| {
         let (s, d) = ((x[0] + x[1]).powi(3) - 8.0, 1e-7 * (x[0] - x[1]));

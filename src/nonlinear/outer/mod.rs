@@ -11,6 +11,7 @@
 
 mod anderson;
 mod backward;
+mod disturbance;
 mod globalization;
 mod linear;
 mod record;
@@ -61,6 +62,8 @@ struct Course {
     anderson: Anderson,
     visits: Visits,
     trouble: Trouble,
+    /// Whether a search for weak modes has failed, so that the balanced rule cannot hold.
+    search_failed: bool,
 }
 
 impl Outer {
@@ -184,12 +187,12 @@ impl Outer {
         Plan {
             linearization: course.switch.choose(self.options.method, residual.dual),
             forcing: if tight { forcing.min(TIGHT) } else { forcing },
-            depth: self.rules.accuracy.as_ref().filter(|accuracy| accuracy.confirming).map(|accuracy| accuracy.depth()),
+            confirming: self.rules.confirming(),
         }
     }
 
     fn accelerate(&mut self, problem: &dyn Problem, x: &[f64], plan: &Plan) -> Result<()> {
-        let depth = self.options.anderson.max(plan.depth.map_or(0, |_| CONFIRMING_DEPTH));
+        let depth = self.options.anderson.max(plan.confirming.map_or(0, |_| CONFIRMING_DEPTH));
         if plan.linearization == Linearization::Picard && depth > 0 {
             self.course.anderson.accelerate(problem.norm(), depth, x, &mut self.work.direction)?;
         }

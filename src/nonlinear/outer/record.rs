@@ -16,7 +16,7 @@ pub(super) struct Plan {
     pub linearization: Linearization,
     pub forcing: f64,
     /// For a step that is to confirm the solution: the backward error that its linear solve aims for.
-    pub depth: Option<f64>,
+    pub confirming: Option<f64>,
 }
 
 /// How far a step went along its correction.

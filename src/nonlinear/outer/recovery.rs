@@ -2,6 +2,7 @@
 
 use super::Outer;
 use super::record::Record;
+use super::rules::Evidence;
 use crate::error::Result;
 use crate::nonlinear::{Problem, announce};
 use crate::stop::{Linearization, Observer, Outcome};
@@ -9,7 +10,7 @@ use crate::stop::{Linearization, Observer, Outcome};
 /// The forcing term after a stall. The outer rule usually ends such a solve sooner.
 pub(super) const TIGHT: f64 = 1e-12;
 /// A correction below this fraction of the iterate answers nothing but rounding errors.
-const NEGLIGIBLE: f64 = 1e-13;
+const NOISE_STEP: f64 = 1e-13;
 /// The steps in a row whose linear solves may fall short and gain little.
 const SHORTFALLS: usize = 3;
 /// Steps that nothing guards have diverged once the residual has grown by this factor.
@@ -43,33 +44,35 @@ impl Outer {
         record: &Record,
         observer: &mut dyn Observer,
     ) -> Result<Option<Outcome>> {
-        let (solve, trouble) = (&record.solve, &mut self.course.trouble);
-        trouble.shortfalls = if solve.fell_short() && !record.contracted() { trouble.shortfalls + 1 } else { 0 };
+        let (solve, creeps) = (&record.solve, self.course.strategy.creeps(record));
         if !solve.is_usable() {
             return Ok(Some(solve.outcome.clone()));
         }
         // A kept preconditioner may be to blame for a failed solve. The next step has a fresh one.
         let excused = solve.fell_short() && solve.kept_preconditioner;
         // The solve may have met its forcing term on one block's rounding noise, and left a smaller block untouched.
-        let loose = !solve.fell_short() && solve.factored.is_none() && record.plan.depth.is_none();
+        let loose = !solve.fell_short() && solve.factored.is_none() && record.plan.confirming.is_none();
         let may_tighten =
-            loose && record.stalled() && record.change.overall < NEGLIGIBLE && record.plan.forcing > TIGHT;
-        // At the last step that can be tried, the noise of a large block may have spread to the others.
-        let noise = &mut self.rules.noise;
-        noise.in_norm |= noise.in_total && !record.moved() && !may_tighten;
+            loose && record.stalled() && record.change.overall < NOISE_STEP && record.plan.forcing > TIGHT;
+        if !record.moved() && !may_tighten {
+            self.rules.allow_for_spread();
+        }
+        if self.rules.hold(problem.norm().layout(), &self.work.current.norms, true) {
+            return Ok(None);
+        }
 
-        let (accuracy, creeps) = (self.rules.accuracy.as_ref(), self.course.strategy.creeps(record));
         let guarded = self.course.strategy.for_step(record.plan.linearization).guards();
-        let trouble = &mut self.course.trouble;
-        Ok(if accuracy.is_some_and(|accuracy| accuracy.is_final) {
+        let (evidence, trouble) = (self.rules.evidence(), &mut self.course.trouble);
+        trouble.shortfalls = if solve.fell_short() && !record.contracted() { trouble.shortfalls + 1 } else { 0 };
+        Ok(if evidence == Some(Evidence::Exhausted) {
             Some(Outcome::Unconfirmed)
-        } else if accuracy.is_none() && noise.in_norm && !excused {
+        } else if self.rules.rounding.in_norm && !excused && matches!(evidence, None | Some(Evidence::Confirmed(_))) {
             Some(Outcome::AccuracyExhausted)
         } else if trouble.shortfalls >= SHORTFALLS {
             Some(Outcome::Stagnated)
         } else if !guarded && self.work.current.norms.dual > DIVERGED * trouble.start {
             Some(Outcome::Diverged)
-        } else if may_tighten || accuracy.is_some_and(|accuracy| accuracy.confirming) && loose && !record.moved() {
+        } else if may_tighten || loose && !record.moved() && self.rules.confirming().is_some() {
             trouble.tighten = true;
             None
         } else if record.moved() && !creeps || excused {
@@ -92,17 +95,13 @@ impl Outer {
         if course.switch.retreat(self.options.method, kind, record.before) {
             return Ok(None);
         }
-        if kind == Linearization::Newton
-            && course.strategy.has_reserves()
-            && self.inner.make_sure()
-            && record.solve.factored.is_none()
-        {
+        if kind == Linearization::Newton && course.strategy.has_reserves() && self.inner.may_factor() {
+            self.inner.insist_on_factors();
             course.strategy = super::Strategy::new(&self.options);
             return Ok(None);
         }
         // Near a root no other way there would help.
-        let is_near =
-            self.rules.noise.in_norm || self.rules.accuracy.as_ref().is_some_and(|accuracy| accuracy.in_doubt);
+        let is_near = self.rules.rounding.in_norm || self.rules.evidence().is_some_and(|known| known != Evidence::None);
         let next = if kind == Linearization::Newton { course.strategy.fall_back() } else { None };
         if let Some((method, afresh)) = next.filter(|&(_, afresh)| !(afresh && is_near)) {
             if afresh {

@@ -3,12 +3,13 @@
 use super::Outer;
 use super::linear::Task;
 use super::record::{Change, Move, Record};
+use super::rules::Evidence;
 use crate::error::Result;
 use crate::nonlinear::Problem;
 use crate::stop::{Event, Linearization, Observer, Outcome, Step};
 
 /// A part along the null space that is below this fraction of the rest changes no norm.
-const NEGLIGIBLE: f64 = 1e-6;
+const INVISIBLE_PART: f64 = 1e-6;
 
 impl Outer {
     pub(super) fn task<'a>(
@@ -34,7 +35,7 @@ impl Outer {
         observer: &mut dyn Observer,
     ) -> Result<(usize, Option<Outcome>)> {
         let holds = self.rules.hold(problem.norm().layout(), &self.work.current.norms, false);
-        if holds || !self.rules.accuracy.as_ref().is_some_and(|accuracy| accuracy.confirming) {
+        if holds || self.rules.confirming().is_none() {
             return Ok((0, None));
         }
         let plan = self.plan(problem);
@@ -59,17 +60,24 @@ impl Outer {
         observer: &mut dyn Observer,
     ) -> Result<(usize, Option<Outcome>)> {
         let hold = |trusted| self.rules.hold(problem.norm().layout(), &self.work.current.norms, trusted);
-        if self.trusts_balance() || !hold(true) || hold(false) {
+        if self.trusts_balance() || self.course.search_failed || !hold(true) || hold(false) {
             return Ok((0, None));
         }
         let (inner, mut task) = self.task(problem, x, linearization, observer);
         let search = inner.search(&mut task, linearization)?;
-        if search.outcome.is_converged() {
-            self.rules.balance.raise(&search.ratios);
-            self.rules.balance.searched = true;
-        }
-        let failure = if search.outcome == Outcome::Interrupted { search.outcome } else { Outcome::Unconfirmed };
-        Ok((search.iterations, Some(failure).filter(|_| !self.rules.balance.searched)))
+        // A rule with another part may still be met by that.
+        let has_other_way = self.rules.excess(problem.norm().layout(), &self.work.current.norms).is_finite();
+        self.course.search_failed = !search.outcome.is_converged();
+        let failure = match search.outcome {
+            Outcome::Converged => {
+                self.rules.balance.raise(&search.ratios);
+                self.rules.balance.searched = true;
+                None
+            }
+            Outcome::Interrupted => Some(Outcome::Interrupted),
+            _ => (!has_other_way).then_some(Outcome::Unconfirmed),
+        };
+        Ok((search.iterations, failure))
     }
 
     fn trusts_balance(&self) -> bool {
@@ -106,10 +114,10 @@ impl Outer {
 
         // So far the residual has left out what no solution can meet. The verdict is on all of it.
         let (part, rest) = (self.work.current.incompatible, self.work.current.norms.dual);
-        if outcome != Outcome::Unfinished && part > NEGLIGIBLE * rest {
+        if outcome != Outcome::Unfinished && part > INVISIBLE_PART * rest {
             problem.residual(x, &mut self.work.trial)?;
             self.report.residual = norm.measure(&self.work.trial, &mut self.work.direction)?;
-            let holds = self.rules.hold_for_whole(norm.layout(), &self.report.residual, part, trusted);
+            let holds = self.rules.hold_with(norm.layout(), &self.report.residual, part, trusted);
             if !holds && Outcome::may_yet_hold(part, rest) {
                 outcome = otherwise;
             }
@@ -129,11 +137,7 @@ impl Outer {
         use Outcome::*;
         match failure {
             Some(Stagnated | LineSearchFailed | AccuracyExhausted)
-                if self
-                    .rules
-                    .accuracy
-                    .as_ref()
-                    .is_some_and(|accuracy| accuracy.in_doubt && accuracy.error.is_infinite()) =>
+                if self.rules.evidence() == Some(Evidence::Doubtful) =>
             {
                 Unconfirmed
             }

@@ -49,7 +49,7 @@ pub(super) trait Globalizer: Send + Sync {
 }
 
 /// A line search that has another method in reserve tries no shorter step than this.
-const HOPELESS: f64 = 0.01;
+const SHORTEST_FIRST: f64 = 0.01;
 /// A method creeps if this many steps together leave more than the fraction `CREEPS` of the residual, or more than
 /// `STANDS` if it is the last.
 const WINDOW: usize = 10;
@@ -89,7 +89,7 @@ impl Strategy {
             // Each has local minima and narrow valleys of its own, in which the next may make progress. The first may
             // also have led far from any root.
             (None, Globalization::Auto) if options.continuation.is_none() => (
-                search(shortest.max(HOPELESS)),
+                search(shortest.max(SHORTEST_FIRST)),
                 vec![
                     (region(Scales::Own), false),
                     (region(Scales::Norm), false),

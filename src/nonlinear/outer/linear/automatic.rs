@@ -1,17 +1,22 @@
 //! The preconditioner and the scaling that the solver chooses by itself.
 //!
-//! | the Jacobian is factored | if the problem has neither norm nor preconditioner | if it has, but needs a sure solve |
-//! |---|---|---|
-//! | at once | where that is slight, or its scales are uneven and only its products are given | where it is small |
-//! | once the iterations have cost as much | where it is affordable | where it is affordable |
+//! A problem is free if it has neither a norm nor a preconditioner. The Jacobian is factored:
 //!
-//! A sure solve is one that confirms the solution, or that follows a failed line search.
+//! | when | for which problems |
+//! |---|---|
+//! | at once | free ones, if that is slight |
+//! | to confirm a solution | those with few unknowns |
+//! | once a solve has cost as much, or has failed | free ones, and any while it is confirmed, if that is affordable |
+//! | once a line search has failed | all, if that is affordable |
+//! | once scaled equations make slow progress | free ones whose entries are not stored, if that is affordable |
 
-use super::factored::{Factored, SMALL};
+use super::factored::{FEW, Factored};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Operator, SparseMatrix, preconditioner_fn, vector};
 use crate::error::{Error, Result};
 use crate::krylov::System;
+use crate::nonlinear::outer::backward::wide_sizes;
+use crate::nonlinear::outer::record::Record;
 use crate::norm::Norm;
 use crate::precond::{Cost, Elimination, Multigrid, equilibration};
 
@@ -24,6 +29,12 @@ const SAMPLES: u64 = 8;
 /// Equations within this factor of their mean size are left as they are, since uneven scales slow Krylov methods too.
 const EVEN: f64 = 30.0;
 
+/// Steps on scaled equations that leave more than this fraction suggest that the unknowns need scaling too.
+const SLUGGISH: f64 = 0.5;
+/// A matrix is dense if more than one entry in this many is filled. Its factors then cost about one iteration for this
+/// many unknowns, and multigrid is of no use.
+const DENSE: usize = 10;
+
 /// The price of a factorisation, in iterations.
 #[derive(Clone, Copy, PartialEq)]
 enum Price {
@@ -35,7 +46,10 @@ enum Price {
 #[derive(Default)]
 pub(super) struct Automatic {
     price: Option<Price>,
-    factoring: bool,
+    /// Whether the Jacobian is factored where its price allows.
+    insisting: bool,
+    /// Whether its entries are stored, but too many to be worth a copy for each step.
+    dense: bool,
     /// Whether multigrid is in use, and whether it has been given up.
     on_multigrid: bool,
     multigrid_failed: bool,
@@ -61,7 +75,7 @@ pub(super) struct Setting<'a> {
     pub norm: &'a Norm,
     pub x: &'a [f64],
     pub residual: &'a [f64],
-    /// Whether the solve must not be left to a preconditioner that may fail.
+    /// Whether the solve confirms a solution.
     pub sure: bool,
     /// Whether it must resolve each equation on its own scale.
     pub by_equation: bool,
@@ -71,45 +85,44 @@ impl Automatic {
     pub fn choose<'a>(&mut self, mut system: System<'a>, setting: &Setting<'_>) -> Result<Choice<'a>> {
         let Setting { norm, x, residual, sure, by_equation } = *setting;
         system.check(x.len())?;
-        let free = system.preconditioner.is_none() && norm.is_euclidean();
+        let free = !norm.layout().any(system.preconditioner.is_some() || !norm.is_euclidean())?;
         self.in_charge = free || sure;
-        if !(self.in_charge || self.factoring) {
-            return Ok(Choice::Iterative { system, terms: None, patience: None });
+        self.insisting |= sure && x.len() <= FEW && !norm.layout().is_distributed();
+        let mut stored = None;
+        if self.insisting && self.price != Some(Price::Prohibitive) || free && !self.dense {
+            stored = if norm.layout().is_distributed() { None } else { system.operator.stored_matrix() };
+            self.dense =
+                stored.as_ref().is_some_and(|matrix| DENSE * matrix.0.values().len() > x.len().saturating_pow(2));
+            let price = *self.price.get_or_insert_with(|| price(norm, stored.as_ref(), self.dense));
+            // Computed entries blur a null space, which Krylov methods respect exactly.
+            self.insisting |= price == Price::Slight && (stored.is_some() || norm.null_vectors().next().is_none());
         }
-        let stored = system.operator.stored_matrix().filter(|_| !norm.layout().is_distributed());
-        let price = *self.price.get_or_insert_with(|| price(norm, stored.as_ref()));
-        // Computed entries blur a null space, which Krylov methods respect exactly.
-        let eager = free && (stored.is_some() || norm.null_vectors().next().is_none());
-        self.factoring |= price == Price::Slight && (eager || sure && x.len() <= SMALL);
-        let mut terms = None;
-        if !self.factoring && free && !self.even {
-            let found = sampled_terms(&*system.operator, norm, x)?;
-            self.even = is_even(norm, &found)?;
-            // Products can scale the equations, but only entries show whether the unknowns are to blame.
-            self.factoring = !self.even && stored.is_none() && price != Price::Prohibitive;
-            terms = Some(found).filter(|_| !self.even);
-        }
-        if self.factoring {
+        if self.insisting && self.price != Some(Price::Prohibitive) {
             match Factored::new(stored.clone().map_or_else(|| entries(&system), Ok)?, norm, x, residual) {
                 // Krylov methods can still solve a singular system that has a solution.
                 Err(Error::Factorization(_) | Error::OutOfMemory(_)) => (),
                 other => return other.map(Choice::Direct),
             }
         }
-        if by_equation && terms.is_none() {
-            terms = Some(sampled_terms(&*system.operator, norm, x)?);
+
+        let mut terms = None;
+        if by_equation || free && !self.even {
+            let found = sampled_terms(&*system.operator, norm, x)?;
+            self.even |= free && is_even(norm, &found)?;
+            terms = Some(found).filter(|_| by_equation || !self.even);
         }
-        system = match (free, stored, terms.clone()) {
-            (true, Some(matrix), _) => self.precondition(system, &matrix.0),
-            (true, None, Some(terms)) if !self.even => diagonal(system, terms.iter().map(|size| 1.0 / size).collect()),
-            (.., Some(_)) if system.preconditioner.is_none() => system.preconditioner(norm.clone()),
+        system = match (stored.filter(|_| free && !self.dense), &terms) {
+            (Some(matrix), _) => self.precondition(system, &matrix.0),
+            (None, Some(terms)) if free && !self.even => {
+                diagonal(system, terms.iter().map(|size| 1.0 / size).collect())
+            }
+            (None, Some(_)) if system.preconditioner.is_none() => system.preconditioner(norm.clone()),
             _ => system,
         };
-        let patience = match price {
-            _ if self.factoring => None,
-            Price::Slight => Some(LEAST_PATIENCE),
-            Price::Iterations(count) => Some(count.max(LEAST_PATIENCE)),
-            Price::Prohibitive => None,
+        let patience = match self.price.filter(|_| free && !self.insisting) {
+            Some(Price::Slight) => Some(LEAST_PATIENCE),
+            Some(Price::Iterations(count)) => Some(count.max(LEAST_PATIENCE)),
+            _ => None,
         };
         Ok(Choice::Iterative { system, terms, patience })
     }
@@ -130,28 +143,40 @@ impl Automatic {
         diagonal(system, rows.iter().zip(columns).map(|(row, column)| row * column).collect())
     }
 
-    /// Whether asking for a sure solve could change how the next system is solved.
+    /// Whether the Jacobian is not factored, but might be.
     pub fn may_factor(&self) -> bool {
-        !self.factoring && self.price != Some(Price::Prohibitive)
+        !self.insisting && self.price != Some(Price::Prohibitive)
+    }
+
+    pub fn insist(&mut self) {
+        self.insisting = true;
+    }
+
+    /// Products can scale the equations, but only entries show the scales of the unknowns.
+    pub fn watch(&mut self, record: &Record) {
+        let scaled = record.solve.terms.is_some() && record.plan.confirming.is_none();
+        self.insisting |= scaled && !self.on_multigrid && record.taken.contraction > SLUGGISH;
     }
 
     /// After a solve that stalled or broke down, changes to something surer if there is any, and names it.
     pub fn strengthen(&mut self) -> Option<&'static str> {
         if self.in_charge && self.may_factor() {
-            self.factoring = true;
-            return Some("a factorisation");
+            self.insist();
+            return Some("a factorisation, if that is affordable");
         }
         self.multigrid_failed |= self.on_multigrid;
         std::mem::take(&mut self.on_multigrid).then_some("diagonal")
     }
 }
 
-fn price(norm: &Norm, stored: Option<&SparseMatrix>) -> Price {
+fn price(norm: &Norm, stored: Option<&SparseMatrix>, dense: bool) -> Price {
     let unknowns = norm.layout().unknowns();
     match stored {
         _ if norm.layout().is_distributed() => Price::Prohibitive,
-        _ if unknowns <= SMALL => Price::Slight,
-        Some(SparseMatrix(matrix)) => {
+        _ if unknowns <= FEW => Price::Slight,
+        Some(_) if dense && unknowns / DENSE <= LEAST_PATIENCE => Price::Slight,
+        Some(_) if dense && unknowns <= MOST_COLUMNS => Price::Iterations(unknowns / DENSE),
+        Some(SparseMatrix(matrix)) if !dense => {
             let cost = Cost::new(&matrix.plus(1.0, &matrix.transpose()), 1, unknowns, Elimination::Pivoted);
             if cost.is_slight() {
                 Price::Slight
@@ -160,7 +185,7 @@ fn price(norm: &Norm, stored: Option<&SparseMatrix>) -> Price {
             }
         }
         None if unknowns <= MOST_COLUMNS => Price::Iterations(unknowns),
-        None => Price::Prohibitive,
+        _ => Price::Prohibitive,
     }
 }
 
@@ -190,7 +215,7 @@ fn diagonal(system: System<'_>, factors: Vec<f64>) -> System<'_> {
 
 /// The size of each equation's terms at `x`, from products alone. An equation with none gets the mean size.
 fn sampled_terms(operator: &dyn Operator, norm: &Norm, x: &[f64]) -> Result<Vec<f64>> {
-    let sizes = crate::nonlinear::outer::backward::sizes(norm.layout(), x)?;
+    let sizes = wide_sizes(norm.layout(), x)?;
     let [mut update, mut image, mut terms] = [(); 3].map(|()| vec![0.0; x.len()]);
     for sample in 0..SAMPLES {
         for (i, (entry, &size)) in update.iter_mut().zip(&sizes).enumerate() {

@@ -9,7 +9,7 @@ use crate::stop::ratio;
 
 /// Up to this many unknowns a dense factorisation takes a millisecond, and its columns cost no more products than
 /// a Krylov solve.
-pub(super) const SMALL: usize = 100;
+pub(super) const FEW: usize = 100;
 
 /// Unknowns in one block are told apart down to this fraction of their mean. Below it, as in a decaying tail, the
 /// rounding errors of other terms may exceed them.
@@ -27,7 +27,7 @@ impl Factored {
     /// For the Jacobian `matrix` at `x`, where the equations have this `residual`.
     pub fn new(matrix: SparseMatrix, norm: &Norm, x: &[f64], residual: &[f64]) -> Result<Self> {
         let inverse: Inverse = match x.len() {
-            ..=SMALL => std::sync::Arc::new(DenseLu::new(&matrix.0)?),
+            ..=FEW => std::sync::Arc::new(DenseLu::new(&matrix.0)?),
             _ => std::sync::Arc::new(Factorization::lu_with_null_space(&matrix, norm)?),
         };
         let mut factored = Self { matrix: matrix.0, inverse, scales: x.iter().map(|x| x.abs()).collect() };

@@ -9,8 +9,8 @@ use crate::stop::{Forcing, Linearization, ratio};
 
 /// A linear solve ends once its residual is within this fraction of what the outer rule allows.
 const MARGIN: f64 = 0.5;
-/// The balanced rule's estimates need less margin: with this, four fifths of the allowed error.
-const BALANCED_MARGIN: f64 = MARGIN / 0.8;
+/// The balanced rule's estimates need less margin.
+const BALANCED_MARGIN: f64 = 0.8;
 /// The same where the outer norm can only be guessed from another.
 const OWN_NORM_MARGIN: f64 = 0.01;
 /// A solve that the outer rule ends must still reduce its residual by this, so that the step visibly contracts.
@@ -51,11 +51,12 @@ impl<'a> Aim<'a> {
         in_one_run: bool,
     ) -> Result<Self> {
         let mut aim = Self { norm, rules, forcing: options.forcing, first, own, kind: Kind::Rule };
-        if let (Some(depth), Some(own)) = (plan.depth, own) {
+        if let (Some(backward_error), Some(own)) = (plan.confirming, own) {
             let [count] = norm.layout().total([norm.layout().unknowns() as f64])?;
             let deepest = if plan.linearization == Linearization::Newton { DEEPEST_NEWTON } else { DEEPEST_PICARD };
-            aim.kind =
-                Kind::Bound((MARGIN * depth * count.sqrt()).max(deepest * own.dual).min(LEAST_REDUCTION * own.dual));
+            aim.kind = Kind::Bound(
+                (MARGIN * backward_error * count.sqrt()).max(deepest * own.dual).min(LEAST_REDUCTION * own.dual),
+            );
         } else if !in_one_run || own.is_some() {
             // The rule can end the solve only if it does not hold yet, so that no solve returns idle.
             let guarded = !options.forcing.is_literal() && (aim.outlook(first) > 1.0 || rules.is_balanced());
@@ -84,7 +85,7 @@ impl<'a> Aim<'a> {
 
     /// The outer rule, as if the linear residual were the next nonlinear one.
     fn outlook(&self, residual: &ResidualNorms) -> f64 {
-        self.rules.outlook(self.norm.layout(), residual, BALANCED_MARGIN)
+        self.rules.outlook(self.norm.layout(), residual, MARGIN / BALANCED_MARGIN)
     }
 
     /// The factor by which a residual of the solve misses the aim.

@@ -17,7 +17,7 @@ use super::rules::Rules;
 use super::work::Work;
 use crate::algebra::vector;
 use crate::error::{Error, Result};
-use crate::krylov::{Goal, LinearSolver, is_slow};
+use crate::krylov::{Goal, LinearSolver, System, is_slow};
 use crate::nonlinear::options::Options;
 use crate::nonlinear::{Problem, Request, announce};
 use crate::norm::{Norm, ResidualNorms};
@@ -87,8 +87,6 @@ pub(in crate::nonlinear) struct Inner {
 #[derive(Default)]
 struct Memory {
     automatic: Automatic,
-    /// Whether the line search has failed, so that sure solves are worth their price.
-    troubled: bool,
     /// The relative change of x since the preconditioner was made, unless that must be made anew.
     drift: Option<f64>,
     previous_iterations: usize,
@@ -108,11 +106,16 @@ impl Inner {
     pub(super) fn watch(&mut self, record: &Record) {
         let moved = if record.moved() { record.taken.length * record.change.largest } else { 0.0 };
         self.memory.drift = self.memory.drift.map(|drift| drift + moved).filter(|_| !record.solve.fell_short());
+        self.memory.automatic.watch(record);
     }
 
-    /// Asks for sure solves from now on, and says whether that may change anything.
-    pub(super) fn make_sure(&mut self) -> bool {
-        !std::mem::replace(&mut self.memory.troubled, true) && self.memory.automatic.may_factor()
+    /// Whether the Jacobian is not factored, but might be.
+    pub(super) fn may_factor(&self) -> bool {
+        self.memory.automatic.may_factor()
+    }
+
+    pub(super) fn insist_on_factors(&mut self) {
+        self.memory.automatic.insist();
     }
 
     /// Leaves the correction in the task's `work.direction`. A solve that stalls is repeated with a stronger
@@ -159,13 +162,12 @@ impl Inner {
             reuse_preconditioner: kept,
             previous_iterations: memory.previous_iterations,
         };
-        let by_equation = plan.depth.is_some();
-        let setting =
-            Setting { norm: &norm, x, residual: &current.residual, sure: by_equation || memory.troubled, by_equation };
+        let by_equation = plan.confirming.is_some();
+        let setting = Setting { norm: &norm, x, residual: &current.residual, sure: by_equation, by_equation };
         let in_one_run = rules.whole_reduction(*problem, &current.norms).is_some();
         let mut relay = Relay { observer: *observer, x, shown: trial, interrupted: false };
 
-        let (system, terms, patience) = match pose(*problem, x, request, &mut memory.automatic, &setting)? {
+        let (system, terms, patience) = match pose(problem.linearize(x, request), &mut memory.automatic, &setting)? {
             Err(outcome) => return Ok(Solve::failed(outcome, &current.norms)),
             Ok(Choice::Direct(factored)) => {
                 let residual = norm.of_residual(&factored.solve(&norm, &current.residual, direction)?)?;
@@ -221,15 +223,12 @@ impl Inner {
     }
 }
 
-/// Linearises the problem and chooses how to solve it, or gives the outcome that prevents this.
+/// Chooses how to solve a linearised problem, or gives the outcome that prevents this.
 fn pose<'a>(
-    problem: &'a mut dyn Problem,
-    x: &'a [f64],
-    request: Request,
+    system: Result<System<'a>>,
     automatic: &mut Automatic,
     setting: &Setting<'_>,
 ) -> Result<Result<Choice<'a>, Outcome>> {
-    let system = problem.linearize(x, request);
     // A process that went on alone would wait for the others for ever.
     let faults =
         [matches!(system, Err(Error::NotFinite)), matches!(system, Err(Error::Factorization(_))), system.is_err()];

@@ -6,19 +6,19 @@
 
 use std::ops::ControlFlow;
 
-use super::automatic::{Choice, Setting};
+use super::automatic::{Automatic, Choice, Setting};
 use super::{Inner, Task, pose};
 use crate::algebra::{Operator, PerBlock, vector};
 use crate::error::Result;
-use crate::krylov::Goal;
-use crate::nonlinear::Request;
+use crate::krylov::{Goal, LinearSolver, System};
+use crate::nonlinear::{DifferenceQuotient, Request};
 use crate::norm::Norm;
 use crate::stop::{Event, Iteration, Linearization, Observer, Outcome};
 
 /// The first solve leaves this fraction of a mode's usual share, and the second this fraction of its residual.
 const LEFT: f64 = 0.1;
 /// The iterate is compared with an earlier one whenever the residual has fallen by this factor.
-const WINDOW: f64 = 0.3;
+const FALL: f64 = 0.3;
 
 pub(in crate::nonlinear::outer) struct Search {
     /// `Converged` if the solves have seen every mode.
@@ -40,7 +40,7 @@ struct Windows<'a> {
 impl Windows<'_> {
     fn close(&mut self, x: &[f64], residual: f64) {
         let ((earlier, before), Ok(ratios)) = (&mut self.from, &mut self.ratios) else { return };
-        if residual > WINDOW * *before {
+        if residual > FALL * *before {
             return;
         }
         vector::axpy(earlier, -1.0, x);
@@ -77,28 +77,44 @@ impl Observer for Windows<'_> {
 
 impl Inner {
     pub(in crate::nonlinear::outer) fn search(&mut self, task: &mut Task<'_>, kind: Linearization) -> Result<Search> {
-        let mut search = self.search_once(task, kind)?;
-        while !matches!(search.outcome, Outcome::Converged | Outcome::Interrupted)
-            && self.memory.automatic.strengthen().is_some()
-        {
-            let spent = search.iterations;
-            search = self.search_once(task, kind)?;
-            search.iterations += spent;
+        // A Picard operator is not the derivative, and may lack its weak modes. Difference quotients stand in for it.
+        let mut for_quotients = (kind == Linearization::Picard).then(Automatic::default);
+        let (mut spent, automatic) = (0, for_quotients.as_mut().unwrap_or(&mut self.memory.automatic));
+        loop {
+            let search = Self::search_once(&mut self.solver, automatic, task, kind)?;
+            spent += search.iterations;
+            if matches!(search.outcome, Outcome::Converged | Outcome::Interrupted) || automatic.strengthen().is_none() {
+                return Ok(Search { iterations: spent, ..search });
+            }
         }
-        Ok(search)
     }
 
-    fn search_once(&mut self, task: &mut Task<'_>, linearization: Linearization) -> Result<Search> {
+    fn search_once(
+        solver: &mut LinearSolver,
+        automatic: &mut Automatic,
+        task: &mut Task<'_>,
+        kind: Linearization,
+    ) -> Result<Search> {
         let (norm, x) = (task.problem.norm().clone(), task.x);
-        let request = Request { linearization, reuse_preconditioner: false, previous_iterations: 0 };
+        let system = match kind {
+            Linearization::Newton => task.problem.linearize(x, Request::new(kind)),
+            Linearization::Picard => DifferenceQuotient::new(&*task.problem, x).map(|quotient| {
+                let mut system = System::from(quotient);
+                system.needs_gmres = true;
+                system
+            }),
+        };
         let setting = Setting { norm: &norm, x, residual: &task.work.current.residual, sure: true, by_equation: false };
-        let choice = match pose(task.problem, x, request, &mut self.memory.automatic, &setting)? {
+        let choice = match pose(system, automatic, &setting)? {
             Ok(choice) => choice,
             Err(outcome) => return Ok(Search { outcome, iterations: 0, ratios: PerBlock::new() }),
         };
         let [mut rhs, mut riesz, mut solution] = [(); 3].map(|()| vec![0.0; x.len()]);
         norm.residual_weights(&mut rhs);
-        rhs.iter_mut().enumerate().for_each(|(i, entry)| *entry = vector::noise(i, 0) / *entry);
+        // The iterate's bits make the entries differ from one process to the next.
+        rhs.iter_mut()
+            .enumerate()
+            .for_each(|(i, entry)| *entry = vector::noise(i ^ x[i].to_bits() as usize, 0) / *entry);
         let [count] = norm.layout().total([x.len() as f64])?;
         let ratios = Ok(norm.layout().names().map(|_| 0.0).collect());
         let mut windows = Windows { norm: &norm, observer: task.observer, from: Default::default(), ratios };
@@ -118,7 +134,7 @@ impl Inner {
                     let excess =
                         |residual: &crate::ResidualNorms, _| crate::stop::ratio(residual.dual, left * first.dual);
                     let goal = Goal { excess: &excess, needs_solution: false, patience: *patience };
-                    let report = self.solver.solve_correction(
+                    let report = solver.solve_correction(
                         (system, &norm),
                         (&rhs, &riesz, &first),
                         &mut solution,

@@ -1,19 +1,19 @@
 //! The evidence about the error that [`Stop::correction`](crate::Stop::correction) needs.
 //!
 //! A small correction is not enough, as a loose linear solve can leave a large error where the Jacobian is weak. Nor
-//! is a small residual. So the rule has two conditions:
+//! is a small residual. So the rule has three conditions:
 //!
 //! 1. The correction still to come is within the tolerance, or the steps have stalled.
-//! 2. The backward error is so small that only rounding could hide an error in it.
+//! 2. The backward error is so small that only rounding or noise could hide an error in it.
+//! 3. What they may hide is small. A factored Jacobian shows that; otherwise the last correction must do.
 //!
-//! Once the first is in sight, steps are solved deeply enough for the second. What rounding may hide is then worked
-//! out with the factored Jacobian, or else judged by the last correction.
+//! Once the first is in sight, steps are solved deeply enough for the second.
 
 use super::zeros::Zeros;
 use crate::algebra::vector;
 use crate::error::Result;
 use crate::nonlinear::Problem;
-use crate::nonlinear::outer::backward::{self, ROUNDING};
+use crate::nonlinear::outer::backward::{self, Backward, ROUNDING};
 use crate::nonlinear::outer::linear::Factored;
 use crate::nonlinear::outer::record::Record;
 use crate::nonlinear::outer::work::Work;
@@ -22,45 +22,62 @@ use crate::stop::ratio;
 
 /// The backward error must be this far below the tolerance, so that it vouches for condition numbers up to this.
 const CONDITION: f64 = 1e8;
-/// The most error that noise in the residual may leave in a solution.
+/// Rounding errors and noise may leave an error of this many times the tolerance, but not above `UNCERTAIN`.
+const GRACE: f64 = 100.0;
 const UNCERTAIN: f64 = 1e-5;
 /// A block below this fraction of the solution is measured as if it were that large.
 const LEAST_BLOCK: f64 = 1e-6;
-/// Noise that stalls the steps shows over this many times their corrections.
-const BEYOND: f64 = 1e3;
 /// The random residuals whose corrections show what noise can do.
 const SAMPLES: u64 = 3;
 
+/// What is known of the iterate's error.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::nonlinear::outer) enum Evidence {
+    None,
+    /// It looks small, and only the confirmation is missing.
+    Doubtful,
+    /// Noise leaves it open, and no step can change that.
+    Exhausted,
+    /// It is within the tolerance. A part of the residual along the null space must be below the dual norm given.
+    Confirmed(f64),
+}
+
 pub(in crate::nonlinear::outer) struct Accuracy {
     tolerance: f64,
-    /// The relative error of the iterate, once it is confirmed to be within the tolerance, and until then infinity.
-    pub error: f64,
+    pub evidence: Evidence,
     /// Whether steps are solved deeply.
     pub confirming: bool,
-    /// Whether the iterate looks accurate, and only the confirmation is missing.
-    pub in_doubt: bool,
-    /// Whether the steps have stalled in noise, so that no confirmation can come.
-    pub is_final: bool,
-    /// The residual of which the tolerance is the backward error that the rule allows, once the error is confirmed.
-    pub scale: f64,
+    last_stalled: bool,
     zeros: Zeros,
 }
 
 impl Accuracy {
     pub fn new(tolerance: f64, x: &[f64], residual: f64) -> Self {
-        let error = if residual == 0.0 { 0.0 } else { f64::INFINITY };
-        Self { tolerance, error, confirming: false, in_doubt: false, is_final: false, scale: 0.0, zeros: Zeros::new(x) }
+        let evidence = if residual == 0.0 { Evidence::Confirmed(0.0) } else { Evidence::None };
+        Self { tolerance, evidence, confirming: false, last_stalled: false, zeros: Zeros::new(x) }
     }
 
     /// The backward error that the rule asks for.
-    pub fn depth(&self) -> f64 {
+    pub fn backward_error(&self) -> f64 {
         ROUNDING.max(self.tolerance / CONDITION)
+    }
+
+    /// The tolerance, if that is confirmed to bound the error. An `incompatible` part of the residual, which no
+    /// correction shows, must be as small beside the `first` residual, or within the backward error.
+    pub fn error(&self, incompatible: f64, first: f64) -> f64 {
+        match self.evidence {
+            Evidence::Confirmed(allowed) if incompatible <= allowed.max(self.tolerance * first) => self.tolerance,
+            _ => f64::INFINITY,
+        }
     }
 
     /// Judges the iterate after a step, which it may replace by one with exact zeros.
     pub fn watch(&mut self, problem: &dyn Problem, x: &mut [f64], work: &mut Work, record: &Record) -> Result<()> {
         self.zeros.watch(problem, x, work)?;
-        self.judge(problem, x, work, record, record.stalled() || work.current.norms.dual == 0.0)
+        // One step that gains little may be an accident on the way.
+        let before = std::mem::replace(&mut self.last_stalled, record.stalled());
+        let stalled = record.stalled() && (before || !record.moved());
+        self.judge(problem, x, work, record, stalled || work.current.norms.dual == 0.0)
     }
 
     /// Judges an iterate whose correction is known, after steps that may have `stalled`.
@@ -72,55 +89,55 @@ impl Accuracy {
         record: &Record,
         stalled: bool,
     ) -> Result<()> {
-        let (norm, residual, factored) = (problem.norm(), &work.current.residual, record.solve.factored.as_ref());
-        let remaining = if work.current.norms.dual == 0.0 { 0.0 } else { remaining(norm, x, work, record)? };
-        let is_small = remaining <= self.tolerance && record.solve.is_useful();
-        (self.error, self.in_doubt) = (f64::INFINITY, is_small || self.in_doubt && !record.solve.is_useful());
+        let is_small = record.solve.is_useful() && remaining(problem.norm(), x, work, record)? <= self.tolerance;
+        let still_doubtful = self.evidence == Evidence::Doubtful && !record.solve.is_useful();
+        let otherwise = if is_small || still_doubtful { Evidence::Doubtful } else { Evidence::None };
         self.confirming |= is_small;
-        if !(is_small || stalled) {
-            return Ok(());
-        }
+        let found =
+            if is_small || stalled { self.confirm(problem, x, work, record, [is_small, stalled])? } else { None };
+        self.evidence = found.unwrap_or(otherwise);
+        Ok(())
+    }
 
+    /// The evidence from the second and third conditions, unless the backward error is too large for any.
+    fn confirm(
+        &self,
+        problem: &dyn Problem,
+        x: &[f64],
+        work: &Work,
+        record: &Record,
+        [is_small, stalled]: [bool; 2],
+    ) -> Result<Option<Evidence>> {
+        let (norm, factored, is_exact) =
+            (problem.norm(), record.solve.factored.as_ref(), work.current.norms.dual == 0.0);
         // While the steps still gain, a factorisation is held to every unknown's own size.
-        let is_fine = factored.is_some() && !stalled;
-        let mut sizes = if is_fine { Factored::sizes(norm, x)? } else { backward::sizes(norm.layout(), x)? };
+        let sizes = match factored {
+            Some(_) if !stalled => Factored::sizes(norm, x)?,
+            _ => self.zeros.with_former_sizes(x, backward::wide_sizes(norm.layout(), x)?),
+        };
         let terms = factored.map(|factored| factored.terms(&sizes));
         let Some(terms) = terms.as_ref().or(record.solve.terms.as_ref()) else {
-            self.error = if work.current.norms.dual == 0.0 { 0.0 } else { self.error };
-            return Ok(());
+            return Ok(is_exact.then_some(Evidence::Confirmed(0.0)));
         };
-        (0..x.len()).for_each(|j| sizes[j] = sizes[j].max(self.zeros.former_size(j, x[j]).unwrap_or(0.0)));
-        let change = backward::excess(norm.layout(), &work.direction, |j| sizes[j])?;
-        let holds = |bound: &dyn Fn(usize) -> f64| backward::excess(norm.layout(), residual, bound).map(|by| by <= 1.0);
-        let mut stray = vec![0.0; x.len()];
-        if !holds(&|i| self.depth() * terms[i])? {
-            if stalled {
-                let beyond = if change <= UNCERTAIN { BEYOND } else { 0.0 };
-                stray = backward::stray(problem, x, &sizes, |j| beyond * work.direction[j].abs())?;
-            }
-            if !holds(&|i| self.depth() * terms[i] + stray[i])? {
-                return Ok(());
-            }
-        }
-        // Those terms are the Jacobian's before the step. It may have changed since, or be wrong.
-        let bounds = backward::bound_terms(problem, x, &sizes)?;
-        if !holds(&|i| self.depth() * terms[i].min(bounds[i]) + stray[i])? {
-            return Ok(());
+        let test = Backward { problem, x, residual: &work.current.residual, sizes: &sizes, terms };
+        let noise = if stalled { test.noise()? } else { vec![0.0; x.len()] };
+        if !test.is_below(self.backward_error(), &noise)? {
+            return Ok(None);
         }
 
         let hidden = match factored {
-            Some(factored) => uncertainty(norm, factored, x, &stray, &sizes)?,
-            None if is_small => remaining,
-            None => change,
+            Some(factored) => uncertainty(norm, factored, x, &noise, &sizes)?,
+            None if is_small || is_exact => 0.0,
+            None => backward::excess(norm.layout(), &work.direction, |j| sizes[j])?,
         };
-        if hidden <= self.tolerance.max(UNCERTAIN) {
-            self.error = remaining.min(self.tolerance);
+        Ok(Some(if hidden <= (GRACE * self.tolerance.max(ROUNDING)).min(UNCERTAIN).max(self.tolerance) {
             let mixed: Vec<f64> = terms.iter().enumerate().map(|(i, size)| size * vector::noise(i, 0)).collect();
-            self.scale = self.depth() / self.tolerance.max(ROUNDING) * norm.of_residual(&mixed)?.dual;
+            Evidence::Confirmed(self.backward_error() * norm.of_residual(&mixed)?.dual)
+        } else if record.moved() && !is_exact {
+            Evidence::Doubtful
         } else {
-            (self.in_doubt, self.is_final) = (true, !record.moved() || work.current.norms.dual == 0.0);
-        }
-        Ok(())
+            Evidence::Exhausted
+        }))
     }
 }
 
@@ -140,14 +157,14 @@ fn remaining(norm: &Norm, x: &[f64], work: &Work, record: &Record) -> Result<f64
     Ok(largest * record.taken.contraction.min(1.0))
 }
 
-/// The largest relative error that rounding errors in the residual, and its `stray` noise, can cause.
-fn uncertainty(norm: &Norm, factored: &Factored, x: &[f64], stray: &[f64], sizes: &[f64]) -> Result<f64> {
+/// The largest relative error that rounding errors in the residual, and its `noise`, can cause.
+fn uncertainty(norm: &Norm, factored: &Factored, x: &[f64], noise: &[f64], sizes: &[f64]) -> Result<f64> {
     let (terms, mut largest) = (factored.terms(x), 0.0f64);
     for sample in 0..SAMPLES {
-        let entry = |i: usize| (f64::EPSILON * terms[i] + stray[i]) * vector::noise(i, sample);
-        let mut noise: Vec<f64> = (0..x.len()).map(entry).collect();
-        norm.project_residual(&mut noise)?;
-        let errors = factored.correction(norm, &noise)?;
+        let mut residual =
+            Vec::from_iter((0..x.len()).map(|i| (f64::EPSILON * terms[i]).max(noise[i]) * vector::noise(i, sample)));
+        norm.project_residual(&mut residual)?;
+        let errors = factored.correction(norm, &residual)?;
         let relative = (0..x.len()).map(|j| ratio(errors[j].abs(), sizes[j].max(factored.scales[j])));
         largest = relative.fold(largest, f64::max);
     }

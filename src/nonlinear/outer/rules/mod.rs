@@ -8,17 +8,18 @@ mod zeros;
 use std::time::Instant;
 
 use accuracy::Accuracy;
+pub(super) use accuracy::Evidence;
 pub(super) use balance::Balance;
 pub(super) use cycling::Visits;
 
-use super::backward::Noise;
+use super::backward::Rounding;
 use super::record::Record;
 use super::work::Work;
 use crate::algebra::Layout;
 use crate::error::{Error, Result};
 use crate::nonlinear::Problem;
 use crate::norm::ResidualNorms;
-use crate::stop::{Rule, Snapshot, ratio};
+use crate::stop::{Rule, Snapshot};
 
 /// Rounding errors are looked for after a stalled step that is below this fraction of the iterate.
 const TINY: f64 = 1e-7;
@@ -30,7 +31,7 @@ pub(super) struct Rules {
     /// |x|_H, if the rule needs it.
     solution: f64,
     /// What is known of the rounding errors at the iterate.
-    pub noise: Noise,
+    pub rounding: Rounding,
     pub accuracy: Option<Accuracy>,
     pub balance: Balance,
     /// Whether the balanced rule may go without an estimate, as it does on a coarser mesh.
@@ -51,7 +52,7 @@ impl Rules {
             rule,
             first,
             solution: 0.0,
-            noise: Noise::default(),
+            rounding: Rounding::default(),
             accuracy: None,
             balance,
             may_lack_estimate,
@@ -68,7 +69,8 @@ impl Rules {
         let dual = work.current.norms.dual;
         self.accuracy = self.rule.accuracy().map(|tolerance| Accuracy::new(tolerance, x, dual));
         let watches = self.accuracy.is_some() || self.rule.contains(|rule| *rule == Rule::Rounding);
-        self.noise = if watches && dual > 0.0 { Noise::at(problem, x, &work.current)? } else { Noise::default() };
+        self.rounding =
+            if watches && dual > 0.0 { Rounding::at(problem, x, &work.current)? } else { Rounding::default() };
         self.balance = self.balance.inherited(1.0);
         self.follow_rounding();
         self.measure_solution(problem, x)
@@ -83,7 +85,7 @@ impl Rules {
             accuracy.watch(problem, x, work, record)?;
         }
         let suspect = record.stalled() && (record.change.overall < TINY || !record.moved());
-        self.noise = if suspect { Noise::at(problem, x, &work.current)? } else { Noise::default() };
+        self.rounding = if suspect { Rounding::at(problem, x, &work.current)? } else { Rounding::default() };
         self.follow_rounding();
         self.measure_solution(problem, x)?;
         if self.is_balanced() && record.moved() {
@@ -99,7 +101,7 @@ impl Rules {
 
     /// Once the dual norm is noise, only a solve that sees each equation can tell more.
     fn follow_rounding(&mut self) {
-        self.accuracy.iter_mut().for_each(|accuracy| accuracy.confirming |= self.noise.in_total);
+        self.accuracy.iter_mut().for_each(|accuracy| accuracy.confirming |= self.rounding.in_total);
     }
 
     fn measure_solution(&mut self, problem: &dyn Problem, x: &[f64]) -> Result<()> {
@@ -139,22 +141,33 @@ impl Rules {
 
     /// Whether the rule holds for the iterate, if this is its residual. The balanced rule counts only if it is `trusted`.
     pub fn hold(&self, layout: &Layout, residual: &ResidualNorms, trusted: bool) -> bool {
-        let imbalance = self.balance.imbalance(residual.dual, self.solution, self.noise.in_norm);
+        self.hold_with(layout, residual, 0.0, trusted)
+    }
+
+    /// The same for a residual that includes this `incompatible` part.
+    pub fn hold_with(&self, layout: &Layout, residual: &ResidualNorms, incompatible: f64, trusted: bool) -> bool {
+        let imbalance = self.balance.imbalance(residual.dual, self.solution, self.rounding.in_norm);
         self.rule.excess(&Snapshot {
-            correction: self.accuracy.as_ref().map_or(f64::INFINITY, |accuracy| accuracy.error),
+            correction: self.accuracy.as_ref().map_or(f64::INFINITY, |own| own.error(incompatible, self.first.dual)),
             imbalance: if trusted { imbalance } else { f64::INFINITY },
-            at_rounding_level: self.noise.in_every_entry,
+            at_rounding_level: self.rounding.in_every_entry,
             ..self.snapshot(layout, residual)
         }) <= 1.0
     }
 
-    /// The same for a residual with an incompatible `part`, which no correction shows. So a rule on the error holds
-    /// only if that part is as small, beside the first residual, as the error must be beside the solution.
-    pub fn hold_for_whole(&mut self, layout: &Layout, residual: &ResidualNorms, part: f64, trusted: bool) -> bool {
-        if let Some(accuracy) = &mut self.accuracy {
-            accuracy.error = accuracy.error.max(ratio(part, self.first.dual.max(accuracy.scale)));
-        }
-        self.hold(layout, residual, trusted)
+    /// What is known of the error, if the rule asks about it.
+    pub fn evidence(&self) -> Option<Evidence> {
+        self.accuracy.as_ref().map(|accuracy| accuracy.evidence)
+    }
+
+    /// The backward error that steps aim for, if they are confirming the solution.
+    pub fn confirming(&self) -> Option<f64> {
+        self.accuracy.as_ref().filter(|accuracy| accuracy.confirming).map(Accuracy::backward_error)
+    }
+
+    /// At the last step that can be tried, the rounding errors of a large block may have spread to the others.
+    pub fn allow_for_spread(&mut self) {
+        self.rounding.in_norm |= self.rounding.in_total;
     }
 
     /// The reduction that the rule still asks for, if one linear solve can go all the way.
