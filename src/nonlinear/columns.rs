@@ -11,7 +11,7 @@ use crate::error::Result;
 const STEP: f64 = 6e-6;
 /// The first step treats no unknown as smaller than this fraction of its block's mean. A still shorter one could be
 /// lost in the rounding errors of some terms and not of others, which would not show.
-const LEAST: f64 = 1e-6;
+const LEAST: f64 = 1e-8;
 /// The second point lies this many steps to the other side. At symmetric points, rounding errors and odd powers
 /// would look linear.
 pub(super) const BEHIND: f64 = 0.618;
@@ -77,10 +77,12 @@ impl<P: Problem + ?Sized> Sampler<'_, P> {
         Ok(column)
     }
 
-    /// Tries longer steps and then shorter ones, for as long as that makes the column better or it is still empty.
+    /// Tries longer or shorter steps, for as long as that makes the column better or it is still empty. A step that
+    /// is long for its unknown is shortened first, since over a still longer one ripples would look linear.
     fn improve(&mut self, unknown: usize, best: &mut Column, terms: &[f64]) -> Result<()> {
         let first = best.step;
-        for factor in [STRETCH, 1.0 / STRETCH] {
+        let is_long = first > STEP * self.x[unknown].abs() && !best.changes.is_empty();
+        for factor in if is_long { [1.0 / STRETCH, STRETCH] } else { [STRETCH, 1.0 / STRETCH] } {
             for _ in 0..TRIES {
                 let error = best.error(terms);
                 if error <= GOOD {

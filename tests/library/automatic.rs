@@ -67,7 +67,7 @@ fn one_scaled_equation_does_not_cost_a_whole_jacobian() {
         if i == 0 { (calls.add(), (1e4 * (x.powi(3) - 8.0), 0.0)).1 } else { (x.powi(3) - 8.0, 0.0) }
     });
     assert_converged(
-        &NonlinearSolver::newton().solve(&mut problem, &vec![3.0; 2000]).unwrap().report.outcome,
+        &NonlinearSolver::newton().solve(&mut problem, &vec![1.0; 2000]).unwrap().report.outcome,
         "scaled",
     );
     assert!(calls.get() < 300, "{}", calls.get());

@@ -97,8 +97,11 @@ impl Backward<'_> {
             return Ok(noise);
         }
         let (near, mut finer) = (Disturbance::new(self.problem, self.x)?, noise.clone());
+        // A zero residual needs no excuse, so a rough size will do.
+        let samples = if self.is_within(|_| 0.0)? { 1 } else { SAMPLES };
         for (rung, reach) in (0..).zip(LADDER) {
-            let bends = near.largest(|j| reach * self.x[j], 2 * rung..2 * rung + 2, |own| own.bend.abs())?;
+            let bends =
+                near.largest(|j| reach * self.x[j], samples * rung..samples * (rung + 1), |own| own.bend.abs())?;
             for i in (0..noise.len()).filter(|&i| bends[i] <= PLATEAU * finer[i] && finer[i].is_finite()) {
                 noise[i] = noise[i].max(finer[i]);
             }

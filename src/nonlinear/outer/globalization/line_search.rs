@@ -4,6 +4,8 @@
 //! has worked those out. With a factored Jacobian it is also good if the next correction would be shorter (Deuflhard's
 //! natural level function), a test that does not mind ill-conditioning.
 
+use std::hash::{DefaultHasher, Hasher};
+
 use super::{Attempt, Globalizer};
 use crate::error::Result;
 use crate::nonlinear::SUFFICIENT;
@@ -22,11 +24,13 @@ pub(super) struct LineSearch {
     shortest: f64,
     /// The least dual norm so far.
     least: f64,
+    /// Fingerprints of the iterates with a factored Jacobian. With two measures of progress, steps could go round.
+    visited: Vec<u64>,
 }
 
 impl LineSearch {
     pub fn new(shortest: f64) -> Self {
-        Self { backtracks: true, shortest, least: f64::INFINITY }
+        Self { backtracks: true, shortest, least: f64::INFINITY, visited: Vec::new() }
     }
 
     pub fn full_steps(shortest: f64) -> Self {
@@ -46,12 +50,17 @@ impl Globalizer for LineSearch {
     fn advance(&mut self, attempt: &mut Attempt<'_>) -> Result<Move> {
         let (layout, mut length) = (attempt.problem.norm().layout(), 1.0);
         self.least = self.least.min(attempt.work.current.norms.dual);
+        let is_factored = attempt.solve.factored.is_some();
+        self.visited.extend(is_factored.then(|| fingerprint(attempt.x)));
         loop {
             let finite = attempt.work.try_step(attempt.problem, attempt.x, length)?;
             let (now, next) = (&attempt.work.current.norms, &attempt.work.candidate.norms);
             let mut contraction = if finite { merit(attempt, length)? } else { next.dual / now.dual };
             if length == 1.0 && next.dual < GAIN * self.least {
                 contraction = contraction.min(next.dual / now.dual);
+            }
+            if is_factored && self.visited.contains(&fingerprint(&attempt.work.trial)) {
+                contraction = 1.0;
             }
             let [missed, missing] = [now, next].map(|norms| attempt.rules.excess(layout, norms));
             let helps = GAIN * next.dual < now.dual && missing < GAIN * missed;
@@ -88,6 +97,12 @@ fn merit(attempt: &Attempt<'_>, length: f64) -> Result<f64> {
         (None, Some(terms)) => compare(next, now, terms),
         (None, None) => Ok(work.candidate.norms.dual / work.current.norms.dual),
     }
+}
+
+fn fingerprint(x: &[f64]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    x.iter().for_each(|entry| hasher.write_u64(entry.to_bits()));
+    hasher.finish()
 }
 
 /// The next length to try: the minimum of the parabola through |F|² at zero and at `length`.

@@ -7,8 +7,7 @@
 //! | at once | free ones, if that is slight |
 //! | to confirm a solution | those with few unknowns |
 //! | once a solve has cost as much, or has failed | free ones, and any while it is confirmed, if that is affordable |
-//! | once a line search has failed | all, if that is affordable |
-//! | once scaled equations make slow progress | free ones whose entries are not stored, if that is affordable |
+//! | once a line search fails or creeps | all, if that is affordable |
 
 use super::factored::{FEW, Factored};
 use crate::algebra::sparse::Csr;
@@ -16,7 +15,6 @@ use crate::algebra::{Operator, SparseMatrix, preconditioner_fn, vector};
 use crate::error::{Error, Result};
 use crate::krylov::System;
 use crate::nonlinear::outer::backward::wide_sizes;
-use crate::nonlinear::outer::record::Record;
 use crate::norm::Norm;
 use crate::precond::{Cost, Elimination, Multigrid, equilibration};
 
@@ -29,8 +27,6 @@ const SAMPLES: u64 = 8;
 /// Equations within this factor of their mean size are left as they are, since uneven scales slow Krylov methods too.
 const EVEN: f64 = 30.0;
 
-/// Steps on scaled equations that leave more than this fraction suggest that the unknowns need scaling too.
-const SLUGGISH: f64 = 0.5;
 /// A matrix is dense if more than one entry in this many is filled. Its factors then cost about one iteration for this
 /// many unknowns, and multigrid is of no use.
 const DENSE: usize = 10;
@@ -150,12 +146,6 @@ impl Automatic {
 
     pub fn insist(&mut self) {
         self.insisting = true;
-    }
-
-    /// Products can scale the equations, but only entries show the scales of the unknowns.
-    pub fn watch(&mut self, record: &Record) {
-        let scaled = record.solve.terms.is_some() && record.plan.confirming.is_none();
-        self.insisting |= scaled && !self.on_multigrid && record.taken.contraction > SLUGGISH;
     }
 
     /// After a solve that stalled or broke down, changes to something surer if there is any, and names it.

@@ -106,7 +106,6 @@ impl Inner {
     pub(super) fn watch(&mut self, record: &Record) {
         let moved = if record.moved() { record.taken.length * record.change.largest } else { 0.0 };
         self.memory.drift = self.memory.drift.map(|drift| drift + moved).filter(|_| !record.solve.fell_short());
-        self.memory.automatic.watch(record);
     }
 
     /// Whether the Jacobian is not factored, but might be.
