@@ -78,7 +78,9 @@ def main() -> None:
     print(f"| cases | Jacobian | {' | '.join(solvers)} |\n" + "|---" * (2 + len(solvers)) + "|")
     for name, tasks in sets.items():
         for exact in (True, False):
-            scores = ["" if exact and own == "`krylov`" else score(solver, tasks, exact) for own, solver in solvers.items()]
+            scores = [
+                "" if exact and own == "`krylov`" else score(solver, tasks, exact) for own, solver in solvers.items()
+            ]
             print(f"| {name} | {'given' if exact else 'none'} | {' | '.join(scores)} |", flush=True)
 
 

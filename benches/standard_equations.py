@@ -131,6 +131,9 @@ def standard_cases() -> Iterator[Case]:
             yield Case(f"{function.__name__} {len(start)} x{factor}", function, moved)
 
 
+BENDS: list[Function] = [lambda y: y + y**3, np.sinh, np.expm1, lambda y: y + np.sin(y) / 2]
+
+
 def random_case(seed: int, largest: int = 20) -> tuple[Case, Any]:
     """A system with one root and a condition number of up to 1e9, and that root."""
     random = np.random.default_rng(seed)
@@ -138,7 +141,7 @@ def random_case(seed: int, largest: int = 20) -> tuple[Case, Any]:
     u, v, w = (np.linalg.qr(random.normal(size=(n, n)))[0] for _ in range(3))
     exponents = np.linspace(0, 1, n) if seed % 2 else np.arange(n) >= random.integers(1, n)
     matrix = u * 10.0 ** (-random.uniform(0, 9) * exponents) @ v
-    root, bend = random.normal(size=n), [lambda y: y + y**3, np.sinh, np.expm1, lambda y: y + np.sin(y) / 2][seed // 2 % 4]
+    root, bend = random.normal(size=n), BENDS[seed // 2 % 4]
     inner = v if seed // 8 % 2 else w
     at_root = bend(inner @ root)
     start = root + random.normal(size=n) * 10 ** random.uniform(-1, 0.5)

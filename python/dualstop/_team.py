@@ -76,7 +76,7 @@ class Team:
 @contextmanager
 def _signals_deferred() -> Iterator[None]:
     """Lets signal handlers run, but keeps what they raise for the next sum. It could otherwise strike anywhere."""
-    handlers = {number: own for number in signal.valid_signals() if callable(own := signal.getsignal(number))}
+    handlers = {int(number): own for number in signal.valid_signals() if callable(own := signal.getsignal(number))}
 
     def guard(number: int, frame: FrameType | None) -> None:
         try:

@@ -21,11 +21,11 @@ def test_a_callback_stops_the_solve(saddle: Saddle) -> None:
     assert (outer.outcome, outer.outer_iterations) == ("interrupted", 2)
 
 
-def test_only_true_stops_the_solve(saddle: Saddle) -> None:
-    for answer in (17, "text", [0], np.ones(2)):
-        assert dualstop.minres(saddle.A, saddle.b, callback=lambda _, answer=answer: answer).converged
-        assert dualstop.solve(lambda x: x**3 - 2, [9.0], callback=lambda _, answer=answer: answer).converged
-    assert dualstop.solve(lambda x: x**3 - 2, [9.0], callback=lambda step: step.x[0] < 5).outcome == "interrupted"
+@pytest.mark.parametrize("answer", [17, "text", [0], np.ones(2), np.True_])
+def test_only_true_stops_the_solve(saddle: Saddle, answer: object) -> None:
+    expected = "interrupted" if answer is np.True_ else "converged"
+    assert dualstop.minres(saddle.A, saddle.b, callback=lambda _: answer).outcome == expected
+    assert dualstop.solve(lambda x: x**3 - 2, [9.0], callback=lambda _: answer).outcome == expected
 
 
 DAEMON = """

@@ -46,8 +46,8 @@ impl Case {
         file: impl AsRef<Path>,
         progress: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Solved> {
-        let Saved { mesh, fields, x } = saved::read(file.as_ref())?;
-        self.solve_starting(&Start { mesh: &mesh, fields, x: &x }, progress)
+        let Saved { mesh, fields, x, extras } = saved::read(file.as_ref())?;
+        self.solve_starting(&Start { mesh: &mesh, fields, x: &x, extras: &extras }, progress)
     }
 
     fn solve_starting(&self, start: &Start<'_>, progress: Listener<'_>) -> Result<Solved> {
@@ -122,7 +122,8 @@ impl Case {
             Some(start) => start.write(&*level.model, &mut x)?,
             None => level.model.impose(&mut x),
         }
-        let mut solver = strategy::solver(&case, &*level.model, start.is_some());
+        let mut solver =
+            strategy::solver(&case, &*level.model, start.is_some()).resuming(start.and_then(Start::balance));
         let result = solver.solve_in_place(&mut level, &mut x, recorder)?;
         let work = |mesh: &NonlinearReport| CoarseWork {
             unknowns: mesh.unknowns,
@@ -157,7 +158,9 @@ impl Case {
             trace: std::mem::take(&mut recorder.trace),
             ..Report::default()
         };
-        Ok((outputs.finish(&*level.model, x, report)?, result.clone()))
+        let mut solved = outputs.finish(&*level.model, x, report)?;
+        solved.extras = super::start::extras(result);
+        Ok((solved, result.clone()))
     }
 }
 

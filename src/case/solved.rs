@@ -22,6 +22,7 @@ pub struct Solved {
     x: Vec<f64>,
     /// Named values at the vertices that follow from the solution.
     derived: Vec<(&'static str, Vec<f64>)>,
+    pub(super) extras: saved::Extras,
 }
 
 impl Solved {
@@ -61,12 +62,12 @@ impl Solved {
     }
 
     pub(super) fn as_start(&self) -> Start<'_> {
-        Start { mesh: &self.mesh, fields: start::kinds(&self.fields), x: &self.x }
+        Start { mesh: &self.mesh, fields: start::kinds(&self.fields), x: &self.x, extras: &self.extras }
     }
 
     /// Writes the mesh and the fields in the versioned format that [`Case::resume`](super::Case::resume) reads.
     pub fn save(&self, out: &mut dyn Write) -> std::io::Result<()> {
-        saved::write(out, &self.mesh, &self.fields, &self.x)
+        saved::write(out, &self.mesh, &self.fields, &self.x, &self.extras)
     }
 
     /// Plots the dual norm of each block over the inner iterations on the requested mesh, as SVG.
@@ -162,6 +163,6 @@ impl Outputs {
             let fields = fields.iter().map(|field| (field.name.to_owned(), values(field))).collect();
             report.quantities.probes.push(Probe { point: point.clone(), fields });
         }
-        Ok(Solved { report, mesh, fields, derived: model.vertex_data(&x), x })
+        Ok(Solved { report, mesh, fields, derived: model.vertex_data(&x), x, extras: Vec::new() })
     }
 }

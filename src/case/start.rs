@@ -2,16 +2,28 @@
 
 use crate::algebra::vector;
 use crate::fem::{Field, Locator, Mesh};
-use crate::io::saved::FieldKind;
+use crate::io::saved::{Extras, FieldKind};
 use crate::io::text::excerpt;
 use crate::models::Model;
-use crate::{Error, Result};
+use crate::{Error, NonlinearReport, Result};
+
+/// The extra with the dual norm of the residual, and then the stability constants by which the balanced rule held.
+const BALANCE: &str = "balance";
+
+/// What a later solve can use of this one's report.
+pub(super) fn extras(report: &NonlinearReport) -> Extras {
+    let known = report.history.last().zip(report.estimates.as_ref()).filter(|_| report.outcome.is_converged());
+    Vec::from_iter(
+        known.map(|(last, errors)| (BALANCE.to_owned(), [&[last.residual.dual], &errors.stability[..]].concat())),
+    )
+}
 
 /// Fields that follow one another in `x`.
 pub(super) struct Start<'a> {
     pub mesh: &'a Mesh,
     pub fields: Vec<FieldKind>,
     pub x: &'a [f64],
+    pub extras: &'a Extras,
 }
 
 pub(super) fn kinds(fields: &[Field]) -> Vec<FieldKind> {
@@ -19,6 +31,13 @@ pub(super) fn kinds(fields: &[Field]) -> Vec<FieldKind> {
 }
 
 impl Start<'_> {
+    /// The dual norm of its residual and its stability constants, if it met the balanced rule.
+    pub fn balance(&self) -> Option<(f64, Vec<f64>)> {
+        let numbers = &self.extras.iter().find(|extra| extra.0 == BALANCE)?.1;
+        let usable = numbers.len() == self.fields.len() + 1 && numbers.iter().all(|own| own.is_finite() && *own >= 0.0);
+        usable.then(|| (numbers[0], numbers[1..].to_vec()))
+    }
+
     /// Overwrites `x` with this start for `model`, with that model's boundary values.
     pub fn write(&self, model: &dyn Model, x: &mut [f64]) -> Result<()> {
         let (mesh, wanted) = (model.mesh(), kinds(model.fields()));

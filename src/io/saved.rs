@@ -10,19 +10,23 @@ use crate::error::{Error, Result};
 use crate::fem::{Field, Mesh, MeshDescription, Order, cell_order};
 
 const MAGIC: &[u8; 8] = b"DUALSTOP";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// A field's name, order and number of components.
 pub(crate) type FieldKind = (String, Order, usize);
+
+/// Named lists of numbers that a later solve may use.
+pub(crate) type Extras = Vec<(String, Vec<f64>)>;
 
 /// A mesh, and fields that follow one another in `x`.
 pub(crate) struct Saved {
     pub mesh: Mesh,
     pub fields: Vec<FieldKind>,
     pub x: Vec<f64>,
+    pub extras: Extras,
 }
 
-pub(crate) fn write(out: &mut dyn Write, mesh: &Mesh, fields: &[Field], x: &[f64]) -> io::Result<()> {
+pub(crate) fn write(out: &mut dyn Write, mesh: &Mesh, fields: &[Field], x: &[f64], extras: &Extras) -> io::Result<()> {
     let mut file = io::BufWriter::new(CrcWriter::new(&mut *out));
     let counts = |file: &mut dyn Write, counts: &[usize]| {
         counts.iter().try_for_each(|&count| file.write_all(&(count as u32).to_le_bytes()))
@@ -39,6 +43,12 @@ pub(crate) fn write(out: &mut dyn Write, mesh: &Mesh, fields: &[Field], x: &[f64
         counts(&mut file, &[if field.order == Order::Linear { 1 } else { 2 }, field.components, field.name.len()])?;
         file.write_all(field.name.as_bytes())?;
         x[field.range.clone()].iter().try_for_each(|value| file.write_all(&value.to_le_bytes()))?;
+    }
+    counts(&mut file, &[extras.len()])?;
+    for (name, numbers) in extras {
+        counts(&mut file, &[numbers.len(), name.len()])?;
+        file.write_all(name.as_bytes())?;
+        numbers.iter().try_for_each(|value| file.write_all(&value.to_le_bytes()))?;
     }
     let checksum = file.into_inner().map_err(io::IntoInnerError::into_error)?.crc().sum();
     out.write_all(&checksum.to_le_bytes())
@@ -63,6 +73,10 @@ impl<'a> Cursor<'a> {
         Ok(taken.as_chunks().0)
     }
 
+    fn name(&mut self, length: usize) -> Result<String, String> {
+        Ok(String::from_utf8_lossy(self.take::<1>(length, 1)?.as_flattened()).into_owned())
+    }
+
     fn counts<const N: usize>(&mut self) -> Result<[usize; N], String> {
         let words = self.take(N, 1)?;
         Ok(std::array::from_fn(|k| u32::from_le_bytes(words[k]) as usize))
@@ -76,9 +90,9 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Saved, String> {
     let mut cursor = Cursor(bytes);
     cursor.take::<1>(MAGIC.len(), 1)?;
     let [version] = cursor.counts()?;
-    if version != VERSION as usize {
+    if !(1..=VERSION as usize).contains(&version) {
         return Err(format!(
-            "the file has format version {version}, and this dualstop reads {VERSION}; use a newer one"
+            "the file has format version {version}, and this dualstop reads up to {VERSION}; use a newer one"
         ));
     }
     let [dim, vertices, nodes, cells, field_count] = cursor.counts()?;
@@ -95,8 +109,15 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Saved, String> {
             (2, 1..=3) => (Order::Quadratic, nodes),
             _ => return Err(corrupt("a field is of no known kind")),
         };
-        let name = String::from_utf8_lossy(cursor.take::<1>(length, 1)?.as_flattened()).into_owned();
-        fields.push(((name, order, components), cursor.take::<8>(rows, components)?));
+        fields.push(((cursor.name(length)?, order, components), cursor.take::<8>(rows, components)?));
+    }
+    let ([extra_count], mut extras) = (if version > 1 { cursor.counts()? } else { [0] }, Extras::new());
+    for _ in 0..extra_count {
+        let [count, length] = cursor.counts()?;
+        extras.push((
+            cursor.name(length)?,
+            cursor.take::<8>(count, 1)?.iter().map(|&own| f64::from_le_bytes(own)).collect(),
+        ));
     }
     let mut crc = Crc::new();
     crc.update(&bytes[..bytes.len() - cursor.0.len()]);
@@ -123,7 +144,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Saved, String> {
         let rows = stored[..mesh.nodes(order)].iter().flat_map(|node| &values[node * components..][..components]);
         x.extend(rows.map(|&value| f64::from_le_bytes(value)));
     }
-    Ok(Saved { mesh, fields: fields.into_iter().map(|field| field.0).collect(), x })
+    Ok(Saved { mesh, fields: fields.into_iter().map(|field| field.0).collect(), x, extras })
 }
 
 fn describe(dim: usize, vertices: usize, coordinates: &[[u8; 8]], cells: &[u32]) -> Result<MeshDescription, String> {
@@ -156,14 +177,15 @@ mod tests {
         let fields = Field::stack(&mesh, [("u", Order::Quadratic, 1), ("p", Order::Linear, 1)]);
         let x: Vec<f64> = mesh.points.iter().chain(&mesh.points[..mesh.vertices]).map(value).collect();
         let mut bytes = Vec::new();
-        write(&mut bytes, &mesh, &fields, &x).unwrap();
+        write(&mut bytes, &mesh, &fields, &x, &vec![("more".into(), vec![1.5, 2.5])]).unwrap();
         bytes
     }
 
     #[test]
     fn values_stay_at_their_points() {
         for dim in [2, 3] {
-            let Saved { mesh, fields, x } = parse(&sample(dim, 3)).unwrap();
+            let Saved { mesh, fields, x, extras } = parse(&sample(dim, 3)).unwrap();
+            assert_eq!(extras, [("more".to_owned(), vec![1.5, 2.5])]);
             assert_eq!(fields, [("u".to_owned(), Order::Quadratic, 1), ("p".to_owned(), Order::Linear, 1)]);
             assert_eq!(x, mesh.points.iter().chain(&mesh.points[..mesh.vertices]).map(value).collect::<Vec<_>>());
         }

@@ -40,6 +40,7 @@ impl NonlinearSolver {
             anderson: 0,
             patience: None,
             trusts_norm: false,
+            resumed: None,
         };
         Self::with_options(options, LinearSolver::gmres().max_iterations(2000))
     }
@@ -145,6 +146,11 @@ impl NonlinearSolver {
     #[cfg(feature = "models")]
     pub(crate) fn trusting_the_norm(self) -> Self {
         self.with(|options| options.trusts_norm = true)
+    }
+
+    #[cfg(feature = "models")]
+    pub(crate) fn resuming(self, balance: Option<(f64, Vec<f64>)>) -> Self {
+        self.with(|options| options.resumed = balance)
     }
 
     /// Solves `problem` from `start`.

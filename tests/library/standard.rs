@@ -80,7 +80,7 @@ fn solves_random_system(seed: u64) -> bool {
     let random: Vec<f64> = scattered(8, seed).iter().map(|entry| 0.5 + 0.5 * entry).collect();
     let (n, decades) = (2 + (random[1] * 19.0) as usize, 9.0 * random[2]);
     let weak_from = 1 + (random[3] * (n - 1) as f64) as usize;
-    let place = |i: usize| if seed % 2 == 0 { i as f64 / (n - 1) as f64 } else { f64::from(i >= weak_from) };
+    let place = |i: usize| if seed.is_multiple_of(2) { i as f64 / (n - 1) as f64 } else { f64::from(i >= weak_from) };
     let bend = |y: &c64| match seed / 2 % 4 {
         0 => y + y * y * y,
         1 => y.sinh(),
@@ -96,7 +96,7 @@ fn solves_random_system(seed: u64) -> bool {
     };
     let distance = 10f64.powf(1.7 * random[4] - 1.0);
     let start: Vec<f64> = root.iter().zip(scattered(n, 5 * seed)).map(|(root, away)| root + distance * away).collect();
-    let found = NonlinearSolver::newton().solve(&mut problem(&f, &[n], seed / 16 % 2 == 0), &start).unwrap();
+    let found = NonlinearSolver::newton().solve(&mut problem(&f, &[n], seed % 32 < 16), &start).unwrap();
     if found.report.outcome.is_converged() {
         assert_close(&found.x.to_vec(), &root, 1e-5, (seed, decades));
     } else {

@@ -15,7 +15,7 @@ use crate::support::*;
 fn finishes(work: impl FnOnce() + Send + 'static) {
     let (sender, done) = channel();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(4).build().unwrap();
-    std::thread::spawn(move || sender.send(pool.install(work)));
+    std::thread::spawn(move || pool.install(|| (work(), sender.send(()))));
     done.recv_timeout(Duration::from_secs(240)).expect("the solves have deadlocked or failed");
 }
 

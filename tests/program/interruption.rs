@@ -28,6 +28,19 @@ fn a_version_1_file_starts_a_solve_on_another_mesh() {
 }
 
 #[test]
+fn the_default_rule_accepts_its_own_answer_at_once_and_no_other() {
+    for (case, change) in [("cylinder", "problem.viscosity=0.00101"), ("state-control", "problem.penalty=1e-3")] {
+        let folder = Folder::new();
+        folder.run(&["solve", case, "--json", "--out", "out"]).converged();
+        let resume = ["solve", case, "--json", "--resume", "out"];
+        assert_eq!(folder.run(&resume).converged()["inner_iterations"], 0, "{case}");
+        for change in [change, "stop.fraction=1e-4"] {
+            assert_ne!(folder.run(&[&resume[..], &["--set", change]].concat()).converged()["inner_iterations"], 0);
+        }
+    }
+}
+
+#[test]
 fn a_converged_solution_resumes_in_its_own_folder_without_a_step() {
     for (case, size) in [("cavity", "mesh.cells=6"), ("cylinder", "mesh.refine=0")] {
         let folder = Folder::new();

@@ -127,6 +127,11 @@ impl Outer {
         self.rules =
             Rules::new(self.options.stop.0.clone(), first, std::mem::take(&mut self.rules.balance), self.is_coarse);
         self.rules.begin(problem, x, work)?;
+        if let Some((dual, stability)) = &self.options.resumed
+            && self.rules.balance.resume(*dual, stability, work.current.norms.dual)
+        {
+            self.rules.estimate(problem, x)?;
+        }
         self.inner.forget();
 
         self.watch_active_set(problem, x, observer)?;

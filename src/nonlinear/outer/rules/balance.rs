@@ -18,6 +18,12 @@ const ROUNDING_FLOOR: f64 = 1e-11;
 /// The worst residual of all earlier solves is worse than a typical one, so their constants count at this weight.
 const INHERITED: f64 = 0.5;
 
+/// The steps that must have contributed to the constants. The first residual is often rough, and understates them.
+const SAMPLES: usize = 2;
+
+/// Dual norms that agree to this fraction belong to one residual.
+const SAME: f64 = 1e-6;
+
 /// A solution whose rounding errors exceed this fraction of it does not meet the rule.
 const NOISY: f64 = 1e-3;
 
@@ -31,7 +37,7 @@ pub(in crate::nonlinear::outer) struct Balance {
     /// The largest ratios of step to residual on any mesh so far, and the constants in use.
     largest: PerBlock,
     stability: PerBlock,
-    /// The steps that have contributed to `stability`. The first residual is often rough, and so understates it.
+    /// The steps that have contributed to `stability`.
     samples: usize,
     discretisation: PerBlock,
     /// Whether `discretisation` belongs to the current iterate.
@@ -50,12 +56,23 @@ impl Balance {
         Self {
             largest: self.largest.clone(),
             stability,
-            samples: self.samples.min(1),
+            samples: self.samples.min(SAMPLES - 1),
             discretisation,
             floor: self.floor,
             searched: self.searched,
             ..Self::default()
         }
+    }
+
+    /// Takes over the `stability` constants by which an earlier solve ended at the dual norm `then`, if the residual
+    /// is the same `now`, as it is only for the same equations at the same point. Says whether it is.
+    pub fn resume(&mut self, then: f64, stability: &[f64], now: f64) -> bool {
+        let same = (now - then).abs() <= SAME * then;
+        if same {
+            self.raise(stability);
+            (self.samples, self.settled) = (SAMPLES, true);
+        }
+        same
     }
 
     /// Takes in a step along `direction` that has led to the dual norm `after`.
@@ -119,7 +136,7 @@ impl Balance {
         if at_rounding_level && self.algebraic(dual) <= NOISY * solution {
             return 0.0;
         }
-        self.outlook(dual).filter(|_| self.current && self.settled && self.samples >= 2).unwrap_or(f64::INFINITY)
+        self.outlook(dual).filter(|_| self.current && self.settled && self.samples >= SAMPLES).unwrap_or(f64::INFINITY)
     }
 
     pub fn is_current(&self) -> bool {
