@@ -95,6 +95,11 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Saved, String> {
             "the file has format version {version}, and this dualstop reads up to {VERSION}; use a newer one"
         ));
     }
+    contents(bytes, cursor, version).map_err(|fault| format!("in format version {version}, {fault}"))
+}
+
+/// What follows the version, where `cursor` stands in `bytes`.
+fn contents(bytes: &[u8], mut cursor: Cursor<'_>, version: usize) -> Result<Saved, String> {
     let [dim, vertices, nodes, cells, field_count] = cursor.counts()?;
     if !matches!(dim, 2 | 3) || vertices > nodes {
         return Err(corrupt("its header describes no mesh"));

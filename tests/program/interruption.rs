@@ -72,7 +72,8 @@ fn an_unusable_saved_solution_is_refused() {
         (VERSION_1[..100].to_vec(), "truncated"),
         (changed(27, 0xff), "truncated"),
         (changed(40, 1), "checksum"),
-        (changed(8, 2), "version 2"),
+        (changed(8, 2), "in format version 2"),
+        (changed(8, 3), "use a newer one"),
         (b"<VTKFile>".to_vec(), "not a saved solution"),
     ] {
         folder_with(&bytes)
