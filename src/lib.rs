@@ -51,6 +51,8 @@ mod fem;
 #[cfg(feature = "models")]
 mod io;
 #[cfg(feature = "models")]
+mod mesh;
+#[cfg(feature = "models")]
 mod models;
 
 // The versions of the crates whose types appear in the interface.

@@ -8,12 +8,14 @@ mod algebra;
 mod error;
 #[path = "../../src/fem/mod.rs"]
 mod fem;
+#[path = "../../src/mesh/mod.rs"]
+mod mesh;
 #[path = "../../src/io"]
 mod io {
     pub(crate) mod case_file;
     pub(crate) mod expression;
     pub(crate) mod gmsh;
-    pub(crate) mod matrix_market;
+    pub(crate) mod matrices;
     pub(crate) mod saved;
     pub(crate) mod suggest;
     pub(crate) mod text;
@@ -30,20 +32,39 @@ use std::path::Path;
 
 use io::case_file::{CaseFile, Document};
 use io::expression::Expression;
-use io::matrix_market::{MatrixFile, write_vector};
+use io::matrices::{MatrixFile, Wanted, write_vector};
 use io::text::decode;
+use mesh::repair::{self, Findings, Intent, Purpose};
+use mesh::{Mesh, NONE, Point};
 use units::Unit;
 
-/// A mesh that is accepted has finite points, whole cells and no index out of range.
+/// A flow with walls all around, and on every inner facet with an odd tag.
+struct Walls;
+
+impl Purpose for Walls {
+    fn parts(&self, mesh: &Mesh) -> Vec<Vec<usize>> {
+        vec![(0..mesh.boundary.len()).collect()]
+    }
+
+    fn intent(&self, _: &Mesh, groups: &[i64], _: &Point) -> Intent {
+        if groups.iter().any(|tag| tag % 2 == 1) { Intent::Wall } else { Intent::Unnamed }
+    }
+
+    fn held(&self, mesh: &Mesh) -> Option<Vec<bool>> {
+        Some(vec![true; mesh.boundary.len()])
+    }
+}
+
+/// A mesh that is accepted has finite points and no index out of range. Once repaired, it has no wall left inside.
 pub fn gmsh(bytes: &[u8]) {
-    let Ok(mesh) = io::gmsh::parse(bytes, Path::new("input")) else { return };
-    assert!(mesh.points.as_flattened().iter().all(|x| x.is_finite()));
-    assert!(!mesh.cells.is_empty() && mesh.cells.len().is_multiple_of(mesh.dim + 1));
-    let edges = mesh.cells.len() * mesh.dim / 2;
-    assert!(mesh.midside.is_empty() || mesh.midside.len() == edges);
-    let corners = mesh.facets.iter().flat_map(|facet| &facet.corners[..mesh.dim]);
-    assert!(mesh.cells.iter().chain(&mesh.midside).chain(corners).all(|&node| (node as usize) < mesh.points.len()));
-    black_box(fem::Mesh::new(&mesh).is_ok());
+    let Ok(source) = io::gmsh::parse(bytes, Path::new("input")) else { return };
+    let listed = &source.simplices;
+    assert!(listed.points.as_flattened().iter().all(|x| x.is_finite()));
+    assert!(listed.cells.iter().chain(&listed.midside).all(|&node| node == NONE || (node as usize) < listed.points.len()));
+    let findings = &mut Findings::default();
+    let Ok(mesh) = repair::from_file(source, &Walls, findings) else { return };
+    assert!(mesh.inner.iter().all(|sides| Walls.intent(&mesh, &sides[0].groups, &[0.0; 3]) != Intent::Wall));
+    black_box(repair::with_determined_pressure(mesh, &Walls, findings).is_ok());
 }
 
 /// A saved solution that is accepted has a finite value for each node. The checksum is added here, or next to no
@@ -57,9 +78,9 @@ pub fn saved(bytes: &[u8]) {
 }
 
 /// Entries that are accepted are finite and inside the matrix, and a vector survives being written and read.
-pub fn matrix_market(bytes: &[u8]) {
-    let (text, path) = (decode(bytes), Path::new("input"));
-    for file in [MatrixFile::parse(&text, path), MatrixFile::parse_vector(&text, path)].into_iter().flatten() {
+pub fn matrix(bytes: &[u8]) {
+    let path = Path::new("input");
+    for file in [Wanted::Matrix, Wanted::Vector].into_iter().flat_map(|wanted| MatrixFile::parse(bytes, path, wanted)) {
         let (rows, columns) = file.shape();
         assert!(file.entries().all(|(i, j, value)| i < rows && j < columns && value.iter().all(|x| x.is_finite())));
         if columns == 1
@@ -69,9 +90,27 @@ pub fn matrix_market(bytes: &[u8]) {
         {
             let mut written = Vec::new();
             write_vector(&mut written, &values, file.is_complex()).unwrap();
-            assert_eq!(MatrixFile::parse_vector(&decode(&written), path).unwrap().to_vector().unwrap(), values);
+            assert_eq!(MatrixFile::parse(&written, path, Wanted::Vector).unwrap().to_vector().unwrap(), values);
         }
     }
+}
+
+/// Reads the input as an archive, and as the members of one: each follows `@@` and a line with its name. Packing them here
+/// gets changed arrays past the checksums.
+pub fn npz(bytes: &[u8]) {
+    if bytes.starts_with(b"PK") {
+        return matrix(bytes);
+    }
+    let starts: Vec<usize> = (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"@@")).chain([bytes.len()]).collect();
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for member in starts.windows(2).filter_map(|ends| bytes.get(ends[0] + 2..ends[1])) {
+        let (name, array) = member.split_at(member.iter().position(|&byte| byte == b'\n').map_or(0, |end| end + 1));
+        let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+        if archive.start_file(decode(name).trim(), stored).is_ok() {
+            std::io::Write::write_all(&mut archive, array).unwrap();
+        }
+    }
+    matrix(archive.finish().unwrap().get_ref());
 }
 
 /// Reads the input as an expression, and as a case file whose lines that begin with `!` are overrides.

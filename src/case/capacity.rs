@@ -24,12 +24,16 @@ fn cost(problem: &ProblemSpec, dim: usize) -> (f64, f64) {
     by_dimension[dim - 2]
 }
 
+/// The memory of a solve on this many cells, with the leanest preconditioner.
+pub(super) fn bytes(case: &CaseFile, dim: usize, cells: f64) -> f64 {
+    let factor = if case.settings.linear.method == Some(LinearMethod::Direct) { DIRECT } else { 1.0 };
+    factor * cells * cost(&case.problem, dim).1
+}
+
 /// Refuses a case whose mesh, with this many cells before refinement, is too large.
 pub(super) fn check(case: &CaseFile, dim: usize, unrefined: f64) -> Result<()> {
     let cells = unrefined * 2f64.powi((dim * case.mesh.refine) as i32);
-    let (entries, bytes) = cost(&case.problem, dim);
-    let bytes = if case.settings.linear.method == Some(LinearMethod::Direct) { DIRECT * bytes } else { bytes };
-    let (most, needed) = (MAX_CELLS.min(MAX_ENTRIES / entries), cells * bytes);
+    let (most, needed) = (MAX_CELLS.min(MAX_ENTRIES / cost(&case.problem, dim).0), bytes(case, dim, cells));
     let excess = if cells > most {
         format!("the limit for this problem is {most:.1e}")
     } else if let Some(shortage) = memory::shortage(needed) {

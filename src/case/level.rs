@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use super::{model, start};
 use crate::algebra::parallel;
-use crate::fem::{Field, Mesh};
+use crate::fem::Field;
 use crate::io::case_file::{CaseFile, LinearSpec, ProblemSpec};
+use crate::mesh::Mesh;
 use crate::models::{FieldError, Model, with_offset};
 use crate::{Norm, Problem, Request, Result, System};
 

@@ -3,36 +3,71 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::capacity;
-use crate::fem::{Mesh, MeshDescription, box_mesh};
+use super::{boundaries, capacity};
 use crate::io::case_file::{CaseFile, MeshSource};
 use crate::io::gmsh;
+use crate::mesh::repair::{self, Findings};
+use crate::mesh::{Mesh, MixedMesh, box_mesh};
 use crate::{Error, Result};
 
 /// A box is not coarsened below this many simplices, or it would no longer resemble the solution.
 const FEWEST_CELLS: usize = 400;
 
-/// The meshes from the coarsest to the requested one. Without `coarser`, only that one.
-pub(super) fn build(case: &CaseFile, coarser: bool) -> Result<Vec<Arc<Mesh>>> {
+pub(super) struct Meshes {
+    /// From the coarsest to the requested one.
+    pub levels: Vec<Arc<Mesh>>,
+    /// What the user should know of the requested one, and of how the case meets it.
+    pub findings: Findings,
+}
+
+/// Without `coarser`, only the requested mesh.
+pub(super) fn build(case: &CaseFile, coarser: bool) -> Result<Meshes> {
+    let mut findings = Findings::default();
     let mut meshes = match &case.mesh.source {
-        MeshSource::File(path) => refinements(case, &gmsh::read(path)?, path)?,
+        MeshSource::File(path) => refinements(case, gmsh::read(path)?, path, &mut findings)?,
         MeshSource::Embedded { name, bytes } => {
-            refinements(case, &gmsh::parse(bytes, Path::new(name))?, Path::new(name))?
+            refinements(case, gmsh::parse(bytes, Path::new(name))?, Path::new(name), &mut findings)?
         }
         MeshSource::Box { bounds, cells } => boxes(case, bounds, cells, coarser)?,
     };
     if !coarser {
         meshes.drain(..meshes.len() - 1);
     }
-    Ok(meshes.into_iter().map(Arc::new).collect())
+    let (last, mut levels) = (meshes.len() - 1, Vec::new());
+    for mesh in meshes {
+        let own = if levels.len() == last { &mut findings } else { &mut Findings::default() };
+        levels.push(Arc::new(
+            repair::with_determined_pressure(mesh, case, own).map_err(|fault| case.mesh.place.error(fault))?,
+        ));
+    }
+    let requested = &levels[last];
+    findings.warnings.extend(boundaries::overridden(case, requested));
+    if requested.dim == 2 && requested.plane.is_none() && case.mentions[2] {
+        findings.notes.push("an expression has z, which is 0 on this 2D mesh".into());
+    }
+    if let Some(axis) = requested.plane.and_then(|plane| plane.constant_axis()).filter(|&axis| case.mentions[axis]) {
+        let name = ["x", "y", "z"][axis];
+        findings.warnings.push(format!(
+            "an expression has {name}, which is the same all over this flat mesh; expressions use the coordinates of the mesh file"
+        ));
+    }
+    Ok(Meshes { levels, findings })
 }
 
-fn refinements(case: &CaseFile, source: &MeshDescription, path: &Path) -> Result<Vec<Mesh>> {
-    capacity::check(case, source.dim, (source.cells.len() / (source.dim + 1)) as f64)?;
-    let checked = |source: &MeshDescription| Mesh::new(source).map_err(|fault| Error::file(path, None, fault));
-    let mut meshes = vec![checked(source)?];
+/// Adds to a fault of the case the warnings about its mesh, which are often the cause.
+pub(super) fn explained(mut fault: Error, findings: &Findings) -> Error {
+    if let Error::Input(message) | Error::File { message, .. } = &mut fault {
+        findings.warnings.iter().for_each(|warning| message.extend([". Note that ", warning]));
+    }
+    fault
+}
+
+fn refinements(case: &CaseFile, source: MixedMesh, path: &Path, findings: &mut Findings) -> Result<Vec<Mesh>> {
+    capacity::check(case, source.simplices.dim, source.simplex_count() as f64)?;
+    let in_file = |fault| Error::file(path, None, fault);
+    let mut meshes = vec![repair::from_file(source, case, findings).map_err(in_file)?];
     for level in 0..case.mesh.refine {
-        meshes.push(checked(&meshes[level].refined())?);
+        meshes.push(repair::rebuilt(&meshes[level].refined(), findings).map_err(in_file)?);
     }
     Ok(meshes)
 }

@@ -1,7 +1,10 @@
 //! Problems stated in case files: load one, change its keys, solve it and save the result.
 
+mod boundaries;
 mod builtin;
 mod capacity;
+mod check;
+mod coarseness;
 mod compare;
 mod fallback;
 mod level;
@@ -9,6 +12,7 @@ mod linear;
 mod load;
 mod meshes;
 mod model;
+mod outputs;
 mod recorder;
 mod report;
 mod solve;
@@ -18,9 +22,10 @@ mod strategy;
 mod trace;
 mod units;
 
-pub use crate::io::matrix_market::MatrixFile;
+pub use crate::io::matrices::MatrixFile;
 pub use crate::models::{Probe, Quantities};
 pub use builtin::BuiltIn;
+pub use check::{Checked, CheckedCondition, CheckedGroup, MeshQuality};
 pub use compare::{Comparison, NamedRule, Reference, Run};
 pub use linear::{Blocks, Chosen, LinearCase, LinearCaseReport, LinearSolved};
 pub use load::Case;

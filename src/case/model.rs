@@ -2,18 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::fem::{Function, Mesh, Point, constant, show_point};
+use super::boundaries::conditions;
+use crate::fem::Function;
 use crate::io::case_file::settings::{LinearMethod, PreconditionerKind};
-use crate::io::case_file::{
-    BoundaryKind, BoundarySpec, CaseFile, Data, Group, LinearSpec, ProblemSpec, Selection, TrackingSpec,
-};
+use crate::io::case_file::{CaseFile, Data, LinearSpec, Place, ProblemSpec, TrackingSpec};
 use crate::io::expression::Expression;
-use crate::io::{suggest, text};
+use crate::io::text;
+use crate::mesh::geometry::{length, show};
+use crate::mesh::{Mesh, Plane, Point};
 use crate::models::linear::{self, LinearModel, Tracking};
-use crate::models::{
-    Choices, Condition, ConditionFault, Conditions, Flow, FlowData, Model, Preconditioning, StateControl,
-    StateControlData,
-};
+use crate::models::{Choices, ConditionFault, Flow, FlowData, Model, Preconditioning, StateControl, StateControlData};
 use crate::{Error, Result};
 
 pub(super) fn build(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
@@ -30,10 +28,10 @@ pub(super) fn build(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>>
 
 fn construct(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
     let dim = mesh.dim;
-    let scalar = |given: &Data| Ok(functions(given, 1, dim)?.remove(0));
+    let scalar = |given: &Data| Ok(functions(given, 1, mesh)?.remove(0));
     Ok(match &case.problem {
         ProblemSpec::Flow { convection, viscosity, force } => {
-            let force = force.as_ref().map(|force| functions(force, dim, dim)).transpose()?;
+            let force = force.as_ref().map(|force| functions(force, dim, mesh)).transpose()?;
             let data = FlowData { viscosity: *viscosity, convection: *convection, force };
             Box::new(Flow::new(mesh.clone(), conditions(case, mesh, dim)?, &data, choices(case))?)
         }
@@ -53,7 +51,7 @@ fn linear_model(case: &CaseFile, problem: &LinearSpec, mesh: &Arc<Mesh>) -> Resu
         if matches!(problem, LinearSpec::Elasticity { .. } | LinearSpec::StokesControl { .. }) { dim } else { 1 };
     let conditions = &conditions(case, mesh, components)?;
     let tracked = |given: &TrackingSpec| {
-        functions(&given.target, components, dim).map(|target| Tracking {
+        functions(&given.target, components, mesh).map(|target| Tracking {
             alpha: given.alpha,
             beta: given.beta,
             target,
@@ -61,7 +59,7 @@ fn linear_model(case: &CaseFile, problem: &LinearSpec, mesh: &Arc<Mesh>) -> Resu
     };
     match problem {
         LinearSpec::Elasticity { mu, lambda, force } => {
-            let force = force.as_ref().map(|force| functions(force, dim, dim)).transpose()?;
+            let force = force.as_ref().map(|force| functions(force, dim, mesh)).transpose()?;
             linear::elasticity(mesh, conditions, [*mu, *lambda], force.as_deref(), choices)
         }
         LinearSpec::PoissonControl { tracking, kappa } => {
@@ -104,124 +102,56 @@ pub(super) fn choices(case: &CaseFile) -> Choices {
     }
 }
 
-/// The components of given data, which refuse to give NaN or infinity.
-pub(super) fn functions(given: &Data, components: usize, dim: usize) -> Result<Vec<Function>> {
-    if given.value.len() != components {
-        let found = given.value.len();
-        return Err(given
-            .place
-            .error(format!("there are {found} components, but the mesh is {dim}D; give {components}")));
-    }
+/// The components of given data, which refuse to give NaN or infinity. On a flat mesh in another plane, a vector has the
+/// plane's two components or the three of space.
+pub(super) fn functions(given: &Data, components: usize, mesh: &Mesh) -> Result<Vec<Function>> {
+    let (found, dim, plane) = (given.value.len(), mesh.dim, mesh.plane);
     let function = |expression: &Expression| -> Function {
         let (expression, place) = (expression.clone(), given.place.clone());
         Arc::new(move |points: &[Point], values: &mut [f64]| {
-            expression.eval_many(points, values);
+            let points = Plane::placed(plane.as_ref(), points);
+            expression.eval_many(&points, values);
+            let shown = |index: usize| show(&points[index][..if plane.is_some() { 3 } else { dim }]);
             match values.iter().position(|value| !value.is_finite()) {
-                Some(index) => Err(place.error(not_finite(&expression, values[index], &points[index], dim))),
+                Some(index) => Err(place.error(not_finite(&expression, values[index], &shown(index)))),
                 None => Ok(()),
             }
         })
     };
-    Ok(given.value.iter().map(function).collect())
+    let functions: Vec<Function> = given.value.iter().map(function).collect();
+    match plane {
+        _ if found == components => Ok(functions),
+        Some(plane) if found == 3 => {
+            Ok(Vec::from([0, 1].map(|axis| along(plane, axis, functions.clone(), given.place.clone()))))
+        }
+        _ => Err(given.place.error(format!("there are {found} components, but the mesh is {dim}D; give {components}"))),
+    }
 }
 
-fn not_finite(expression: &Expression, value: f64, point: &Point, dim: usize) -> String {
+/// The component along one axis of a plane, of a vector in space that must lie in it.
+fn along(plane: Plane, axis: usize, vector: Vec<Function>, place: Place) -> Function {
+    Arc::new(move |points: &[Point], values: &mut [f64]| {
+        let mut vectors = vec![[0.0; 3]; points.len()];
+        for (d, component) in vector.iter().enumerate() {
+            component(points, values)?;
+            vectors.iter_mut().zip(&*values).for_each(|(vector, value)| vector[d] = *value);
+        }
+        let largest = vectors.iter().map(length).fold(0.0, f64::max);
+        if let Some(index) = vectors.iter().position(|vector| !plane.holds(vector, largest)) {
+            let (vector, point) = (show(&vectors[index]), show(&plane.point(&points[index])));
+            return Err(
+                place.error(format!("the vector {vector} at {point} does not lie in the plane of this flat mesh"))
+            );
+        }
+        values.iter_mut().zip(&vectors).for_each(|(value, vector)| *value = plane.project(vector)[axis]);
+        Ok(())
+    })
+}
+
+pub(super) fn not_finite(expression: &Expression, value: f64, place: &str) -> String {
     format!(
-        "`{}` gives {} at {}; guard roots, logarithms and divisions there, for instance with max(..., 0)",
+        "`{}` gives {} at {place}; guard roots, logarithms and divisions there, for instance with max(..., 0)",
         text::excerpt(expression.text()),
         if value.is_nan() { "NaN" } else { "infinity" },
-        show_point(point, dim)
     )
-}
-
-/// Gives each boundary facet the last entry that selects it.
-fn conditions(case: &CaseFile, mesh: &Mesh, components: usize) -> Result<Conditions> {
-    let midpoints: Vec<Point> = mesh.boundary.iter().map(|facet| facet.midpoint(mesh)).collect();
-    let (mut entries, mut of_facet) = (Vec::new(), vec![usize::MAX; midpoints.len()]);
-    for (index, entry) in case.boundaries.iter().enumerate() {
-        select(entry, mesh, &midpoints)?.into_iter().for_each(|facet| of_facet[facet] = index);
-        let values = match &entry.kind {
-            BoundaryKind::Dirichlet(values) => Some(functions(values, components, mesh.dim)?),
-            BoundaryKind::Zero => Some(vec![constant(0.0); components]),
-            BoundaryKind::Natural | BoundaryKind::Traction(_) | BoundaryKind::Controlled => None,
-        };
-        let traction = match &entry.kind {
-            BoundaryKind::Traction(values) => Some(functions(values, components, mesh.dim)?),
-            _ => None,
-        };
-        let controlled = matches!(entry.kind, BoundaryKind::Controlled);
-        entries.push(Condition { values, traction, controlled, report_force: entry.report_force });
-    }
-    if let Some(first) = of_facet.iter().position(|&entry| entry == usize::MAX) {
-        let count = of_facet.iter().filter(|&&entry| entry == usize::MAX).count();
-        let name = |tag: &i64| {
-            mesh.groups
-                .iter()
-                .find(|group| group.0 == *tag)
-                .and_then(|group| group.1.clone())
-                .unwrap_or(tag.to_string())
-        };
-        let group =
-            mesh.boundary[first].groups.first().map_or("in no group".into(), |tag| format!("in group `{}`", name(tag)));
-        let place = case.boundaries.first().map_or(&case.place, |entry| &entry.place);
-        return Err(place.error(format!(
-            "no [[boundary]] entry selects {count} of the boundary facets, such as the facet at {} ({group}); add an entry, \
-             or begin with one that has on = \"all\"",
-            show_point(&midpoints[first], mesh.dim)
-        )));
-    }
-    Ok(Conditions { entries, of_facet })
-}
-
-/// The facets that an entry selects, of which there must be some.
-fn select(entry: &BoundarySpec, mesh: &Mesh, midpoints: &[Point]) -> Result<Vec<usize>> {
-    let mut facets: Vec<usize> = (0..midpoints.len()).collect();
-    if let Some(Selection::Groups(groups)) = &entry.on {
-        let tags = groups.iter().map(|group| tags(group, mesh).map_err(|fault| entry.place.error(fault)));
-        let tags = tags.collect::<Result<Vec<_>>>()?.concat();
-        facets.retain(|&facet| mesh.boundary[facet].groups.iter().any(|tag| tags.contains(tag)));
-    }
-    if let Some(condition) = &entry.condition {
-        let mut holds = vec![0.0; midpoints.len()];
-        condition.eval_many(midpoints, &mut holds);
-        if let Some(&facet) = facets.iter().find(|&&facet| holds[facet].is_nan()) {
-            return Err(entry.place.error(not_finite(condition, f64::NAN, &midpoints[facet], mesh.dim)));
-        }
-        facets.retain(|&facet| holds[facet] != 0.0);
-    }
-    if facets.is_empty() {
-        return Err(entry.place.error("this selects no boundary facet; `where` is tested at the facets' midpoints"));
-    }
-    Ok(facets)
-}
-
-/// The tags of a group that has boundary facets.
-fn tags(group: &Group, mesh: &Mesh) -> Result<Vec<i64>, String> {
-    let given = match group {
-        Group::Name(name) => name.clone(),
-        Group::Number(number) => number.to_string(),
-    };
-    let by_name = |known: &&(i64, Option<String>)| matches!(group, Group::Name(_)) && known.1.as_ref() == Some(&given);
-    let mut tags: Vec<i64> = mesh.groups.iter().filter(by_name).map(|known| known.0).collect();
-    if tags.is_empty() {
-        tags.extend(mesh.groups.iter().map(|known| known.0).filter(|tag| tag.to_string() == given));
-    }
-    if tags.is_empty() && given.eq_ignore_ascii_case("all") {
-        Err(format!("unknown group `{given}`; for the whole boundary write on = \"all\", without brackets"))
-    } else if mesh.groups.is_empty() {
-        Err(format!(
-            "unknown group `{given}`: the mesh has no boundary groups; select facets with on = \"all\" or `where`"
-        ))
-    } else if tags.is_empty() {
-        let names = mesh.groups.iter().filter_map(|known| known.1.clone());
-        let known: Vec<String> = names.chain(mesh.groups.iter().map(|known| known.0.to_string())).collect();
-        Err(suggest::unknown("group", &given, &known))
-    } else if !mesh.boundary.iter().any(|facet| facet.groups.iter().any(|tag| tags.contains(tag))) {
-        Err(format!(
-            "group `{given}` has no facet on the boundary; it is empty, lies inside the domain, or was lost by saving \
-             all elements (Mesh.SaveAll) in format 2.2"
-        ))
-    } else {
-        Ok(tags)
-    }
 }

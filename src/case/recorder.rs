@@ -21,6 +21,7 @@ pub(super) struct Recorder<'a> {
     /// The iterations on the current mesh.
     pub trace: Trace,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
     /// Once the listener has asked to stop, every later solve stops at its start.
     pub interrupted: bool,
 }
@@ -36,6 +37,7 @@ impl<'a> Recorder<'a> {
             history: Vec::new(),
             trace: Trace::default(),
             notes: Vec::new(),
+            warnings: Vec::new(),
             interrupted: false,
         }
     }
@@ -62,6 +64,14 @@ impl<'a> Recorder<'a> {
     pub fn note(&mut self, note: &str) {
         self.notes.push(note.to_owned());
         self.tell(Progress::Note(note));
+    }
+
+    /// Says a warning, unless an earlier attempt has.
+    pub fn warn(&mut self, warning: &str) {
+        if !self.warnings.iter().any(|known| known == warning) {
+            self.warnings.push(warning.to_owned());
+            self.tell(Progress::Warning(warning));
+        }
     }
 
     pub fn residual(&self, norms: &ResidualNorms) -> Residual {

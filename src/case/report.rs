@@ -61,6 +61,10 @@ pub struct Report {
     /// Estimated errors, where the rule needs them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimate: Option<Estimate>,
+    /// After convergence, each field's estimated discretisation error over the field's own size, with the names and in
+    /// the norms of [`Report::errors`]. A field that is zero is left out.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub estimated_relative_errors: Named,
     /// If continuation fell short: its parameter, and the furthest value at which the problem was solved.
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub furthest_converged: Named,
@@ -72,6 +76,8 @@ pub struct Report {
     /// What the solver chose by itself, and why.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
+    /// What makes the result doubtful even if it has converged.
+    pub warnings: Vec<String>,
     /// The start and every outer step on the requested mesh.
     pub history: Vec<HistoryRow>,
     #[serde(skip)]
@@ -166,4 +172,6 @@ pub enum Progress<'a> {
     Step(&'a HistoryRow),
     /// The solver chose something by itself.
     Note(&'a str),
+    /// Something about the mesh or the case makes the result doubtful.
+    Warning(&'a str),
 }

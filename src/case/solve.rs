@@ -6,10 +6,11 @@ use std::rc::Rc;
 
 use super::fallback::{self, Fallback};
 use super::level::Level;
+use super::outputs::Outputs;
 use super::recorder::{Listener, Recorder};
-use super::solved::{Outputs, Solved};
+use super::solved::Solved;
 use super::start::Start;
-use super::{Case, CoarseWork, Estimate, Named, Progress, Report, meshes, strategy};
+use super::{Case, CoarseWork, Estimate, Named, Progress, Report, coarseness, meshes, strategy};
 use crate::io::case_file::CaseFile;
 use crate::io::saved::{self, Saved};
 use crate::models::{FieldError, Model};
@@ -60,7 +61,7 @@ impl Case {
     pub fn problem(&self) -> Result<Box<dyn Problem>> {
         let case = Rc::new(self.file()?);
         strategy::check(&case)?;
-        Ok(Box::new(Level::new(case.clone(), meshes::build(&case, strategy::starts_coarse(&case))?)?))
+        Ok(Box::new(Level::new(case.clone(), meshes::build(&case, strategy::starts_coarse(&case))?.levels)?))
     }
 
     pub(super) fn run(case: CaseFile, recorder: Recorder<'_>) -> Result<Solved> {
@@ -104,18 +105,21 @@ impl Case {
         }
         let case = Rc::new(case);
         // The requested mesh's model comes first, so that a fault in the case shows before any solving.
-        let mut level = Level::new(case.clone(), meshes::build(&case, strategy::starts_coarse(&case))?)?;
-        let outputs = Outputs::new(&case, &*level.model)?;
+        let meshes::Meshes { levels, findings } = meshes::build(&case, strategy::starts_coarse(&case))?;
+        let explained = |fault| meshes::explained(fault, &findings);
+        let mut level = Level::new(case.clone(), levels).map_err(explained)?;
+        let outputs = Outputs::new(&case, &*level.model).map_err(explained)?;
         if !strategy::starts_coarse(&case) {
             recorder.begin_mesh(level.norm().layout(), true);
         }
-        let flat = (case.mentions_z && level.model.mesh().dim == 2)
-            .then_some("an expression has z, which is 0 on this 2D mesh");
-        for remark in strategy::remarks(&case).chain(flat).chain(level.model.remarks()) {
+        let notes = findings.notes.iter().chain(&outputs.notes).map(String::as_str);
+        for remark in strategy::remarks(&case).chain(level.model.remarks()).collect::<Vec<_>>().into_iter().chain(notes)
+        {
             if !recorder.notes.iter().any(|note| note == remark) {
                 recorder.note(remark);
             }
         }
+        findings.warnings.iter().for_each(|warning| recorder.warn(warning));
 
         let mut x = vec![0.0; level.norm().layout().unknowns()];
         match start {
@@ -135,7 +139,7 @@ impl Case {
         if let Some((_, value)) = parameter {
             level.model.set_parameter(value)?;
         }
-        let report = Report {
+        let mut report = Report {
             converged: result.outcome.is_converged(),
             outcome: result.outcome.name(),
             reason: reason(result, &*level.model, strategy::continues(&case)),
@@ -154,11 +158,16 @@ impl Case {
             ),
             coarser_meshes: result.coarser.iter().map(work).collect(),
             notes: recorder.notes.clone(),
+            warnings: recorder.warnings.clone(),
             history: std::mem::take(&mut recorder.history),
             trace: std::mem::take(&mut recorder.trace),
             ..Report::default()
         };
-        let mut solved = outputs.finish(&*level.model, x, report)?;
+        if report.converged {
+            let known = Some(level.estimate.take()).filter(|errors| !errors.is_empty() && result.estimates.is_some());
+            coarseness::judge(&*level.model, &x, &known.unwrap_or_else(|| level.model.estimate(&x)), &mut report);
+        }
+        let mut solved = Solved::new(&*level.model, &outputs, x, report);
         solved.extras = super::start::extras(result);
         Ok((solved, result.clone()))
     }

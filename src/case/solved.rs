@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use ndarray::ArrayView2;
 
+use super::outputs::Outputs;
 use super::start::{self, Start};
-use super::{Probe, Report, model, trace};
-use crate::fem::{Field, Function, Location, Locator, Mesh, Order, Point, show_point};
-use crate::io::case_file::CaseFile;
+use super::{Report, trace};
+use crate::fem::Field;
 use crate::io::saved;
 use crate::io::vtu::{self, PointField};
+use crate::mesh::{Mesh, Order};
 use crate::models::Model;
 use crate::{Error, Result};
 
@@ -26,6 +27,15 @@ pub struct Solved {
 }
 
 impl Solved {
+    /// Completes `report` with what follows from the unknowns `x`.
+    pub(super) fn new(model: &dyn Model, outputs: &Outputs, x: Vec<f64>, mut report: Report) -> Self {
+        report.quantities = model.quantities(&x);
+        let x = if model.offset().is_some() { model.values(&x).into_owned() } else { x };
+        outputs.report(model, &x, &mut report);
+        let (mesh, fields) = (model.mesh().clone(), model.fields().to_vec());
+        Self { report, mesh, fields, derived: model.vertex_data(&x), x, extras: Vec::new() }
+    }
+
     /// How the solve went, and the quantities of the solution.
     pub fn report(&self) -> &Report {
         &self.report
@@ -43,7 +53,7 @@ impl Solved {
             .map_err(|cause| Error::input(format!("the field `{name}` has no values at nodes: {cause}")))
     }
 
-    /// The coordinates of a field's nodes. In 2D the third is zero.
+    /// The coordinates of a field's nodes. In 2D they are those of the mesh's plane, and the third is zero.
     pub fn nodes(&self, name: &str) -> Result<&[[f64; 3]]> {
         Ok(&self.mesh.points[..self.mesh.nodes(self.find(name)?.order)])
     }
@@ -88,11 +98,16 @@ impl Solved {
         let stored = self.fields.iter().map(|field| (field.name, field.components, &self.x[field.range.clone()]));
         let all = stored.chain(self.derived.iter().map(|(name, values)| (*name, 1, &values[..])));
         let all: Vec<_> = all
-            .map(|(name, components, values)| (name, components, mesh.extend_to(order, values, components)))
+            .map(|(name, components, values)| match (mesh.extend_to(order, values, components), mesh.plane) {
+                (values, Some(plane)) if components == 2 => {
+                    (name, 3, values.chunks_exact(2).flat_map(|own| plane.vector(&[own[0], own[1], 0.0])).collect())
+                }
+                (values, _) => (name, components, values),
+            })
             .collect();
         let fields: Vec<_> =
             all.iter().map(|(name, components, values)| PointField { name, components: *components, values }).collect();
-        let points = &mesh.points[..mesh.nodes(order)];
+        let points = &mesh.in_space(&mesh.points[..mesh.nodes(order)]);
         vtu::write(out, mesh.dim, points, order.local_nodes(mesh.dim), &mesh.oriented_cells(order), &fields)
     }
 }
@@ -104,65 +119,5 @@ fn listed(fields: &[Field]) -> String {
 impl std::fmt::Debug for Solved {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Solved").field("report", &self.report).finish_non_exhaustive()
-    }
-}
-
-/// The probes and exact solutions of a case, checked against its mesh before the solve.
-pub(super) struct Outputs {
-    probes: Vec<(Vec<f64>, Location)>,
-    pub exact: Vec<(Field, Vec<Function>)>,
-}
-
-impl Outputs {
-    pub fn new(case: &CaseFile, model: &dyn Model) -> Result<Self> {
-        let (mesh, dim) = (model.mesh(), model.mesh().dim);
-        let locator = std::cell::LazyCell::new(|| Locator::new(mesh));
-        let probes = case.probes.iter().map(|probe| {
-            if probe.value.len() != dim {
-                return Err(probe.place.error(format!(
-                    "there are {} coordinates, but the mesh is {dim}D; give {dim}",
-                    probe.value.len()
-                )));
-            }
-            let point: Point = std::array::from_fn(|d| probe.value.get(d).copied().unwrap_or(0.0));
-            let outside = || {
-                probe
-                    .place
-                    .error(format!("the probe {} is outside the mesh; move or remove it", show_point(&point, dim)))
-            };
-            Ok((probe.value.clone(), locator.find(&point).ok_or_else(outside)?))
-        });
-        let exact = model.fields().iter().filter_map(|field| {
-            let given = &case.exact.iter().find(|exact| exact.0 == field.name)?.1;
-            Some(model::functions(given, field.components, dim).and_then(|functions| {
-                // Trying it at some cells' centres finds most faults now rather than after the solve.
-                let centre = std::array::from_fn(|k| if k <= dim { 1.0 / (dim + 1) as f64 } else { 0.0 });
-                let cells = (0..mesh.cell_count()).step_by(1 + mesh.cell_count() / 2000);
-                let points: Vec<Point> = cells.map(|cell| mesh.position(cell, &centre)).collect();
-                functions.iter().try_for_each(|function| function(&points, &mut vec![0.0; points.len()]))?;
-                Ok((field.clone(), functions))
-            }))
-        });
-        Ok(Self { probes: probes.collect::<Result<_>>()?, exact: exact.collect::<Result<_>>()? })
-    }
-
-    /// Completes `report` with what follows from the solution `x`.
-    pub fn finish(&self, model: &dyn Model, x: Vec<f64>, mut report: Report) -> Result<Solved> {
-        let (mesh, fields) = (model.mesh().clone(), model.fields().to_vec());
-        report.quantities = model.quantities(&x);
-        let x = if model.offset().is_some() { model.values(&x).into_owned() } else { x };
-        for (field, exact) in &self.exact {
-            match model.error(&x, field, exact) {
-                Ok(error) => report.errors.0.push(error),
-                Err(fault) => report.notes.push(format!("no error is given for {}: {fault}", field.name)),
-            }
-        }
-        for (point, location) in &self.probes {
-            let values =
-                |field: &Field| (0..field.components).map(|c| field.component(&x, c).at(&mesh, location)).collect();
-            let fields = fields.iter().map(|field| (field.name.to_owned(), values(field))).collect();
-            report.quantities.probes.push(Probe { point: point.clone(), fields });
-        }
-        Ok(Solved { report, mesh, fields, derived: model.vertex_data(&x), x, extras: Vec::new() })
     }
 }

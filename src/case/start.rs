@@ -1,9 +1,10 @@
 //! An earlier solution as the start of a solve.
 
 use crate::algebra::vector;
-use crate::fem::{Field, Locator, Mesh};
+use crate::fem::{Field, transfer};
 use crate::io::saved::{Extras, FieldKind};
 use crate::io::text::excerpt;
+use crate::mesh::Mesh;
 use crate::models::Model;
 use crate::{Error, NonlinearReport, Result};
 
@@ -75,7 +76,7 @@ pub(super) fn interpolate(
     model: &dyn Model,
     x: &mut [f64],
 ) -> Result<()> {
-    Locator::new(mesh).transfer(fields, values, model.mesh(), x);
+    transfer(mesh, fields, values, model.mesh(), x);
     to_unknowns(model, x);
     model.improve_start(x)
 }

@@ -2,13 +2,14 @@
 
 use std::sync::Mutex;
 
-use super::cell::Shape;
-use super::{Batch, Function, Mesh, Order, Scalar, dot, quadrature};
+use super::{Function, Scalar};
 use crate::algebra::parallel::lock;
 use crate::algebra::parallel::{self, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::algebra::sparse::Csr;
 use crate::error::Result;
+use crate::mesh::Shape;
+use crate::mesh::{Batch, Mesh, Order, dot, quadrature};
 
 /// The elements of a bilinear form, and the polynomial degree of its integrand on a straight cell.
 #[derive(Clone, Copy)]
@@ -105,7 +106,11 @@ pub(crate) fn stiffness(mesh: &Mesh, order: Order) -> Csr {
 }
 
 /// The values of `function` at `positions`, as [`Batch::positions`] orders them.
-pub(super) fn sample(function: &Function, positions: &[super::Point], values: &mut Vec<[f64; LANES]>) -> Result<()> {
+pub(super) fn sample(
+    function: &Function,
+    positions: &[crate::mesh::Point],
+    values: &mut Vec<[f64; LANES]>,
+) -> Result<()> {
     values.resize(positions.len() / LANES, [0.0; LANES]);
     function(positions, values.as_flattened_mut())
 }

@@ -6,9 +6,10 @@
 //! this true on stretched cells. It needs no units and no coarser mesh, but cannot see errors that are smooth.
 
 use super::assemble::integrate;
-use super::{Batch, EDGES, Field, Mesh, Order, Scalar, quadrature};
+use super::{Field, Scalar};
 use crate::algebra::parallel::Shared;
 use crate::algebra::simd::{self, LANES, Lanes};
+use crate::mesh::{Batch, EDGES, Mesh, Order, quadrature};
 
 /// The mean square of δ along an edge, over the square of the error: for the L2 error of linear elements and the H1
 /// error of quadratic ones. Both are calibrated on smooth solutions, and serve in 2D and 3D.
@@ -41,6 +42,30 @@ impl Field {
             (Order::Quadratic, _) => (roughness::<3, 3>(mesh, &components), QUADRATIC_RATIO),
         };
         ErrorEstimate::from_integrals([volume, mean / ratio.sqrt(), square / ratio])
+    }
+
+    /// The field's own size, measured as its error is.
+    pub fn size(&self, mesh: &Mesh, x: &[f64]) -> ErrorEstimate {
+        let rule = quadrature::rule(mesh.dim, 2);
+        ErrorEstimate::from_integrals(integrate(
+            mesh,
+            #[inline(always)]
+            |batch| {
+                let (batch, mut square) = (batch.straightened(), Lanes::ZERO);
+                for c in 0..self.components {
+                    let nodal = self.component(x, c).gather(&batch);
+                    for node in &rule {
+                        let at = batch.at(node);
+                        let own = match self.order {
+                            Order::Linear => [at.value(self.order, &nodal), Lanes::ZERO, Lanes::ZERO],
+                            Order::Quadratic => at.gradient(self.order, &nodal),
+                        };
+                        square += crate::mesh::dot(&own, &own) * at.weight;
+                    }
+                }
+                [batch.volume(), Lanes((batch.volume() * square).0.map(f64::sqrt)), square]
+            },
+        ))
     }
 
     /// The L2 norm of a vector field's divergence.

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::assemble::{FirstError, integrate, sample};
-use super::{Batch, Location, Mesh, Order, Point, quadrature};
 use crate::algebra::simd::{LANES, Lanes};
 use crate::error::Result;
+use crate::mesh::{Batch, Location, Mesh, Order, Point, quadrature};
 
 /// Given data, such as a force or a boundary value: it writes its value at each of many points.
 pub(crate) type Function = Arc<dyn Fn(&[Point], &mut [f64]) -> Result<()> + Send + Sync>;
@@ -45,7 +45,7 @@ impl Scalar<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn at_point(&self, at: &super::At, nodal: &[Lanes; 10]) -> Lanes {
+    pub(super) fn at_point(&self, at: &crate::mesh::At, nodal: &[Lanes; 10]) -> Lanes {
         match self.direction {
             None => at.value(self.order, nodal),
             Some(direction) => at.gradient(self.order, nodal)[direction],
@@ -165,7 +165,8 @@ impl Field {
             batch.positions(&rule, &mut positions);
             let points: Vec<_> = rule.iter().map(|node| batch.at(node)).collect();
             // A small part of the cell's least height, which keeps the differences inside the cell.
-            let steepest = points[0].gradients.iter().fold(Lanes::ZERO, |sum, slope| sum + super::dot(slope, slope));
+            let steepest =
+                points[0].gradients.iter().fold(Lanes::ZERO, |sum, slope| sum + crate::mesh::dot(slope, slope));
             let step = Lanes::from_fn(|lane| 1e-4 / steepest.0[lane].sqrt());
             let mut shifted = Vec::new();
             for (d, side) in (0..mesh.dim).flat_map(|d| [(d, 1.0), (d, -1.0)]) {

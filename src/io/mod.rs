@@ -4,7 +4,7 @@ pub(crate) mod case_file;
 pub(crate) mod chart;
 pub(crate) mod expression;
 pub(crate) mod gmsh;
-pub(crate) mod matrix_market;
+pub(crate) mod matrices;
 pub(crate) mod saved;
 pub(crate) mod suggest;
 pub(crate) mod text;

@@ -7,7 +7,8 @@ use flate2::{Crc, CrcWriter};
 
 use super::text::read_bytes;
 use crate::error::{Error, Result};
-use crate::fem::{Field, Mesh, MeshDescription, Order, cell_order};
+use crate::fem::Field;
+use crate::mesh::{Mesh, MeshDescription, Order, cell_order};
 
 const MAGIC: &[u8; 8] = b"DUALSTOP";
 const VERSION: u32 = 2;
@@ -171,7 +172,7 @@ fn describe(dim: usize, vertices: usize, coordinates: &[[u8; 8]], cells: &[u32])
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fem::box_mesh;
+    use crate::mesh::box_mesh;
 
     fn value(point: &[f64; 3]) -> f64 {
         point[0] + 10.0 * point[1] + 100.0 * point[2]

@@ -96,7 +96,7 @@ fn eight_bit(bytes: &[u8]) -> Cow<'_, str> {
 
 /// Reads a finite number, as C or Fortran print it.
 pub(crate) fn parse_number(word: &str) -> Result<f64, String> {
-    let parse = |word: &str| word.parse::<f64>().or_else(|_| word.trim().replace(['d', 'D'], "e").parse());
+    let parse = |word: &str| word.parse::<f64>().or_else(|_| with_exponent_letter(word.trim()).parse());
     match parse(word) {
         Ok(value) if value.is_finite() => Ok(value),
         Ok(_) => Err(format!("`{}` is not a finite number", excerpt(word))),
@@ -104,6 +104,17 @@ pub(crate) fn parse_number(word: &str) -> Result<f64, String> {
             Err(format!("`{}` has a decimal comma; write numbers with a point and without separators", excerpt(word)))
         }
         Err(_) => Err(format!("`{}` is not a number", excerpt(word))),
+    }
+}
+
+/// Fortran has other letters for the exponent, and none at all if it takes three digits, as in `0.1000000-100`.
+fn with_exponent_letter(word: &str) -> String {
+    match word.as_bytes() {
+        [.., b'0'..=b'9' | b'.', b'+' | b'-', b'0'..=b'9', b'0'..=b'9', b'0'..=b'9'] if word.contains('.') => {
+            let (digits, exponent) = word.split_at(word.len() - 4);
+            format!("{digits}e{exponent}")
+        }
+        _ => word.replace(['d', 'D', 'q', 'Q'], "e"),
     }
 }
 
@@ -143,9 +154,10 @@ mod tests {
         for (word, value) in [("-.5", -0.5), ("12.", 12.0), ("1.5D-02", 0.015), ("+1E3", 1000.0), (" 2d0 ", 2.0)] {
             assert_eq!(parse_number(word), Ok(value));
         }
+        assert_eq!(["0.1000000-100", "-2.+101", "1.5D-100"].map(parse_number), [Ok(1e-101), Ok(-2e101), Ok(1.5e-100)]);
         for (words, cause) in [
             (["NaN", "-inf", "1e999"], "not a finite number"),
-            (["1.5x", "", "1e"], "not a number"),
+            (["1.5-2", "", "1-100"], "not a number"),
             (["1,5", "-0,25e3", "1,000"], "decimal comma"),
         ] {
             for word in words {

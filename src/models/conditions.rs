@@ -1,7 +1,8 @@
 //! Boundary conditions, from facets to nodes.
 
 use crate::Result;
-use crate::fem::{Facet, Function, Mesh, Order};
+use crate::fem::Function;
+use crate::mesh::{Facet, Mesh, Order};
 
 /// What holds on a part of the boundary.
 #[derive(Clone)]

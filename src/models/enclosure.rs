@@ -3,7 +3,8 @@
 use super::{ConditionFault, Conditions};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, Mesh, quadrature, show_point};
+use crate::fem::Field;
+use crate::mesh::{Mesh, quadrature};
 use crate::{Error, Result};
 
 /// Each enclosed piece costs a vector, and a mesh of more is a mesh whose cells are not joined.
@@ -28,7 +29,7 @@ pub(super) fn enclosed_pieces(mesh: &Mesh, conditions: &Conditions) -> Result<Ve
     if let Some(vertex) = piece_of.iter().position(|&piece| !walled[piece as usize]) {
         return Err(Error::input(format!(
             "the boundary around {} is all outflow, which leaves the velocity undetermined; give a velocity on part of it",
-            show_point(&mesh.points[vertex], mesh.dim)
+            mesh.show(&mesh.points[vertex])
         )));
     }
     let enclosed = (0..count as u32).filter(|&piece| !open[piece as usize]);

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
-use crate::fem::{Field, Mesh, Order};
+use crate::fem::Field;
+use crate::mesh::{Mesh, Order};
 pub(super) use crate::precond::Inverse;
 use crate::{
     Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Operator, Preconditioner, Result, SparseMatrix,

@@ -18,7 +18,8 @@ pub use quantities::{Probe, Quantities};
 pub(crate) use state_control::{StateControl, StateControlData};
 
 use crate::algebra::sparse::Csr;
-use crate::fem::{ErrorEstimate, Field, Function, Mesh, Order};
+use crate::fem::{ErrorEstimate, Field, Function};
+use crate::mesh::{Mesh, Order};
 use crate::precond::{Cost, Elimination};
 use crate::{Problem, Result};
 
@@ -50,6 +51,11 @@ pub(crate) trait Model: Problem + Send {
         Vec::new()
     }
 
+    /// The memory of a solve, over that with the leanest preconditioner.
+    fn memory_factor(&self) -> f64 {
+        1.0
+    }
+
     /// Repairs what interpolation from a coarser mesh leaves worst.
     fn improve_start(&self, _x: &mut [f64]) -> Result<()> {
         Ok(())
@@ -65,6 +71,11 @@ pub(crate) trait Model: Problem + Send {
 
     /// The estimated discretisation error of each field.
     fn estimate(&self, x: &[f64]) -> Vec<FieldError>;
+
+    /// How many times more harm the errors do than their [estimate](Model::estimate) shows, which sees only single cells.
+    fn error_spread(&self, _x: &[f64]) -> f64 {
+        1.0
+    }
 
     /// The physical quantities of a solution, other than probes.
     fn quantities(&self, x: &[f64]) -> Quantities;

@@ -21,7 +21,8 @@ use super::{Choices, Conditions, FieldError, Model, Preconditioning, Quantities}
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, Function, Mesh, Order, assemble, show_point};
+use crate::fem::{Field, Function, assemble};
+use crate::mesh::{Mesh, Order};
 use crate::{
     Error, Factorization, Gram, Identity, Multigrid, MultigridOptions, Norm, Problem, Request, Result, SparseMatrix,
     System, operator_fn,
@@ -76,7 +77,7 @@ impl StateControl {
         {
             return Err(Error::input(format!(
                 "the bounds cross: at {} the lower bound {} is above the upper bound {}",
-                show_point(&mesh.points[node], mesh.dim),
+                mesh.show(&mesh.points[node]),
                 lower[node],
                 upper[node]
             )));

@@ -27,14 +27,30 @@ pub struct Factorization {
 
 /// faer reads our rows as columns, so it factors the transpose.
 enum Factors {
-    Cholesky(Arc<SymbolicCholesky<u32>>, Vec<f64>),
-    Lu(Arc<SymbolicLu<u32>>, Box<NumericLu<u32, f64>>),
+    Cholesky(Arc<SymbolicCholesky<usize>>, Vec<f64>),
+    Lu(Arc<SymbolicLu<usize>>, Box<NumericLu<usize, f64>>),
 }
 
-fn transposed(matrix: &Csr) -> SparseColMatRef<'_, u32, f64> {
-    let (pattern, size) = (matrix.pattern(), matrix.height());
-    let symbolic = SymbolicSparseColMatRef::new_checked(size, size, pattern.starts(), None, pattern.columns());
-    SparseColMatRef::new(symbolic, matrix.values())
+/// A pattern as faer takes it. Its factors count their entries in the same type, and may have more than 2³¹.
+pub(super) struct Transposed {
+    starts: Vec<usize>,
+    rows: Vec<usize>,
+}
+
+impl Transposed {
+    pub fn of(matrix: &Csr) -> Self {
+        let wide = |indices: &[u32]| indices.iter().map(|&index| index as usize).collect();
+        Self { starts: wide(matrix.pattern().starts()), rows: wide(matrix.pattern().columns()) }
+    }
+
+    pub fn symbolic(&self) -> SymbolicSparseColMatRef<'_, usize> {
+        let size = self.starts.len() - 1;
+        SymbolicSparseColMatRef::new_checked(size, size, &self.starts, None, &self.rows)
+    }
+
+    fn with<'a>(&'a self, matrix: &'a Csr) -> SparseColMatRef<'a, usize, f64> {
+        SparseColMatRef::new(self.symbolic(), matrix.values())
+    }
 }
 
 fn too_large(_: impl std::fmt::Debug) -> Error {
@@ -56,14 +72,19 @@ fn check_lu_memory(matrix: &Csr) -> Result<()> {
     }
     let by_cholesky = 15.0 * symbolic_cholesky(matrix)?.len_val() as f64;
     check_memory(by_cholesky).or_else(|_| {
-        let qr = factorize_symbolic_qr(transposed(matrix).symbolic(), Default::default());
+        let qr = factorize_symbolic_qr(Transposed::of(matrix).symbolic(), Default::default());
         check_memory(qr.map_or(by_cholesky, |qr| by_cholesky.min(0.35 * qr.len_val() as f64)))
     })
 }
 
-fn symbolic_cholesky(matrix: &Csr) -> Result<SymbolicCholesky<u32>> {
-    factorize_symbolic_cholesky(transposed(matrix).symbolic(), Side::Lower, SymmetricOrdering::Amd, Default::default())
-        .map_err(too_large)
+fn symbolic_cholesky(matrix: &Csr) -> Result<SymbolicCholesky<usize>> {
+    factorize_symbolic_cholesky(
+        Transposed::of(matrix).symbolic(),
+        Side::Lower,
+        SymmetricOrdering::Amd,
+        Default::default(),
+    )
+    .map_err(too_large)
 }
 
 fn singular() -> Error {
@@ -74,9 +95,14 @@ fn buffer(size: StackReq) -> Result<MemBuffer> {
     MemBuffer::try_new(size).map_err(too_large)
 }
 
+/// faer cuts some sums into as many parts as it is told of threads. A fixed number keeps results the same on any pool.
+pub(super) fn in_parallel() -> Par {
+    Par::rayon(8)
+}
+
 /// Threads pay only on large matrices.
 fn threads(matrix: &Csr) -> Par {
-    if matrix.values().len() > 200_000 { Par::rayon(0) } else { Par::Seq }
+    if matrix.values().len() > 200_000 { in_parallel() } else { Par::Seq }
 }
 
 impl Factorization {
@@ -95,7 +121,7 @@ impl Factorization {
         let matrix = matrix.into().0;
         check_matrix(&matrix)?;
         check_lu_memory(&matrix)?;
-        let symbolic = factorize_symbolic_lu(transposed(&matrix).symbolic(), Default::default());
+        let symbolic = factorize_symbolic_lu(Transposed::of(&matrix).symbolic(), Default::default());
         Self::numeric_lu(&matrix, Arc::new(symbolic.map_err(too_large)?))
     }
 
@@ -129,7 +155,7 @@ impl Factorization {
         Ok(self)
     }
 
-    fn numeric_cholesky(matrix: &Csr, symbolic: Arc<SymbolicCholesky<u32>>) -> Result<Self> {
+    fn numeric_cholesky(matrix: &Csr, symbolic: Arc<SymbolicCholesky<usize>>) -> Result<Self> {
         check_memory(symbolic.len_val() as f64)?;
         let mut values = Vec::new();
         values.try_reserve_exact(symbolic.len_val()).map_err(too_large)?;
@@ -138,23 +164,31 @@ impl Factorization {
         let mut scratch = buffer(symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default()))?;
         let stack = MemStack::new(&mut scratch);
         symbolic
-            .factorize_numeric_llt(&mut values, transposed(matrix), Side::Lower, plain, par, stack, Default::default())
+            .factorize_numeric_llt(
+                &mut values,
+                Transposed::of(matrix).with(matrix),
+                Side::Lower,
+                plain,
+                par,
+                stack,
+                Default::default(),
+            )
             .map_err(|_| Error::Factorization("the matrix is not positive definite".into()))?;
         Self::checked(matrix, Factors::Cholesky(symbolic, values))
     }
 
-    fn numeric_lu(matrix: &Csr, symbolic: Arc<SymbolicLu<u32>>) -> Result<Self> {
+    fn numeric_lu(matrix: &Csr, symbolic: Arc<SymbolicLu<usize>>) -> Result<Self> {
         let scales = equilibration::equilibrate(matrix);
         let matrix = &equilibration::scaled(matrix, &scales);
         let (mut numeric, par) = (NumericLu::new(), threads(matrix));
         let mut scratch = buffer(symbolic.factorize_numeric_lu_scratch::<f64>(par, Default::default()))?;
         let stack = MemStack::new(&mut scratch);
-        symbolic.factorize_numeric_lu(&mut numeric, transposed(matrix), par, stack, Default::default()).map_err(
-            |error| match error {
+        symbolic
+            .factorize_numeric_lu(&mut numeric, Transposed::of(matrix).with(matrix), par, stack, Default::default())
+            .map_err(|error| match error {
                 faer::sparse::linalg::LuError::SymbolicSingular { .. } => singular(),
                 other => too_large(other),
-            },
-        )?;
+            })?;
         Ok(Self { scales: Some(scales), ..Self::checked(matrix, Factors::Lu(symbolic, Box::new(numeric)))? })
     }
 
@@ -248,5 +282,23 @@ impl Preconditioner for Factorization {
 impl std::fmt::Debug for Factorization {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Factorization").field("size", &self.size()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_factor_may_have_more_entries_than_32_bits_count() {
+        // In its own order, a matrix with a full first row and column fills in entirely.
+        let size = 100_000;
+        let arrow = Csr::from_rows(size, size, |row, sum| match row {
+            0 => (0..size).for_each(|column| sum.add(column, 1.0)),
+            _ => [0, row].into_iter().for_each(|column| sum.add(column, 1.0)),
+        });
+        let (pattern, order) = (Transposed::of(&arrow), SymmetricOrdering::Identity);
+        let symbolic = factorize_symbolic_cholesky(pattern.symbolic(), Side::Lower, order, Default::default());
+        assert!(symbolic.unwrap().len_val() > 1 << 32);
     }
 }

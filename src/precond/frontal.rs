@@ -9,7 +9,6 @@ use std::sync::{Arc, Mutex};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_unit_lower_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
@@ -17,6 +16,7 @@ use faer::sparse::linalg::cholesky::{
 use faer::{Accum, MatMut, Par, Side};
 
 use super::check_matrix;
+use super::factorization::{Transposed, in_parallel};
 use crate::algebra::parallel::lock;
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::algebra::{Pool, Preconditioner, check_size, parallel, simd, vector};
@@ -47,15 +47,14 @@ pub(crate) struct Analysis {
 
 impl Analysis {
     pub fn new(matrix: &Csr) -> Result<Self> {
-        let (pattern, size) = (matrix.pattern(), matrix.height());
-        let structure = SymbolicSparseColMatRef::new_checked(size, size, pattern.starts(), None, pattern.columns());
+        let (pattern, structure) = (matrix.pattern(), Transposed::of(matrix));
         let options = CholeskySymbolicParams {
             // Below zero, so that even a diagonal matrix, which takes no work, gets supernodes.
             supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),
             ..Default::default()
         };
         let failed = || Error::Factorization("the matrix is too large to factor".into());
-        let symbolic = factorize_symbolic_cholesky(structure, Side::Lower, SymmetricOrdering::Amd, options)
+        let symbolic = factorize_symbolic_cholesky(structure.symbolic(), Side::Lower, SymmetricOrdering::Amd, options)
             .map_err(|_| failed())?;
         let (SymbolicCholeskyRaw::Supernodal(tree), Some(order)) = (symbolic.raw(), symbolic.perm()) else {
             return Err(failed());
@@ -66,13 +65,14 @@ impl Analysis {
             let pivots = starts[index]..tree.supernode_end()[index];
             Front {
                 pivots: pivots.len(),
-                rows: pivots.chain(tree.supernode(index).pattern().iter().copied()).collect(),
+                rows: pivots.chain(tree.supernode(index).pattern().iter().copied()).map(|row| row as u32).collect(),
                 children: Vec::new(),
             }
         };
         let mut fronts: Vec<Front> = (0..count).map(front).collect();
-        let parent =
-            |front: &Front| front.rows.get(front.pivots).map(|row| starts.partition_point(|start| start <= row) - 1);
+        let parent = |front: &Front| {
+            front.rows.get(front.pivots).map(|&row| starts.partition_point(|&start| start <= row as usize) - 1)
+        };
         let parents: Vec<Option<usize>> = fronts.iter().map(parent).collect();
         let mut work: Vec<f64> =
             fronts.iter().map(|front| front.work() + 50.0 * (front.rows.len() as f64).powi(2)).collect();
@@ -94,7 +94,7 @@ impl Analysis {
             subtrees[subtree].push(index);
         }
         subtrees.iter_mut().chain([&mut top]).for_each(|list| list.reverse());
-        let order = [order.arrays().0.to_vec(), order.arrays().1.to_vec()];
+        let order = [order.arrays().0, order.arrays().1].map(|list| list.iter().map(|&index| index as u32).collect());
         Ok(Self { pattern: pattern.clone(), order, fronts, subtrees, top })
     }
 
@@ -215,7 +215,7 @@ impl Frontal {
             }
         };
         parallel::collect(analysis.subtrees.len(), 1, |subtree| eliminate(&analysis.subtrees[subtree], Par::Seq));
-        eliminate(&analysis.top, Par::rayon(0));
+        eliminate(&analysis.top, in_parallel());
         let factors = factors.iter().map(|factor| std::mem::take(&mut *lock(factor))).collect();
         Ok(Self { analysis, scales, factors, work: Pool::default() })
     }

@@ -67,3 +67,24 @@ fn problems_and_solvers_are_sent_to_other_threads() {
     };
     assert_close(&problems.into_par_iter().map(solve).collect::<Vec<_>>(), &[4.0, 8.0], 1e-12, "the ends");
 }
+
+#[test]
+fn a_sparse_lu_gives_the_same_bits_on_any_number_of_threads() {
+    // Dense blocks that are linked through single unknowns make the products that faer shares out by their sums.
+    let (blocks, noise) =
+        ([(0, 420), (421, 350), (772, 480)], |i: usize, j: usize| ((i * 7919 + j * j * 31) as f64).sin());
+    let mut entries = Vec::new();
+    for (start, size) in blocks {
+        let reach = (start + size + usize::from(start < 772)) - start.saturating_sub(1);
+        let own = || (start.saturating_sub(1)..).take(reach);
+        entries.extend(own().flat_map(|i| own().map(move |j| (i, j, noise(i, j) + f64::from(i == j)))));
+    }
+    let matrix = dualstop::SparseMatrix::from_triplets((1252, 1252), entries).unwrap();
+    let [one, two, three] = [1, 2, 3].map(|threads| {
+        let (pool, mut x) = (rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap(), vec![0.0; 1252]);
+        let factors = pool.install(|| dualstop::Factorization::lu(matrix.clone())).unwrap();
+        dualstop::Preconditioner::solve(&factors, &[1.0; 1252], &mut x).unwrap();
+        x
+    });
+    assert!(one == two && one == three);
+}

@@ -89,7 +89,7 @@ fn faults_in_a_mesh() {
         ("2 1 0 0", "2 1x 0 0", "1x"),
         ("1 3 4\n", "1 3 99\n", "99"),
         ("3 1 1 0", "3 2 0 0", "flat"),
-        (triangles, "1\n1 3 2 1 1 1 2 3 4", "quadrilateral"),
+        (triangles, "1\n1 36 2 1 1 1 2 3 4", "order three"),
         (triangles, "0", "triangles"),
     ] {
         folder.write("square.msh", MESH.replace(old, new));

@@ -23,6 +23,17 @@ mod memory {
     }
 
     #[test]
+    fn a_limit_on_file_size_leaves_nothing_behind() {
+        // The saved solution fits in these blocks, and the VTU file does not.
+        let (folder, script) =
+            (Folder::new(), r#"ulimit -f 150 && exec "$0" solve cavity --set mesh.cells=16 --out out"#);
+        let mut shell = std::process::Command::new("sh");
+        Run::of(shell.args(["-c", script, env!("CARGO_BIN_EXE_dualstop")]).current_dir(folder.path(".")))
+            .assert_refused(&["solution.vtu", "cannot write the file"]);
+        assert_eq!(folder.names("out"), [""; 0]);
+    }
+
+    #[test]
     fn a_mesh_beyond_it_is_refused() {
         let run = |cells| within(1000, &Folder::new(), &format!("solve cavity --set mesh.cells={cells}"));
         run(2000).assert_refused(&["mesh.cells=2000", "GB of memory", "available"]);

@@ -2,10 +2,13 @@
 
 mod bad_input;
 mod balanced;
+mod binary_files;
 mod catalogue;
 mod compare;
 mod control;
 mod convection;
+mod doubts;
+mod drawing;
 mod file_forms;
 mod flow;
 mod gravity;
@@ -19,5 +22,6 @@ mod linear;
 mod manual;
 mod models;
 mod output;
+mod repair;
 mod reproduce;
 mod support;

@@ -9,6 +9,7 @@ const AFTER_HELP: &str = "\
 Examples:
   dualstop solve cylinder --out result
   dualstop solve cavity --set mesh.cells=128 --set problem.viscosity=1/400
+  dualstop check my-flow.toml
   dualstop compare vortex --rule dual=1e-3 --out result
   dualstop linear K.mtx --rhs b.mtx --out result
   dualstop show cylinder > my-flow.toml
@@ -35,6 +36,8 @@ pub enum Command {
         #[arg(long, value_name = "DIR")]
         resume: Option<PathBuf>,
     },
+    /// Show a case's groups, conditions, mesh quality and size, without solving it
+    Check(CaseChoice),
     /// Solve a case under several stopping rules, and show work and error side by side
     Compare {
         #[command(flatten)]
@@ -43,7 +46,7 @@ pub enum Command {
         #[arg(long = "rule", value_name = "NAME[=TOLERANCE]")]
         rules: Vec<NamedRule>,
     },
-    /// Solve a saddle-point system from Matrix Market files
+    /// Solve a saddle-point system from Matrix Market, PETSc or NumPy files
     Linear(LinearArguments),
     /// Recompute a published table beside its published values
     Reproduce {
@@ -79,18 +82,24 @@ pub struct Shared {
 }
 
 #[derive(Debug, Args)]
-pub struct CaseArguments {
+pub struct CaseChoice {
     /// The name of a built-in case, or the path of a case file
     pub case: PathBuf,
     /// Replace a key of the case, as in mesh.cells=128; repeatable
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
     overrides: Vec<(String, String)>,
+}
+
+#[derive(Debug, Args)]
+pub struct CaseArguments {
+    #[command(flatten)]
+    pub choice: CaseChoice,
     /// Write report.json, history.csv, convergence.svg and, for solve, solution.vtu and solution.dualstop into this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }
 
-impl CaseArguments {
+impl CaseChoice {
     /// The case with its overrides.
     pub fn load(&self) -> dualstop::Result<Case> {
         let mut case = Case::load(&self.case)?;
@@ -108,7 +117,7 @@ fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
 
 #[derive(Debug, Args)]
 pub struct LinearArguments {
-    /// The whole matrix, as a Matrix Market file
+    /// The whole matrix: Matrix Market, PETSc binary, .npz or .npy
     #[arg(required_unless_present = "parts", conflicts_with = "parts")]
     pub matrix: Option<PathBuf>,
     /// Its blocks: sizes such as 5890,769, `auto`, or a file with one label a row [default: auto]
@@ -117,7 +126,7 @@ pub struct LinearArguments {
     /// One block of the matrix, as in 2,1=B.mtx; repeatable. One left out is its mirror's transpose, or zero
     #[arg(long = "block", value_name = "I,J=FILE", value_parser = part)]
     pub parts: Vec<((usize, usize), PathBuf)>,
-    /// The right-hand side, as a Matrix Market file or plain numbers
+    /// The right-hand side, in one of those formats or as plain numbers
     #[arg(long, value_name = "FILE")]
     pub rhs: PathBuf,
     /// The Gram matrix of one block, as in 2=Mp.mtx; repeatable

@@ -11,7 +11,7 @@ use crate::output::Output;
 use crate::{Status, files, format};
 
 pub fn run(arguments: &CaseArguments, added: &[NamedRule], shared: &Shared, console: &Console) -> Result<Status> {
-    let case = arguments.load()?;
+    let case = arguments.choice.load()?;
     let out = arguments.out.as_deref().map(Output::create).transpose()?;
     let readable = !shared.json && !shared.quiet;
 
@@ -22,17 +22,21 @@ pub fn run(arguments: &CaseArguments, added: &[NamedRule], shared: &Shared, cons
     };
     let comparison = case.compare(&[&NamedRule::defaults(), added].concat(), &mut progress)?;
     if readable {
-        console.print(&format!("{}\n\n{}", table(&comparison.runs), explanation(&comparison)));
+        let converged = comparison.runs.iter().find(|run| run.report.converged);
+        let warnings = converged.map_or(String::new(), |run| format::warnings(&run.report.warnings));
+        console.print(&format!("{}\n\n{}{warnings}", table(&comparison.runs), explanation(&comparison)));
     }
     for run in comparison.runs.iter().filter(|run| !run.report.converged) {
         console.complain(&format!("not converged under {run}: {}", run.report.reason));
     }
     comparison.notes.iter().for_each(|note| console.complain(note));
     if let Some(out) = out {
-        out.write("history.csv", |file| files::write_histories(&comparison.runs, file))?;
-        out.write("report.json", |file| files::write_report(&comparison, file))?;
         let svg = comparison.plot(&mut progress)?;
-        out.write("convergence.svg", |file| file.write_all(svg.as_bytes()))?;
+        out.write(&[
+            ("history.csv", &|file| files::write_histories(&comparison.runs, file)),
+            ("report.json", &|file| files::write_report(&comparison, file)),
+            ("convergence.svg", &|file| file.write_all(svg.as_bytes())),
+        ])?;
     }
     if shared.json {
         console.print_json(&comparison);

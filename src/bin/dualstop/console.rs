@@ -48,6 +48,10 @@ impl Console {
         _ = self.bars.suspend(|| writeln!(io::stderr(), "{text}"));
     }
 
+    pub fn warn(&self, warning: &str) {
+        self.complain(&format!("warning: {warning}"));
+    }
+
     /// A spinner on standard error; it is drawn only on a terminal.
     pub fn spinner(&self) -> ProgressBar {
         self.bars.add(ProgressBar::new_spinner())

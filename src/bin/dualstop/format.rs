@@ -20,7 +20,21 @@ fn scientific(value: f64, decimals: usize) -> String {
 
 /// At most eight significant digits, with an exponent only for very small and very large values.
 pub fn quantity(value: f64) -> String {
-    let rounded: f64 = format!("{value:.7e}").parse().unwrap_or(value);
+    rounded(value, 7)
+}
+
+/// Likewise with five.
+pub fn rough(value: f64) -> String {
+    rounded(value, 4)
+}
+
+/// A ratio in per cent, to two digits.
+pub fn percent(ratio: f64) -> String {
+    rounded(100.0 * ratio, 1) + "%"
+}
+
+fn rounded(value: f64, decimals: usize) -> String {
+    let rounded: f64 = format!("{value:.decimals$e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-3..1e8).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
 }
 
@@ -37,6 +51,11 @@ pub fn count(number: usize, noun: &str) -> String {
         digits.insert(position, ',');
     }
     format!("{digits} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A line for each, to follow other text.
+pub fn warnings(warnings: &[String]) -> String {
+    warnings.iter().map(|warning| format!("\nWarning: {warning}")).collect()
 }
 
 /// Lines of a label and a text, with the texts aligned.

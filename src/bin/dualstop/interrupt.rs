@@ -31,6 +31,13 @@ pub fn catch() {
     }
 }
 
+/// Makes a write past the limit on file size (`ulimit -f`) fail like any other, where it would kill the program.
+#[cfg(unix)]
+pub fn survive_size_limit() {
+    // SAFETY: ignoring a signal installs no handler.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
+
 fn install(signal: libc::c_int) -> libc::sighandler_t {
     // SAFETY: the handler uses only atomics, the monotonic clock, `signal` and `_exit`, which are async-signal-safe.
     unsafe { libc::signal(signal, handle as extern "C" fn(libc::c_int) as libc::sighandler_t) }

@@ -27,10 +27,12 @@ pub fn run(arguments: &LinearArguments, shared: &Shared, console: &Console) -> R
         console.complain(&format!("not converged: {}", common.reason));
     }
     if let Some(out) = out {
-        out.write("solution.mtx", |file| solved.write_mtx(file))?;
-        out.write("convergence.svg", |file| solved.write_svg(file))?;
-        out.write("history.csv", |file| files::write_history(common, file))?;
-        out.write("report.json", |file| files::write_report(report, file))?;
+        out.write(&[
+            ("solution.mtx", &|file| solved.write_mtx(file)),
+            ("convergence.svg", &|file| solved.write_svg(file)),
+            ("history.csv", &|file| files::write_history(common, file)),
+            ("report.json", &|file| files::write_report(report, file)),
+        ])?;
         if readable {
             let folder = out.path().display();
             console.print(&format!("\nWrote solution.mtx, convergence.svg, history.csv and report.json in {folder}"));

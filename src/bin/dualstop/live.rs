@@ -1,5 +1,6 @@
 //! The table of steps and the spinner that show a running solve.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use dualstop::case::{HistoryRow, Progress};
@@ -22,6 +23,7 @@ pub struct LiveTable<'a> {
     needs_heading: bool,
     /// The number of the step that is under way.
     step: usize,
+    warned: HashSet<String>,
 }
 
 impl<'a> LiveTable<'a> {
@@ -31,7 +33,7 @@ impl<'a> LiveTable<'a> {
             spinner.set_style(spinner_style());
             spinner.enable_steady_tick(SPINNER_TICK);
         }
-        Self { console, print, spinner, on_requested_mesh: true, needs_heading: true, step: 1 }
+        Self { console, print, spinner, on_requested_mesh: true, needs_heading: true, step: 1, warned: HashSet::new() }
     }
 
     pub fn show(&mut self, progress: Progress<'_>) {
@@ -56,6 +58,8 @@ impl<'a> LiveTable<'a> {
                 }
             }
             Progress::Note(note) => self.line(&format!("Note: {note}")),
+            // Standard error shows it whatever is printed, and once for all the runs of a comparison.
+            Progress::Warning(warning) if self.warned.insert(warning.to_owned()) => self.console.warn(warning),
             _ => {}
         }
     }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod catalogue;
+mod check;
 mod compare;
 mod console;
 mod exhaustion;
@@ -36,6 +37,8 @@ enum Status {
 fn main() -> ExitCode {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     memory::keep_freed_blocks();
+    #[cfg(unix)]
+    interrupt::survive_size_limit();
     let arguments = Arguments::try_parse();
     let console = Console::new(arguments.as_ref().is_ok_and(|arguments| arguments.shared.quiet));
     let mut status = match arguments {
@@ -59,6 +62,7 @@ fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<S
     }
     match command {
         Command::Solve { case, resume } => return solve::run(case, resume.as_deref(), shared, console),
+        Command::Check(case) => return check::run(case, shared, console),
         Command::Compare { case, rules } => return compare::run(case, rules, shared, console),
         Command::Reproduce { name, full, out } => return reproduce::run(name, *full, out.as_deref(), shared, console),
         Command::Linear(system) => return linear::run(system, shared, console),

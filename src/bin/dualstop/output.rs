@@ -9,6 +9,9 @@ use dualstop::{Error, Result};
 
 use crate::interrupt::{UntilAbandoned, shielded};
 
+/// What writes one file.
+pub type Contents<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
+
 /// A folder for results. Create it before a solve, so that a bad path is found before the work is done.
 #[derive(Debug)]
 pub struct Output {
@@ -37,13 +40,20 @@ impl Output {
         &self.path
     }
 
-    /// Writes the file `name` through a buffer. It replaces an earlier file only once it is complete.
-    /// After a failure or a second Ctrl-C, the folder is as it was.
-    pub fn write(&self, name: &str, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        let target = self.path.join(name);
-        let draft = || Draft::write(&self.path, |file| contents(&mut UntilAbandoned(file)));
-        shielded(|| fs::rename(&draft()?.path, &target))
-            .map_err(|error| fault(&target, &format!("cannot write the file: {error}")))
+    /// Writes files through a buffer. They replace earlier ones only once all are complete, so after a failure or a
+    /// second Ctrl-C the folder is as it was.
+    pub fn write(&self, files: &[(&str, Contents<'_>)]) -> Result<()> {
+        let failed = |name: &str, error| fault(&self.path.join(name), &format!("cannot write the file: {error}"));
+        let draft = |(name, contents): &(&str, Contents<'_>)| {
+            Draft::write(&self.path, |file| contents(&mut UntilAbandoned(file))).map_err(|error| failed(name, error))
+        };
+        shielded(|| {
+            let drafts = files.iter().map(draft).collect::<Result<Vec<_>>>()?;
+            let place = |(draft, (name, _)): (&Draft, &(&str, _))| {
+                fs::rename(&draft.path, self.path.join(name)).map_err(|error| failed(name, error))
+            };
+            drafts.iter().zip(files).try_for_each(place)
+        })
     }
 }
 
@@ -92,11 +102,11 @@ mod tests {
         let root = tempfile::tempdir().unwrap();
         let out = Output::create(root.path().join("new/my results")).unwrap();
         assert_eq!(out.path().read_dir().unwrap().count(), 0);
-        out.write("a.txt", |file| write!(file, "first")).unwrap();
-        out.write("a.txt", |file| write!(file, "second")).unwrap();
-        let error =
-            out.write("a.txt", |file| write!(file, "half").and(Err(io::Error::other("disk full")))).unwrap_err();
-        assert!(error.to_string().ends_with("a.txt: cannot write the file: disk full"));
+        out.write(&[("a.txt", &|file| write!(file, "first"))]).unwrap();
+        out.write(&[("a.txt", &|file| write!(file, "second"))]).unwrap();
+        let failing: Contents = &|file| write!(file, "half").and(Err(io::Error::other("disk full")));
+        let error = out.write(&[("a.txt", &|file| write!(file, "third")), ("b.txt", failing)]).unwrap_err();
+        assert!(error.to_string().ends_with("b.txt: cannot write the file: disk full"));
         assert_eq!(fs::read_to_string(out.path().join("a.txt")).unwrap(), "second");
         assert_eq!(out.path().read_dir().unwrap().count(), 1);
     }

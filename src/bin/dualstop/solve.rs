@@ -16,7 +16,7 @@ use crate::{Status, files, summary};
 const SAVED: &str = "solution.dualstop";
 
 pub fn run(arguments: &CaseArguments, resume: Option<&Path>, shared: &Shared, console: &Console) -> Result<Status> {
-    let case = arguments.load()?;
+    let case = arguments.choice.load()?;
     let out = arguments.out.as_deref().map(Output::create).transpose()?;
     let readable = !shared.json && !shared.quiet;
 
@@ -39,11 +39,13 @@ pub fn run(arguments: &CaseArguments, resume: Option<&Path>, shared: &Shared, co
         console.complain(&format!("not converged: {}", report.reason));
     }
     if let Some(out) = out {
-        out.write(SAVED, |file| solved.save(file))?;
-        out.write("solution.vtu", |file| solved.write_vtu(file))?;
-        out.write("convergence.svg", |file| solved.write_svg(file))?;
-        out.write("history.csv", |file| files::write_history(report, file))?;
-        out.write("report.json", |file| files::write_report(report, file))?;
+        out.write(&[
+            (SAVED, &|file| solved.save(file)),
+            ("solution.vtu", &|file| solved.write_vtu(file)),
+            ("convergence.svg", &|file| solved.write_svg(file)),
+            ("history.csv", &|file| files::write_history(report, file)),
+            ("report.json", &|file| files::write_report(report, file)),
+        ])?;
     }
     if shared.json {
         console.print_json(report);

@@ -34,6 +34,11 @@ pub fn of(report: &Report) -> String {
             format!("discretisation {}, algebraic {}", norm(estimate.discretisation), norm(estimate.algebraic)),
         );
     }
+    if !report.estimated_relative_errors.is_empty() {
+        let shares =
+            report.estimated_relative_errors.iter().map(|(name, ratio)| format!("{name} {}", format::percent(ratio)));
+        add("estimated relative errors", shares.collect::<Vec<_>>().join(", "));
+    }
 
     let quantities = &report.quantities;
     if let Some(energy) = quantities.kinetic_energy {
@@ -55,7 +60,7 @@ pub fn of(report: &Report) -> String {
     }
 
     let verdict = if report.converged { "Converged" } else { "Not converged" };
-    format!("{verdict}: {}\n{}", report.reason, format::labelled(&rows))
+    format!("{verdict}: {}\n{}{}", report.reason, format::labelled(&rows), format::warnings(&report.warnings))
 }
 
 fn work(outer: usize, inner: usize) -> String {

@@ -1,8 +1,8 @@
 //! Measures the error of any iterate, against the exact solution or a tight solve.
 
 use crate::Result;
+use crate::case::outputs::Outputs;
 use crate::case::recorder::{Listener, Recorder};
-use crate::case::solved::Outputs;
 use crate::case::{Case, Named, meshes, model, start};
 use crate::fem::{Field, Function, constant};
 use crate::io::case_file::CaseFile;
@@ -27,7 +27,7 @@ pub(super) struct Gauge {
 impl Gauge {
     /// A gauge for the fields under `[exact]`.
     pub fn new(case: &CaseFile) -> Result<Self> {
-        let model = model::build(case, &meshes::build(case, false)?[0])?;
+        let model = model::build(case, &meshes::build(case, false)?.levels[0])?;
         Ok(Self { fields: Outputs::new(case, &*model)?.exact, model, tight: None })
     }
 

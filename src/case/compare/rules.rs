@@ -2,9 +2,9 @@
 
 use std::str::FromStr;
 
-use crate::fem::Mesh;
 use crate::io::case_file::settings::{StopRule, StopSettings};
 use crate::io::{suggest, text};
+use crate::mesh::Mesh;
 use crate::{Error, Result};
 
 /// The rules that are compared unless the caller chooses others.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::{Blocks, LinearCase, Source};
 use crate::algebra::sparse::Csr;
-use crate::io::matrix_market::{Entry, MatrixFile, real_form};
+use crate::io::matrices::{Entry, MatrixFile, real_form};
 use crate::{Error, Result};
 
 const MAX_BLOCKS: usize = 64;

@@ -7,7 +7,7 @@ use super::prepared::{Prepared, remove};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::io::case_file::settings::NormSettings;
-use crate::io::matrix_market::{MatrixFile, real_form};
+use crate::io::matrices::{MatrixFile, real_form};
 pub(super) use crate::precond::Inverse;
 use crate::precond::{Cost, Elimination};
 use crate::{Error, Factorization, Gram, Multigrid, Norm, Preconditioner, Result, SparseMatrix};

@@ -5,7 +5,7 @@ use std::io::{Result, Write};
 use serde::Serialize;
 
 use crate::case::{Report, trace};
-use crate::io::matrix_market::write_vector;
+use crate::io::matrices::write_vector;
 
 /// The result of a linear solve. It serialises to the program's JSON.
 #[derive(Clone, Debug, Serialize)]

@@ -6,6 +6,7 @@ use super::problem::{Kind, Loading, Shape};
 use super::scope::Scope;
 use crate::error::Result;
 use crate::io::expression::Expression;
+use crate::io::text::excerpt;
 
 /// One entry. It has `on`, `condition` or both; with both it selects the facets that meet both.
 #[derive(Clone, Debug)]
@@ -15,6 +16,8 @@ pub(crate) struct BoundarySpec {
     pub condition: Option<Expression>,
     pub kind: BoundaryKind,
     pub report_force: bool,
+    /// The condition as a case file states it.
+    pub text: String,
     /// The key `on`, or else `where`.
     pub place: Place,
 }
@@ -32,6 +35,15 @@ pub(crate) enum Group {
     Number(i64),
 }
 
+impl std::fmt::Display for Group {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Name(name) => name.fmt(f),
+            Self::Number(number) => number.fmt(f),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum BoundaryKind {
     Dirichlet(Placed<Vec<Expression>>),
@@ -46,6 +58,17 @@ pub(crate) enum BoundaryKind {
 }
 
 impl BoundarySpec {
+    /// Whether it brings no data of its own, and asks for no output.
+    pub fn is_plain(&self) -> bool {
+        !self.report_force
+            && match &self.kind {
+                BoundaryKind::Dirichlet(data) | BoundaryKind::Traction(data) => {
+                    data.value.iter().all(|component| component.as_constant() == Some(0.0))
+                }
+                _ => true,
+            }
+    }
+
     pub(super) fn read_all(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<Self>> {
         let entries = match root.get("boundary") {
             Some(entries) => entries.list("entries that each begin with [[boundary]], in double brackets")?,
@@ -54,10 +77,12 @@ impl BoundarySpec {
                 return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
             }
         };
+        let controlled = kind.loading == Some(Loading::Control);
         let default = kind.has_default.then(|| Self {
             on: Some(Selection::All),
             condition: None,
-            kind: if kind.loading == Some(Loading::Control) { BoundaryKind::Controlled } else { BoundaryKind::Zero },
+            kind: if controlled { BoundaryKind::Controlled } else { BoundaryKind::Zero },
+            text: if controlled { "controlled = true".into() } else { format!("{} = 0", kind.fields[0].0) },
             report_force: false,
             place: root.place.clone(),
         });
@@ -81,8 +106,8 @@ impl BoundarySpec {
             ("controlled = true".into(), flag("controlled", BoundaryKind::Controlled)?),
         ];
         let mut given = given.into_iter().filter_map(|(key, kind)| Some((key, kind?)));
-        let kind = match (given.next(), given.next()) {
-            (Some((_, kind)), None) => kind,
+        let (key, kind) = match (given.next(), given.next()) {
+            (Some(only), None) => only,
             (Some((first, _)), Some((second, _))) => {
                 return Err(entry.place.error(format!("give either {first} or {second}, not both")));
             }
@@ -94,7 +119,16 @@ impl BoundarySpec {
                     .error(format!("give a condition: {field} = {zero} or {natural} = true{third}")));
             }
         };
+        let text = match &kind {
+            BoundaryKind::Dirichlet(data) | BoundaryKind::Traction(data) => {
+                let components = data.value.iter().map(|own| excerpt(own.text())).collect::<Vec<_>>().join(", ");
+                let value = if shape == Shape::Vector { format!("[{components}]") } else { components };
+                format!("{} = {value}", key.trim_matches('`'))
+            }
+            _ => key,
+        };
         Ok(Self {
+            text,
             on: entry.read("on", read_selection)?,
             condition: entry.read("where", |node| scope.condition(node))?,
             kind,

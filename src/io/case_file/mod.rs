@@ -37,7 +37,8 @@ pub(crate) struct CaseFile {
     pub exact: Vec<ExactField>,
     pub probes: Vec<Placed<Vec<f64>>>,
     pub settings: Settings,
-    pub mentions_z: bool,
+    /// Whether some expression has x, y and z.
+    pub mentions: [bool; 3],
     /// The case as a whole.
     pub place: Place,
 }
@@ -56,7 +57,7 @@ impl CaseFile {
             exact: read_exact(&root, &scope, kind)?,
             probes: read_probes(&root, &scope)?,
             settings: Settings::read(&root, &scope, &kind.field_names())?,
-            mentions_z: scope.has_used("z"),
+            mentions: ["x", "y", "z"].map(|name| scope.has_used(name)),
             place: root.place.clone(),
         };
         scope.check_added_constants(constants)?;

@@ -41,6 +41,15 @@ impl Place {
         }
     }
 
+    /// The entry of a list that holds this key, as in `boundary.2 (line 14)`.
+    pub(crate) fn entry(&self) -> String {
+        let key = self.key.rsplit_once('.').map_or("the default", |parts| parts.0);
+        match self.origin {
+            Origin::File { line: Some(line), .. } if !self.key.is_empty() => format!("{key} (line {line})"),
+            _ => key.to_owned(),
+        }
+    }
+
     pub(super) fn is_override(&self) -> bool {
         matches!(self.origin, Origin::Set { .. })
     }

@@ -28,6 +28,17 @@ pub(crate) enum ProblemSpec {
     Linear(LinearSpec),
 }
 
+impl ProblemSpec {
+    /// Whether the natural condition is an opening.
+    pub fn is_fluid(&self) -> bool {
+        matches!(self, Self::Flow { .. } | Self::Linear(LinearSpec::StokesControl { .. }))
+    }
+
+    pub fn has_pressure(&self) -> bool {
+        self.is_fluid() || matches!(self, Self::Linear(LinearSpec::Elasticity { .. }))
+    }
+}
+
 /// The equations that are linear and symmetric.
 #[derive(Clone, Debug)]
 pub(crate) enum LinearSpec {

@@ -1,5 +1,6 @@
-//! Reads Gmsh meshes of first- or second-order simplices: formats 2.2 and 4.1, text or binary.
+//! Reads Gmsh meshes of first or second order: formats 2.2 and 4.1, text or binary.
 
+mod assembly;
 mod contents;
 mod cursor;
 mod element;
@@ -10,9 +11,9 @@ mod v4;
 
 use std::path::Path;
 
-use super::text::{decode, excerpt, read_bytes};
+use super::text::{decode, excerpt, parse_number, read_bytes};
 use crate::error::{Error, Result};
-use crate::fem::MeshDescription;
+use crate::mesh::MixedMesh;
 use contents::Contents;
 use cursor::{Binary, Cursor};
 
@@ -24,12 +25,12 @@ enum Version {
     V4,
 }
 
-pub(crate) fn read(path: &Path) -> Result<MeshDescription> {
+pub(crate) fn read(path: &Path) -> Result<MixedMesh> {
     parse(&read_bytes(path)?, path)
 }
 
 /// Reads the contents of a file. `path` only names it in errors.
-pub(crate) fn parse(bytes: &[u8], path: &Path) -> Result<MeshDescription> {
+pub(crate) fn parse(bytes: &[u8], path: &Path) -> Result<MixedMesh> {
     let text = (!declares_binary(bytes, path)).then(|| decode(bytes));
     let mut cursor = Cursor::new(text.as_ref().map_or(bytes, |text| text.as_bytes()), path);
     let version = read_format(&mut cursor)?;
@@ -52,9 +53,7 @@ pub(crate) fn parse(bytes: &[u8], path: &Path) -> Result<MeshDescription> {
             ("Entities", Version::V4) => v4::read_entities(&mut cursor, &mut contents)?,
             ("Nodes", Version::V4) => v4::read_nodes(&mut cursor, &mut contents)?,
             ("Elements", Version::V4) => v4::read_elements(&mut cursor, &mut contents)?,
-            ("PartitionedEntities", _) => {
-                return Err(cursor.error("the mesh is partitioned; export it again in one piece, without `-part`"));
-            }
+            ("PartitionedEntities", Version::V4) => v4::read_partitioned_entities(&mut cursor, &mut contents)?,
             _ => cursor.skip_section()?,
         }
         cursor.close_section()?;
@@ -87,11 +86,12 @@ fn find_format(cursor: &mut Cursor) -> Result<()> {
 
 fn read_format(cursor: &mut Cursor) -> Result<Version> {
     find_format(cursor)?;
-    let version = match cursor.word()? {
-        b"2" | b"2.0" | b"2.1" | b"2.2" => Version::V2,
-        b"4.1" => Version::V4,
+    let word = decode(cursor.word()?);
+    let version = match parse_number(&word) {
+        Ok(2.0..3.0) => Version::V2,
+        Ok(4.1) => Version::V4,
         other => {
-            let name = if other == b"4" { "4.0".into() } else { excerpt(&decode(other)) };
+            let name = if other == Ok(4.0) { "4.0".into() } else { excerpt(&word) };
             return Err(cursor.error(format!("Gmsh format {name} is not supported, only 2.2 and 4.1; {EXPORT_AGAIN}")));
         }
     };

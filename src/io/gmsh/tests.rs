@@ -4,7 +4,7 @@ use approx::assert_relative_eq;
 
 use super::*;
 use crate::fem::assemble::integrate;
-use crate::fem::{EDGES, Mesh, TaggedFacet, quadrature};
+use crate::mesh::{EDGES, Mesh, MeshDescription, NONE, TaggedFacet, quadrature};
 
 /// The unit square. `<` and `>` enclose what a binary file stores as bytes; `i` marks an int and `.` a real.
 const SQUARE_2: &str = "$PhysicalNames\n2\n1 7 \"Düse 1\"\n2 7 \"fluid\"\n$EndPhysicalNames
@@ -24,9 +24,9 @@ fn square() -> MeshDescription {
         dim: 2,
         points: vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],
         cells: vec![0, 1, 2, 0, 3, 2],
-        midside: vec![],
-        facets: [7, 8].map(|group| TaggedFacet { corners: [0, 1, u32::MAX], group }).into(),
+        facets: [7, 8].map(|group| TaggedFacet { corners: [0, 1, NONE], group }).into(),
         group_names: vec![(7, "Düse 1".into())],
+        ..Default::default()
     }
 }
 
@@ -76,7 +76,10 @@ fn every_format() -> Vec<Vec<u8>> {
 }
 
 fn load(file: impl AsRef<[u8]>) -> Result<MeshDescription> {
-    parse(file.as_ref(), Path::new("a.msh"))
+    let mut mesh = parse(file.as_ref(), Path::new("a.msh"))?.simplices;
+    // The two formats differ in what they say of elements in no group.
+    mesh.facets.retain(|facet| facet.group != 0);
+    Ok(MeshDescription { regions: Default::default(), ..mesh })
 }
 
 /// The area or volume of the straight-sided cells.
@@ -105,7 +108,7 @@ fn clockwise_cells_unused_nodes_and_interior_or_missing_facets_give_the_same_dom
     let mesh = Mesh::new(&load(file).unwrap()).unwrap();
     assert_eq!((mesh.vertices, mesh.cell_count(), mesh.boundary.len()), (4, 2, 4));
     let facets_in = |group| mesh.boundary.iter().filter(|facet| facet.groups.contains(&group)).count();
-    assert_eq!([0, 7, 8, 9].map(facets_in), [0, 1, 1, 0]);
+    assert_eq!(([7, 8, 9].map(facets_in), mesh.inner.len()), ([1, 1, 0], 1));
     assert_relative_eq!(integrated_measure(&mesh), 1.0, max_relative = 1e-12);
 }
 
@@ -116,6 +119,15 @@ fn second_order_cells_are_curved() {
         $Elements\n1\n1 9 0 1 2 3 4 5 6\n$EndElements";
     let mesh = Mesh::new(&load(text("2.2", body)).unwrap()).unwrap();
     assert_relative_eq!(integrated_measure(&mesh), 0.5 + 0.1, max_relative = 1e-12);
+}
+
+#[test]
+fn orders_may_mix_and_a_cell_may_be_in_several_groups() {
+    let body = "$Nodes\n7\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0.5 -0.15 0\n5 0.5 0.5 0\n6 0 0.5 0\n7 1 1 0\n$EndNodes
+        $Elements\n3\n1 2 1 5 2 7 3\n2 9 1 5 1 2 3 4 5 6\n3 2 1 6 2 3 7\n$EndElements";
+    let mesh = parse(text("2.2", body).as_bytes(), Path::new("a.msh")).unwrap().simplices;
+    assert_eq!((&mesh.regions.of_cell[..], &mesh.regions.tags[..]), (&[0, 1][..], &[vec![5, 6], vec![5]][..]));
+    assert_relative_eq!(integrated_measure(&Mesh::new(&mesh).unwrap()), 1.1, max_relative = 1e-12);
 }
 
 #[test]
@@ -141,13 +153,13 @@ fn files_as_editors_save_them() {
 }
 
 #[test]
-fn repeated_cells_a_raised_plane_and_parameters_change_nothing() {
+fn repeated_cells_a_longer_version_and_parameters_change_nothing() {
     let clean = text("2.2", SQUARE_2);
     for file in [
         clean
             .replace("$Elements\n6\n", "$Elements\n7\n")
             .replace("$EndElements", "7 2 2 9 1 2 40 900000\n$EndElements"),
-        clean.replace(" 0.\n", " 2.5\n"),
+        clean.replace("2.2 0 8", "2.000000 0 8"),
         clean.replace("Nodes", "ParametricNodes").replace(" 0.\n", " 0. 2 1 0.5 0.5\n"),
     ] {
         assert_eq!(load(file).unwrap(), square());
@@ -178,17 +190,17 @@ fn faults_are_named_with_their_line() {
         ("$NOD\n0\n$ENDNOD".into(), "format 1 is not supported"),
         (text("4", SQUARE_4), "a.msh:2: Gmsh format 4.0 is not supported, only 2.2 and 4.1; export it again"),
         (text("4.1", ""), "no triangles or tetrahedra"),
-        (text("4.1", "$PartitionedEntities\n"), "a.msh:4: the mesh is partitioned"),
-        (v2.replace("6 2 0 40 1", "6 3 0 40 2 1"), "a.msh:23: the mesh has quadrilaterals"),
+        (
+            text("4.1", "$PartitionedEntities\n2 0 0 0 1 0\n2 2 1 1 1 0 0 0 1 1 0 0 0\n"),
+            "one of the mesh's 2 partitions",
+        ),
         (v4.replace("2 1 2 2\n", "2 1 21 2\n"), "order three or more"),
-        (v2.replace("6 2 0 40 1", "6 9 0 1 1 1 40 1"), "mixes first- and second-order"),
         (v2.replace("6 2 0 40 1", "6 2 0 41 1"), "a.msh:23: an element uses node 41"),
         (v2.replace("\n1 0. 1. 0.", "\n2 0. 1. 0."), "node 2 twice"),
         (v2.replace("2 1. 0. 0.", "2 1,5 0. 0."), "a.msh:12: `1,5` has a decimal comma"),
         (v2.replace("2 1. 0. 0.", "2 nan 0. 0."), "a.msh:12: `nan` is not a finite number"),
         (v2.replace("2 1. 0. 0.", "2 1. 0."), "a.msh:12: the line has too few numbers"),
         (v2.replace("2 1. 0. 0.", "2 1. 0. 0. 0."), "a.msh:12: the line has too many numbers"),
-        (v2.replace("2 1. 0. 0.", "2 1. 0. 1."), "add a `Physical Volume`"),
         (v2.replace("$Nodes\n4", "$Nodes\n9000000000000"), "a.msh:15: $Nodes has fewer entries"),
         (v2.replace("$Elements\n6", "$Elements\n5"), "a.msh:23: expected $EndElements"),
         (v4.replace("2 4 1 900000", "2 9000000000000 1 900000"), "a.msh:17: the section declares 9000000000000"),
@@ -247,7 +259,7 @@ fn public_meshes_load_with_their_known_figures() {
     ];
     assert_eq!(folder.read_dir().unwrap().count(), known.len());
     for (name, counts, size) in known {
-        let mesh = read(&folder.join(format!("{name}.msh"))).unwrap();
+        let mesh = read(&folder.join(format!("{name}.msh"))).unwrap().simplices;
         let cells = mesh.cells.len() / (mesh.dim + 1);
         let found = [mesh.points.len(), cells, mesh.midside.len() / cells, mesh.facets.len(), mesh.group_names.len()];
         assert_eq!(found, counts, "{name}");

@@ -2,7 +2,7 @@
 
 use super::contents::Contents;
 use super::cursor::Cursor;
-use super::element::Simplex;
+use super::element::ElementType;
 use crate::error::Result;
 
 pub(super) fn read_nodes(cursor: &mut Cursor, contents: &mut Contents, parametric: bool) -> Result<()> {
@@ -32,7 +32,7 @@ pub(super) fn read_elements(cursor: &mut Cursor, contents: &mut Contents) -> Res
         if !cursor.is_binary() {
             cursor.size()?;
         }
-        let simplex = Simplex::from_code(cursor.int()?).map_err(|message| cursor.error(message))?;
+        let kind = ElementType::from_code(cursor.int()?).map_err(|message| cursor.error(message))?;
         let run = if cursor.is_binary() { cursor.size()? } else { 1 };
         let tag_count = cursor.size()?;
         remaining =
@@ -45,7 +45,7 @@ pub(super) fn read_elements(cursor: &mut Cursor, contents: &mut Contents) -> Res
             for _ in 1..tag_count {
                 cursor.int()?;
             }
-            contents.read_element(cursor, start, simplex, physical)?;
+            contents.read_element(cursor, start, kind, physical)?;
         }
     }
     Ok(())

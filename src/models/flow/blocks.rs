@@ -6,7 +6,8 @@ use super::Discretisation;
 use super::kernel::Terms;
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
-use crate::fem::{At, Batch, Order, Scalar, Shape, Vector, dot, quadrature};
+use crate::fem::Scalar;
+use crate::mesh::{At, Batch, Order, Shape, Vector, dot, quadrature};
 use crate::precond::coupled::{Block, BlockMatrix, Graph};
 
 /// The shares of streamline diffusion and of the pressure's Laplacian that make linear elements stable. Half or twice

@@ -9,7 +9,8 @@ use super::kernel::Terms;
 use super::{Discretisation, blocks};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{memory, parallel, vector};
-use crate::fem::{Mesh, Order, assemble};
+use crate::fem::assemble;
+use crate::mesh::{Mesh, Order};
 use crate::precond::coupled::{
     BlockMatrix, Coupled, Cycle, Effort, Graph, Hierarchy, Image, IncompleteLu, Pairs, Placement, Smoother, Solver,
     Transfer,
@@ -28,6 +29,9 @@ const COMPENSATION: [f32; 2] = [0.2, 1.0];
 const PAIRINGS: usize = 2;
 /// A level with at most these nodes is factored, in 2D and in 3D.
 const COARSEST: [usize; 2] = [1500, 300];
+
+/// The measured memory of a solve, over that with the block triangular preconditioner, in 2D and in 3D.
+pub(super) const MEMORY_FACTOR: [f64; 2] = [1.7, 2.3];
 
 /// How far the memory falls short, if it does. With the coarser levels, the norm and the Krylov basis, a solve holds
 /// over 2.5 times the finest matrix, which has a block for each entry of the quadratic elements' `laplacian`.

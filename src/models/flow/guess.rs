@@ -7,7 +7,7 @@ use super::preconditioner::REYNOLDS;
 use super::{Discretisation, Flow, blocks, coupled};
 use crate::Result;
 use crate::algebra::vector;
-use crate::fem::Order;
+use crate::mesh::Order;
 use crate::models::grams;
 use crate::precond::coupled::{BlockMatrix, Effort, Hierarchy, Node, Solver};
 

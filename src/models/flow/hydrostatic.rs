@@ -9,7 +9,8 @@ use super::kernel::{self, Terms};
 use crate::Result;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Order, assemble, constant};
+use crate::fem::{assemble, constant};
+use crate::mesh::Order;
 use crate::models::grams;
 
 /// A force counts as uniform if it differs from its mean by less than this fraction.

@@ -6,7 +6,7 @@
 use crate::algebra::parallel::Shared;
 use crate::algebra::simd::{self, Lanes};
 use crate::algebra::vector;
-use crate::fem::{Batch, EDGES, Mesh, Order, Point, quadrature};
+use crate::mesh::{Batch, EDGES, Mesh, Order, Point, quadrature};
 
 /// The terms of the operator, for the wind w and the argument (u, p).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

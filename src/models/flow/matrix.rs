@@ -4,8 +4,9 @@ use super::Discretisation;
 use super::kernel::Terms;
 use crate::algebra::simd::Lanes;
 use crate::algebra::sparse::Csr;
+use crate::fem::Scalar;
 use crate::fem::assemble::{self, Form};
-use crate::fem::{Order, Scalar, dot};
+use crate::mesh::{Order, dot};
 
 impl Discretisation {
     pub(super) fn wind<'a>(&self, x: &'a [f64]) -> [Scalar<'a>; 3] {

@@ -9,6 +9,7 @@ mod hydrostatic;
 mod kernel;
 mod local;
 mod matrix;
+mod peclet;
 mod preconditioner;
 #[cfg(test)]
 mod tests;
@@ -25,7 +26,8 @@ use super::grams::{self, Accuracy, Inverse};
 use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities, enclosure};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
-use crate::fem::{Field, Function, Mesh, Order, assemble};
+use crate::fem::{Field, Function, assemble};
+use crate::mesh::{Mesh, Order};
 use crate::{
     DifferenceQuotient, Gram, Linearization, Multigrid, Norm, Preconditioner, Problem, Request, Result, SparseMatrix,
     System, operator_fn,
@@ -282,6 +284,10 @@ impl Model for Flow {
         self.offset.iter().map(|_| hydrostatic).chain(shared).chain(self.preconditioners.remark).collect()
     }
 
+    fn memory_factor(&self) -> f64 {
+        if self.preconditioners.is_lean() { 1.0 } else { coupled::MEMORY_FACTOR[self.mesh().dim - 2] }
+    }
+
     fn improve_start(&self, x: &mut [f64]) -> Result<()> {
         self.solve_locally(x)
     }
@@ -307,6 +313,10 @@ impl Model for Flow {
         let (velocity, divergence) = (&mut errors[0].error, self.fields()[0].divergence(self.mesh(), x));
         (velocity.total, velocity.bulk) = (velocity.total.max(divergence.total), velocity.bulk.max(divergence.bulk));
         errors
+    }
+
+    fn error_spread(&self, x: &[f64]) -> f64 {
+        self.equations.error_spread(x)
     }
 
     fn quantities(&self, x: &[f64]) -> Quantities {

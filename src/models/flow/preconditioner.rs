@@ -6,7 +6,8 @@ use super::coupled::{self, Finest};
 use super::kernel::Terms;
 use super::{Discretisation, Matrices, triangular};
 use crate::algebra::memory;
-use crate::fem::{Field, Order};
+use crate::fem::Field;
+use crate::mesh::Order;
 use crate::models::{Preconditioning, factoring_cost};
 use crate::precond::coupled::Hierarchy;
 use crate::precond::{Analysis, Cost, Elimination, Frontal, Ladder, Rung};
@@ -109,6 +110,11 @@ impl Preconditioners {
             analysis: None,
             current: None,
         })
+    }
+
+    /// Whether the blocks are preconditioned one by one.
+    pub fn is_lean(&self) -> bool {
+        self.ladder.rung() == Rung::Blocks
     }
 
     /// The coupled multigrid's levels from the vertices down. If `factored`, that is the only one.

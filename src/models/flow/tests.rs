@@ -1,7 +1,7 @@
 use super::*;
 use crate::Operator;
 use crate::algebra::vector::noise;
-use crate::fem::box_mesh;
+use crate::mesh::box_mesh;
 use crate::models::Condition;
 use crate::precond::coupled::{BlockMatrix, Graph};
 
@@ -10,7 +10,7 @@ fn flow(dim: usize, cells: usize, bend: bool, choices: Choices) -> Flow {
     let mut source = box_mesh(&vec![[0.0, 1.0]; dim], &vec![cells; dim]);
     if bend {
         for cell in source.cells.clone().chunks(dim + 1) {
-            for [a, b] in &crate::fem::EDGES[..3 * dim - 3] {
+            for [a, b] in &crate::mesh::EDGES[..3 * dim - 3] {
                 let ends = [*a, *b].map(|end| source.points[cell[end] as usize]);
                 source.midside.push(source.points.len() as u32);
                 source.points.push(std::array::from_fn(|k| 0.5 * (ends[0][k] + ends[1][k])));

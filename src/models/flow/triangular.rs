@@ -17,7 +17,7 @@ use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Pool, parallel, vector};
 use crate::fem::assemble::{self, Form};
-use crate::fem::{Order, dot, quadrature};
+use crate::mesh::{Order, dot, quadrature};
 use crate::models::grams::{self, Inverse};
 use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
 

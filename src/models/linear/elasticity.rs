@@ -10,7 +10,8 @@ use super::{Block, Equations, LinearModel, forms};
 use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, Function, Mesh, Order, assemble, show_point};
+use crate::fem::{Field, Function, assemble};
+use crate::mesh::{Mesh, Order};
 use crate::models::grams::{self, Accuracy, Inverse};
 use crate::models::{Choices, Conditions, factoring_cost};
 use crate::precond::{Elimination, NearKernel};
@@ -61,7 +62,7 @@ fn check_held(mesh: &Mesh, fixed: &[bool]) -> Result<()> {
         None => Ok(()),
         Some(vertex) => Err(Error::input(format!(
             "nothing holds the body around {}, so it is free to move; give a displacement on part of its boundary",
-            show_point(&mesh.points[vertex], mesh.dim)
+            mesh.show(&mesh.points[vertex])
         ))),
     }
 }

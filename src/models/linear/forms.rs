@@ -2,7 +2,7 @@
 
 use crate::algebra::sparse::Csr;
 use crate::fem::assemble::{self, Form};
-use crate::fem::{Mesh, Order, quadrature};
+use crate::mesh::{Mesh, Order, quadrature};
 use crate::models::Conditions;
 use crate::norm::total;
 use crate::{Result, SparseMatrix};

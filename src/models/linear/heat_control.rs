@@ -10,7 +10,8 @@ use std::sync::Arc;
 
 use super::{Block, Equations, LinearModel, Tracking, forms};
 use crate::algebra::sparse::Csr;
-use crate::fem::{Field, Mesh, Order, assemble};
+use crate::fem::{Field, assemble};
+use crate::mesh::{Mesh, Order};
 use crate::models::{Choices, Conditions, grams};
 use crate::{Gram, Result};
 

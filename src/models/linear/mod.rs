@@ -16,7 +16,8 @@ use super::conditions::Dirichlet;
 use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities, factoring_cost};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, Function, Mesh};
+use crate::fem::{Field, Function};
+use crate::mesh::Mesh;
 use crate::precond::{Elimination, Ladder, Rung};
 use crate::{Factorization, Gram, Identity, Norm, Problem, Request, Result, SparseMatrix, System, operator_fn};
 

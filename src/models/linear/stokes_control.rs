@@ -13,7 +13,8 @@ use std::sync::Arc;
 use super::{Block, Equations, LinearModel, Tracking, forms};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, Mesh, Order, assemble};
+use crate::fem::{Field, assemble};
+use crate::mesh::{Mesh, Order};
 use crate::models::grams::{self, Accuracy, Inverse};
 use crate::models::{Choices, Conditions, enclosure};
 use crate::{

@@ -91,7 +91,7 @@ pub fn run(name: &str, full: bool, out: Option<&Path>, shared: &Shared, console:
     failures.iter().for_each(|failure| console.complain(&format!("not converged: {failure}")));
     let report = json!({ "name": name, "converged": failures.is_empty(), "tables": tables.iter().map(Table::json).collect::<Vec<_>>() });
     if let Some(out) = out {
-        out.write("report.json", |file| files::write_report(&report, file))?;
+        out.write(&[("report.json", &|file| files::write_report(&report, file))])?;
     }
     if shared.json {
         console.print_json(&report);

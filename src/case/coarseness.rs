@@ -1,0 +1,49 @@
+//! Whether the mesh is fine enough for a solution to mean much.
+
+use super::Report;
+use crate::mesh::Order;
+use crate::models::{FieldError, Model};
+use crate::norm::total;
+
+/// The relative errors at which integrals such as the energy are off by some 5 to 10%: in L2 for linear fields, and in
+/// the H1 seminorm for quadratic ones.
+const TOO_COARSE: [f64; 2] = [0.05, 0.25];
+/// A field with less than this share of the solution's norm may be all error, as the pressure is in a shear flow.
+const NEGLIGIBLE: f64 = 0.01;
+/// A field is uniform if it varies across the domain by less than this fraction of its value.
+const UNIFORM: f64 = 1e-4;
+
+/// Adds the relative `errors` of the solution `x` to `report`, and a warning if they are large.
+pub(super) fn judge(model: &dyn Model, x: &[f64], errors: &[FieldError], report: &mut Report) {
+    let (mesh, fields) = (model.mesh(), model.fields());
+    let sizes: Vec<_> = fields.iter().map(|field| field.size(mesh, x)).collect();
+    let in_norm = |index: usize| {
+        let (field, size) = (&fields[index], sizes[index].total);
+        let level =
+            if field.order == Order::Quadratic { field.square_integral(mesh, x).sqrt() / mesh.diameter() } else { 0.0 };
+        errors[index].scale * size.max(UNIFORM / NEGLIGIBLE * level)
+    };
+    let whole = total(&(0..fields.len()).map(in_norm).collect::<Vec<_>>());
+    // A field of lower order is a multiplier, whose error follows that of the others.
+    let highest = fields.iter().map(|field| field.order as usize).max().unwrap_or(0);
+    let mut worst = None;
+    for ((field, own), size) in fields.iter().zip(errors).zip(&sizes) {
+        if own.scale * size.total > NEGLIGIBLE * whole {
+            // A singular corner dominates the totals, and a wide far field the means. Neither spoils the solution.
+            let ratio = (own.error.total / size.total).min(own.error.bulk / size.bulk);
+            report.estimated_relative_errors.0.push((own.name.clone(), ratio));
+            if field.order as usize == highest && worst.is_none_or(|(_, most)| ratio > most) {
+                worst = Some((field.name, ratio));
+            }
+        }
+    }
+    let spread = model.error_spread(x);
+    if let Some((name, ratio)) = worst.filter(|worst| worst.1 * spread > TOO_COARSE[highest]) {
+        let cause = if spread > 1.0 { ", and convection magnifies it" } else { "" };
+        report.warnings.push(format!(
+            "the mesh is too coarse for this solution: the estimated error is {:.0}% of the {name}{cause}; refine it \
+             (mesh.cells or mesh.refine), and compare the results",
+            100.0 * ratio
+        ));
+    }
+}
