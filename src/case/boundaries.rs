@@ -56,7 +56,11 @@ pub(super) fn overridden(case: &CaseFile, mesh: &Mesh) -> Vec<String> {
     let warning = |(index, part): (usize, Vec<usize>)| {
         let (entry, winner): (&BoundarySpec, _) = (&case.boundaries[index], last[*part.first()?]?);
         let is_default = entry.on == Some(Selection::All) && entry.condition.is_none() && entry.is_plain();
-        (!is_default && part.iter().all(|&facet| last[facet] != Some(index))).then(|| {
+        // A later entry that says the same loses nothing.
+        let says_otherwise = |own: &BoundarySpec| own.text != entry.text || own.report_force != entry.report_force;
+        let lost = part.iter().all(|&facet| last[facet] != Some(index))
+            && part.iter().filter_map(|&facet| last[facet]).any(|own| says_otherwise(&case.boundaries[own]));
+        (lost && !is_default).then(|| {
             format!(
                 "{} has no effect, because later entries such as {} override it on all its facets; a facet takes the last \
                  entry that selects it, so put general entries first",

@@ -10,18 +10,22 @@ use crate::norm::total;
 const TOO_COARSE: [f64; 2] = [0.05, 0.25];
 /// A field with less than this share of the solution's norm may be all error, as the pressure is in a shear flow.
 const NEGLIGIBLE: f64 = 0.01;
-/// A field is uniform if it varies across the domain by less than this fraction of its value.
-const UNIFORM: f64 = 1e-4;
+/// The share of a known background that counts in that norm.
+const BACKGROUND: f64 = 1e-4;
 
 /// Adds the relative `errors` of the solution `x` to `report`, and a warning if they are large.
 pub(super) fn judge(model: &dyn Model, x: &[f64], errors: &[FieldError], report: &mut Report) {
     let (mesh, fields) = (model.mesh(), model.fields());
-    let sizes: Vec<_> = fields.iter().map(|field| field.size(mesh, x)).collect();
+    let sizes_of = |x: &[f64]| fields.iter().map(|field| field.size(mesh, x)).collect::<Vec<_>>();
+    let unknown = sizes_of(x);
+    let sizes = if model.offset().is_some() { sizes_of(&model.values(x)) } else { unknown.clone() };
+    // A uniform velocity and a hydrostatic pressure have no error, but their rounding is no field to judge.
     let in_norm = |index: usize| {
-        let (field, size) = (&fields[index], sizes[index].total);
-        let level =
-            if field.order == Order::Quadratic { field.square_integral(mesh, x).sqrt() / mesh.diameter() } else { 0.0 };
-        errors[index].scale * size.max(UNIFORM / NEGLIGIBLE * level)
+        let level = match fields[index].order {
+            Order::Linear => sizes[index].total,
+            Order::Quadratic => fields[index].square_integral(mesh, x).sqrt() / mesh.diameter(),
+        };
+        errors[index].scale * unknown[index].total.max(BACKGROUND * level)
     };
     let whole = total(&(0..fields.len()).map(in_norm).collect::<Vec<_>>());
     // A field of lower order is a multiplier, whose error follows that of the others.

@@ -77,6 +77,8 @@ pub(crate) struct MixedMesh {
     pub polytopes: Vec<Polytope>,
     /// In 3D, the corners around each tagged facet that has four, and its group.
     pub quadrilateral_facets: Vec<([u32; 4], i64)>,
+    /// The facets in no group at which a listed curve or surface ends without meeting another.
+    pub untagged_rims: Vec<[u32; 3]>,
 }
 
 /// The corners of a simplex, padded with [`NONE`].

@@ -81,7 +81,9 @@ pub(super) fn inflow_source(
             let pieces = match mesh.pieces().1 {
                 1 => String::new(),
                 count => {
-                    format!(". The mesh has {count} separate pieces; if they should be joined, merge duplicate nodes")
+                    format!(
+                        ". The mesh has {count} separate pieces; if no wall is meant to part them, merge duplicate nodes"
+                    )
                 }
             };
             let message = format!(

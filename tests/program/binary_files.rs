@@ -63,6 +63,7 @@ fn other_builds_of_petsc_and_its_gzip_files_are_read() {
         let real = petsc(width, &[(&pattern, &[2.0; 4]), (&[1211214, 4], &[2.0, 4.0, 6.0, 8.0])]);
         let values = [1.0, 1.0, 2.0, 2.0, 3.0, 3.0, 4.0, 4.0];
         let complex = petsc(width, &[(&[1211214, 4], &values), (&pattern, &[1.0; 8])]);
+        let real = [petsc(width, &[(&[1211218, 4, 0, 0, 0, 1], &[])]), real].concat();
         assert_solves(&real, &real);
         assert_solves(&complex, &complex);
     }

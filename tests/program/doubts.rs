@@ -55,6 +55,12 @@ fn the_relative_estimate_follows_the_true_error_and_skips_fields_that_are_zero()
     assert!([report, solve("[3, 1]"), solve("[0, 0]")].iter().all(|report| report["warnings"] == json!([])));
 }
 
+#[test]
+fn a_fluid_at_rest_under_gravity_gets_no_warning() {
+    let tank = folder(stored("couette"), "boundary = [{ on = 'all', velocity = [0, 0] }]");
+    assert_eq!(tank.solve("flow.toml", &["problem.force=[0, -9.81]"]).converged()["warnings"], json!([]));
+}
+
 const PLATE: &str = "boundary = [
     { on = ['inlet'], velocity = ['4*y*(1-y)', 0] },
     { on = ['walls'], velocity = [0, 0] },

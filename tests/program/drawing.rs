@@ -47,6 +47,25 @@ impl Drawing {
         points.windows(2).fold(self, |drawing, ends| drawing.facet(tag, ends))
     }
 
+    /// Adds the cells of a file that `grids::mapped` wrote, with nodes of their own.
+    pub fn with_file(mut self, file: &str) -> Self {
+        let first = self.points.len();
+        for line in file.lines() {
+            match line.split(' ').map(str::parse).collect::<Result<Vec<f64>, _>>().as_deref() {
+                Ok(&[_, x, y, z]) => self.points.push([x, y, z]),
+                Ok([_, kind, _, _, _, nodes @ ..]) => {
+                    self.elements.push((
+                        *kind as usize,
+                        100,
+                        nodes.iter().map(|&tag| first + tag as usize - 1).collect(),
+                    ));
+                }
+                _ => {}
+            }
+        }
+        self
+    }
+
     pub fn moved(mut self, place: impl Fn(Point) -> Point) -> Self {
         self.points.iter_mut().for_each(|point| *point = place(*point));
         self

@@ -150,6 +150,12 @@ fn an_inner_group_that_is_no_wall_stays_open_with_a_warning() {
     assert_says(&report, "notes", &["between two regions"]);
     assert_eq!(report["warnings"], serde_json::json!([]));
 
+    let mut half = channel([8, 4]).path(7, [[4, 1], [4, 2], [4, 3]]);
+    half.elements.iter_mut().filter(|cell| cell.0 == 3 && cell.2[0] % 9 < 4).for_each(|cell| cell.1 = 101);
+    assert_says(&solve(half.file(), CHANNEL, &[]), "warnings", &["`7`", "left open"]);
+    let no_groups = channel([8, 4]).path(0, [[4, 1], [4, 2], [4, 3]]);
+    assert_says(&solve(no_groups.file(), CHANNEL, &[]), "warnings", &["in no group ends inside", "at (1, "]);
+
     let loose = channel([8, 4]).path(7, [[0, 0], [1, 0]]).path(7, [[3, 1], [4, 3]]);
     assert_says(&solve(loose.file(), CHANNEL, &[WALL_7]), "warnings", &["crosses the cells", "(0.875, 0.5)", "embed"]);
 }
@@ -165,6 +171,12 @@ fn pieces_are_joined_where_their_nodes_coincide() {
 
     let half = |drawing: Drawing, x: f64| drawing.block(&[[x, x + 1.0], [0.0, 1.0], [0.0, 1.0]], &[2, 3, 3]);
     assert_exact(&solve(half(half(Drawing::default(), 0.0), 1.0 + 1e-13).file(), POISEUILLE, &[]));
+    // A copy that is turned about the x axis has the same nodes on the seam, but other diagonals.
+    let cube = crate::grids::mapped(&[2, 2, 2], |point| point);
+    let turned = crate::grids::mapped(&[2, 2, 2], |[x, y, z]| [1.0 + x, z, 1.0 - y]);
+    let report = solve(Drawing::default().with_file(&cube).with_file(&turned).file(), POISEUILLE, &[]);
+    assert_exact(&report);
+    assert_says(&report, "notes", &["joined", "16 facets"]);
     // In metres, with single precision's rounding.
     let rounded = half(half(Drawing::default(), 0.0), 1.0 + 1e-7).moved(|point| point.map(|x| 1e-4 * x));
     let report = solve(rounded.file(), "boundary = [{ on = 'all', velocity = [1, 0, 0] }]", &[]);
@@ -195,6 +207,22 @@ fn pieces_that_cannot_be_joined_get_a_warning_with_the_place() {
     run(blocked.file(), CHANNEL, &[]).assert_refused(&["net inflow", "touch but are not joined", "at (1, "]);
     let quiet = folder(with([[0.5, 1.5], [-1.0, 0.0]], [5, 2]).file(), CHANNEL).run(&["solve", "flow.toml", "--quiet"]);
     assert!(quiet.with_status(0).stderr.starts_with("warning: parts of the mesh touch"));
+}
+
+#[test]
+fn a_seam_that_matches_in_part_and_a_thin_plate_are_not_closed() {
+    let mut partly = channel([8, 4]).block(&[[0.5, 1.5], [-1.0, 0.0]], &[4, 2]);
+    partly.points[45 + 13][0] += 0.1;
+    // The second vertex of the plate is doubled, and its copy moved by a hair.
+    let mut plate = channel([8, 4]);
+    plate.points.push([1.0 + 1e-7, 0.5, 0.0]);
+    for cell in [12, 20] {
+        plate.elements[cell].2.iter_mut().filter(|node| **node == 22).for_each(|node| *node = 45);
+    }
+    let [partly, plate] = [partly, plate].map(|mesh| solve(mesh.file(), CHANNEL, &["output.probes=[[1, 0.4]]"]));
+    assert_relative_eq!(energy(&partly), 8.0 / 15.0, max_relative = 1e-8);
+    assert!(probe(&plate, 0, "velocity/0").abs() < 1e-4);
+    [partly, plate].iter().for_each(|report| assert_says(report, "warnings", &["touch but are not joined"]));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! From the elements that a file lists to cells with their regions, and tagged facets.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use rayon::slice::ParallelSliceMut;
 
@@ -24,6 +24,7 @@ impl Contents {
             log::warn!("the mesh names boundary groups, but all are empty; `-save_all` does that in Gmsh format 2.2");
         }
 
+        let untagged_rims = self.untagged_rims(dim - 1);
         let (counts_zero, listed) = (self.counts_zero(dim), std::mem::take(&mut self.elements[dim]));
         let Elements { mut corners, mut midside, labels, polytopes } = listed;
         let mut regions = Gathered { known: HashMap::new(), tags: Vec::new(), last: None };
@@ -62,7 +63,7 @@ impl Contents {
             regions,
             plane: None,
         };
-        Ok(MixedMesh { simplices, polytopes, quadrilateral_facets })
+        Ok(MixedMesh { simplices, polytopes, quadrilateral_facets, untagged_rims })
     }
 
     /// Whether the tag 0 is a group among the elements of this dimension. Format 2.2 also gives it to elements in no
@@ -78,6 +79,23 @@ impl Contents {
     fn groups(&self, dim: usize, label: i64, counts_zero: bool) -> impl Iterator<Item = i64> {
         let of_entity = self.entity_groups.get(&(dim, label)).into_iter().flatten().copied();
         of_entity.chain((!self.labels_are_entities && (label != 0 || counts_zero)).then_some(label)).map(i64::abs)
+    }
+
+    /// The simplices of this dimension, in no group, with an end or an edge that no other element of it has.
+    fn untagged_rims(&self, dim: usize) -> Vec<[u32; 3]> {
+        let (elements, counts_zero) = (&self.elements[dim], self.counts_zero(dim));
+        let is_untagged = |index: &usize| self.groups(dim, elements.labels[*index], counts_zero).next().is_none();
+        let Some(_) = (0..elements.labels.len()).find(is_untagged) else { return Vec::new() };
+        let all = elements.corners.chunks(dim + 1).chain(elements.polytopes.iter().map(|facet| facet.0.corners()));
+        let mut ends = Vec::new();
+        for (index, corners) in all.enumerate() {
+            let end = |first: usize| sorted::<2>((first..first + dim).map(|k| corners[k % corners.len()]));
+            ends.extend((0..corners.len()).map(|first| (end(first), index)));
+        }
+        ends.sort_unstable();
+        let free = ends.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() == 1).map(|same| same[0].1);
+        let free: BTreeSet<usize> = free.filter(|index| *index < elements.labels.len() && is_untagged(index)).collect();
+        free.into_iter().map(|index| sorted(elements.corners[index * (dim + 1)..][..=dim].iter().copied())).collect()
     }
 
     fn tagged_facets(&self, dim: usize) -> (Vec<TaggedFacet>, Vec<([u32; 4], i64)>) {

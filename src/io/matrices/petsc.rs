@@ -18,12 +18,12 @@ pub(super) fn integer_width(bytes: &[u8]) -> Option<usize> {
         .find(|&width| bytes.get(..width).is_some_and(|class| [MATRIX, VECTOR, INDEX_SET].contains(&integer(class))))
 }
 
-/// The first object of the wanted kind. For a vector, a matrix serves if there is nothing else.
+/// The first object of the wanted class. For a vector, an index set or a matrix serves if the file has none.
 pub(super) fn read(bytes: &[u8], width: usize, wanted: Wanted) -> Result<Listing, String> {
     let layout = |parts: usize| Objects { rest: bytes, width, parts }.all();
     let objects = layout(1).or_else(|fault| layout(2).map_err(|_| fault))?;
-    let first = |is_matrix: bool| objects.iter().find(|object| object.is_matrix == is_matrix);
-    let found = if wanted == Wanted::Matrix { first(true) } else { first(false).or(first(true)) };
+    let classes: &[i64] = if wanted == Wanted::Matrix { &[MATRIX] } else { &[VECTOR, INDEX_SET, MATRIX] };
+    let found = classes.iter().find_map(|&class| objects.iter().find(|object| object.class == class));
     found.ok_or("this PETSc file holds no matrix, only vectors or index sets")?.listing(width)
 }
 
@@ -33,7 +33,7 @@ fn integer(bytes: &[u8]) -> i64 {
 
 /// The parts of one object, as bytes.
 struct Object<'a> {
-    is_matrix: bool,
+    class: i64,
     shape: (usize, usize),
     /// For a sparse matrix, the length of each row and the column of each entry.
     pattern: Option<[&'a [u8]; 2]>,
@@ -70,7 +70,7 @@ impl<'a> Objects<'a> {
         let mut objects: Vec<Object<'a>> = Vec::new();
         while !self.rest.is_empty() {
             let object = self.next()?;
-            if objects.iter().all(|known| known.is_matrix != object.is_matrix) {
+            if objects.iter().all(|known| known.class != object.class) {
                 objects.push(object);
             }
         }
@@ -95,7 +95,7 @@ impl<'a> Objects<'a> {
         }
         let parts = if class == INDEX_SET { 0 } else { self.parts };
         let values = self.take(count, if parts == 0 { self.width } else { 8 * parts })?;
-        Ok(Object { is_matrix: class == MATRIX, shape, pattern, values, parts })
+        Ok(Object { class, shape, pattern, values, parts })
     }
 }
 

@@ -1,6 +1,6 @@
 //! Boundary facets that have cells on their outside too: where parts of a mesh touch or overlap without being joined.
 
-use super::{CELLS, FACETS, Findings, Purpose, centres, located};
+use super::{CELLS, FACETS, Findings, Intent, Purpose, centres, located};
 use crate::algebra::parallel;
 use crate::mesh::construct::Built;
 use crate::mesh::geometry::{plus, unit};
@@ -17,6 +17,8 @@ pub(super) enum Contact {
     Slit,
     /// With another piece.
     Seam,
+    /// Another piece is at one of its corners, or across a narrow gap.
+    Near,
     /// The facet's own cell lies in other cells.
     Overlap,
 }
@@ -36,12 +38,16 @@ impl Contacts {
             let (at, [width, _]) = (facet.quadrature(mesh, &middle).next()?, facet.extent(mesh));
             let outside = |fraction: f64| plus(&at.position, fraction * width, &unit(&at.normal));
             let (other, foreign) = (|cell| cell != facet.cell, |cell| piece(cell) != piece(facet.cell));
-            let mut touched = locator.holder(&outside(TOUCHING), &other);
-            if touched.is_none() && pieces > 1 {
-                let corners = facet.corners(mesh).map(|corner| mesh.points[corner as usize]);
-                touched = corners.chain([outside(NEARLY_TOUCHING)]).find_map(|point| locator.holder(&point, &foreign));
-            }
-            let touching = if foreign(touched?.cell) { Contact::Seam } else { Contact::Slit };
+            let touching = match locator.holder(&outside(TOUCHING), &other) {
+                Some(touched) if foreign(touched.cell) => Contact::Seam,
+                Some(_) => Contact::Slit,
+                None if pieces == 1 => return None,
+                None => {
+                    let corners = facet.corners(mesh).map(|corner| mesh.points[corner as usize]);
+                    corners.chain([outside(NEARLY_TOUCHING)]).find_map(|point| locator.holder(&point, &foreign))?;
+                    Contact::Near
+                }
+            };
             Some(
                 locator
                     .holder(&mesh.position(facet.cell, &mesh.centre()), &other)
@@ -54,9 +60,14 @@ impl Contacts {
     }
 
     /// For each boundary facet, whether it is meant as a wall even if it touches: it is in a group, or has a condition
-    /// that selects nothing but touching facets. Gmsh's format 2.2 gives the tag 0 to facets in no group.
+    /// that selects nothing but touching facets. Gmsh's format 2.2 gives the tag 0 to facets in no group, so that
+    /// one counts only if the problem names it.
     pub fn deliberate(&self, mesh: &Mesh, purpose: &dyn Purpose) -> Vec<bool> {
-        let mut meant: Vec<bool> = mesh.boundary.iter().map(|facet| facet.groups.iter().any(|&tag| tag != 0)).collect();
+        let is_tagged = |facet: &Facet| match facet.groups[..] {
+            [0] => purpose.intent(mesh, &[0], &facet.midpoint(mesh)) != Intent::Unnamed,
+            _ => !facet.groups.is_empty(),
+        };
+        let mut meant: Vec<bool> = mesh.boundary.iter().map(is_tagged).collect();
         let touches = |facet: &usize| self.facets.binary_search_by_key(facet, |contact| contact.0).is_ok();
         let parts = purpose.parts(mesh).into_iter().filter(|part| part.iter().all(touches));
         parts.flatten().for_each(|facet| meant[facet] = true);

@@ -9,6 +9,7 @@ mod pressure;
 mod seams;
 mod walls;
 
+use contact::Contacts;
 pub(crate) use pressure::with_determined_pressure;
 
 use super::construct::Built;
@@ -58,15 +59,32 @@ pub(crate) fn from_file(mut source: MixedMesh, purpose: &dyn Purpose, findings: 
     }));
     findings.notes.extend(cutting_note(&source));
 
+    walls::parted(joined(source, purpose, findings)?, purpose, findings)
+}
+
+/// The mesh with its seams closed. What still touches or overlaps is reported.
+fn joined(source: MixedMesh, purpose: &dyn Purpose, findings: &mut Findings) -> Result<Mesh, String> {
+    let reported = |built: Built, findings: &mut Findings| {
+        walls::report_strays(&built, findings);
+        folds::reported(built, findings)
+    };
     let mut built = folds::unfolded(&source.cut())?;
-    let mut contacts = contact::Contacts::of(&built.mesh);
+    walls::report_rims(&built, &source.untagged_rims, findings);
+    let mut contacts = Contacts::of(&built.mesh);
+    let crossing = seams::crossing_edges(&built.mesh, &contacts, purpose);
+    let source = if crossing.is_empty() {
+        source
+    } else {
+        let simplices = reported(built, findings).subdivided(&crossing);
+        built = folds::unfolded(&simplices)?;
+        contacts = Contacts::of(&built.mesh);
+        MixedMesh { simplices, ..MixedMesh::default() }
+    };
     if let Some(joined) = seams::joined(source, &built, &contacts, purpose, findings) {
-        contacts = contact::Contacts::of(&joined.mesh);
-        built = joined;
+        (contacts, built) = (Contacts::of(&joined.mesh), joined);
     }
     contacts.report(&built, purpose, findings);
-    walls::report_strays(&built, purpose, findings);
-    walls::parted(folds::reported(built, findings), purpose, findings)
+    Ok(reported(built, findings))
 }
 
 /// A mesh whose cells are known to be joined as they should be, such as a refined one.

@@ -11,8 +11,9 @@ use super::{FACETS, Findings, Intent, Purpose, located, rebuilt};
 use crate::algebra::parallel;
 use crate::mesh::classes::Classes;
 use crate::mesh::construct::Built;
+use crate::mesh::geometry::mean;
 use crate::mesh::subdivide::Simplex;
-use crate::mesh::{Facet, Locator, Mesh, Point, sorted};
+use crate::mesh::{Facet, Locator, Mesh, NONE, Point, sorted};
 
 /// A tag that no file has. It marks the walls while the mesh is subdivided.
 const WALL: i64 = i64::MIN;
@@ -119,12 +120,13 @@ fn report_pinches(mesh: &Mesh, findings: &mut Findings) -> bool {
 
 fn report_inner(mesh: &Mesh, intents: &[Intent], findings: &mut Findings) {
     let mut places = BTreeMap::<_, Vec<Point>>::new();
+    let all: Walls = mesh.inner.iter().map(|sides| sorted(sides[0].corners(mesh))).collect();
     for ([facet, other], &intent) in mesh.inner.iter().zip(intents) {
-        let is_interface = mesh.regions.of(facet.cell) != mesh.regions.of(other.cell);
-        if intent != Intent::Unnamed || facet.groups[..] != [0] {
-            let key = (facet.groups.clone(), intent, intent == Intent::Unnamed && is_interface);
-            places.entry(key).or_default().push(facet.midpoint(mesh));
-        }
+        // An interface parts two regions, and has no free rim.
+        let is_interface = intent == Intent::Unnamed
+            && mesh.regions.of(facet.cell) != mesh.regions.of(other.cell)
+            && facet.corners(mesh).all(|corner| fans(mesh, &[corner], &all).1 > 1);
+        places.entry((facet.groups.clone(), intent, is_interface)).or_default().push(facet.midpoint(mesh));
     }
     for ((groups, intent, is_interface), midpoints) in places {
         let names: Vec<String> = groups.iter().map(|&tag| format!("`{}`", mesh.group_name(tag))).collect();
@@ -148,17 +150,31 @@ fn report_inner(mesh: &Mesh, intents: &[Intent], findings: &mut Findings) {
     }
 }
 
-/// Warns of facets with a condition that lie among the cells but are no sides of them.
-pub(super) fn report_strays(Built { mesh, strays, .. }: &Built, purpose: &dyn Purpose, findings: &mut Findings) {
+/// Warns of the `rims` that lie between cells: the file has drawn a plate, but in no group.
+pub(super) fn report_rims(Built { mesh, vertex_of, .. }: &Built, rims: &[[u32; 3]], findings: &mut Findings) {
+    let vertices = |rim: &[u32; 3]| rim[..mesh.dim].iter().map(|&point| vertex_of[point as usize]).collect::<Simplex>();
+    let inside = rims.iter().map(vertices).filter(|rim| !rim.contains(&NONE) && mesh.cells_with(rim).count() == 2);
+    let mut places = inside.map(|rim| mean(rim.iter().map(|&vertex| mesh.points[vertex as usize]))).peekable();
+    if places.peek().is_some() {
+        findings.warnings.push(format!(
+            "a curve or surface in no group ends inside the domain ({}), and is left open; to make it a wall, give it a \
+             physical group and name that in the `on` of a [[boundary]] entry",
+            located(mesh, places, FACETS)
+        ));
+    }
+}
+
+/// Warns of tagged facets that lie among the cells but are no sides of them.
+pub(super) fn report_strays(Built { mesh, strays, .. }: &Built, findings: &mut Findings) {
     let (locator, mut places) = (std::cell::LazyCell::new(|| Locator::new(mesh)), BTreeMap::<_, Vec<Point>>::new());
     for (group, midpoint) in strays {
-        if purpose.intent(mesh, &[*group], midpoint) != Intent::Unnamed && locator.find(midpoint).is_some() {
+        if locator.find(midpoint).is_some() {
             places.entry(*group).or_default().push(*midpoint);
         }
     }
     findings.warnings.extend(places.into_iter().map(|(group, midpoints)| {
         format!(
-            "group `{}` crosses the cells instead of running along their sides ({}), so its condition does not act there; \
+            "group `{}` crosses the cells instead of running along their sides ({}), so no condition can act there; \
              embed it with `Curve{{…}} In Surface{{…}}` or `Surface{{…}} In Volume{{…}}` in Gmsh",
             mesh.group_name(group),
             located(mesh, midpoints.into_iter(), FACETS)
