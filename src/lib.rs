@@ -49,11 +49,15 @@ pub mod case;
 #[cfg(feature = "models")]
 mod fem;
 #[cfg(feature = "models")]
+mod form;
+#[cfg(feature = "models")]
 mod io;
 #[cfg(feature = "models")]
 mod mesh;
 #[cfg(feature = "models")]
 mod models;
+#[cfg(feature = "models")]
+mod symbolic;
 
 // The versions of the crates whose types appear in the interface.
 #[cfg(feature = "argmin")]

@@ -10,6 +10,10 @@ mod error;
 mod fem;
 #[path = "../../src/mesh/mod.rs"]
 mod mesh;
+#[path = "../../src/form/mod.rs"]
+mod form;
+#[path = "../../src/symbolic/mod.rs"]
+mod symbolic;
 #[path = "../../src/io"]
 mod io {
     pub(crate) mod case_file;
@@ -116,7 +120,7 @@ pub fn npz(bytes: &[u8]) {
 /// Reads the input as an expression, and as a case file whose lines that begin with `!` are overrides.
 pub fn case_file(bytes: &[u8]) {
     let text = decode(bytes);
-    if let Ok(expression) = Expression::parse(&text, &[("a".into(), 2.0)]) {
+    if let Ok(expression) = Expression::with_symbols(&text, &[("a".into(), 2.0)], &[]) {
         let points = [[0.0; 3], [0.5, -1.0, 2.0], [1e300, 1e-300, -3.0]];
         let (mut together, mut alone) = ([0.0; 3], [0.0]);
         expression.eval_many(&points, &mut together);

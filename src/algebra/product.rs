@@ -95,3 +95,14 @@ impl Csr {
             })
     }
 }
+
+#[cfg(feature = "models")]
+impl Csr {
+    /// This matrix for each of several interleaved vectors.
+    pub fn for_components(&self, components: usize) -> Self {
+        Self::from_rows(components * self.height(), components * self.width(), |row, sum| {
+            self.row(row / components)
+                .for_each(|(column, entry)| sum.add(components * column + row % components, entry));
+        })
+    }
+}

@@ -9,13 +9,21 @@ use crate::mesh::repair::{Intent, Purpose};
 use crate::mesh::{Mesh, Point};
 use crate::models::{Condition, Conditions};
 
-/// The last entry that selects each boundary facet. Entries with a fault select nothing here.
-pub(super) fn last_entries(case: &CaseFile, mesh: &Mesh) -> Vec<Option<usize>> {
+/// The last entry that selects each boundary facet and speaks of this field. Entries with a fault select nothing here.
+pub(super) fn last_entries(case: &CaseFile, mesh: &Mesh, field: usize) -> Vec<Option<usize>> {
     let mut of_facet = vec![None; mesh.boundary.len()];
-    for (index, part) in case.parts(mesh).into_iter().enumerate() {
+    for (index, part) in
+        case.parts(mesh).into_iter().enumerate().filter(|own| case.boundaries[own.0].kind.holds(field).is_some())
+    {
         part.into_iter().for_each(|facet| of_facet[facet] = Some(index));
     }
     of_facet
+}
+
+/// Refuses an entry that selects nothing.
+pub(super) fn check_selections(case: &CaseFile, mesh: &Mesh) -> Result<()> {
+    let midpoints = midpoints(mesh);
+    case.boundaries.iter().try_for_each(|entry| select(entry, mesh, &midpoints).map(drop))
 }
 
 /// Gives each boundary facet the last entry that selects it.
@@ -27,7 +35,7 @@ pub(super) fn conditions(case: &CaseFile, mesh: &Mesh, components: usize) -> Res
         let values = match &entry.kind {
             BoundaryKind::Dirichlet(values) => Some(functions(values, components, mesh)?),
             BoundaryKind::Zero => Some(vec![constant(0.0); components]),
-            BoundaryKind::Natural | BoundaryKind::Traction(_) | BoundaryKind::Controlled => None,
+            _ => None,
         };
         let traction = match &entry.kind {
             BoundaryKind::Traction(values) => Some(functions(values, components, mesh)?),
@@ -52,15 +60,16 @@ pub(super) fn conditions(case: &CaseFile, mesh: &Mesh, components: usize) -> Res
 
 /// A warning for each entry that later ones override on all its facets. A plain wall for "all" is only a default.
 pub(super) fn overridden(case: &CaseFile, mesh: &Mesh) -> Vec<String> {
-    let last = last_entries(case, mesh);
+    let last: Vec<_> = (0..case.problem.bounded_fields()).map(|field| last_entries(case, mesh, field)).collect();
     let warning = |(index, part): (usize, Vec<usize>)| {
-        let (entry, winner): (&BoundarySpec, _) = (&case.boundaries[index], last[*part.first()?]?);
+        let entry: &BoundarySpec = &case.boundaries[index];
+        let spoken = last.iter().enumerate().filter(|field| entry.kind.holds(field.0).is_some());
+        let mut winners = spoken.flat_map(|(_, last)| part.iter().filter_map(|&facet| last[facet]));
         let is_default = entry.on == Some(Selection::All) && entry.condition.is_none() && entry.is_plain();
+        (!is_default && winners.clone().all(|winner| winner != index)).then_some(())?;
         // A later entry that says the same loses nothing.
         let says_otherwise = |own: &BoundarySpec| own.text != entry.text || own.report_force != entry.report_force;
-        let lost = part.iter().all(|&facet| last[facet] != Some(index))
-            && part.iter().filter_map(|&facet| last[facet]).any(|own| says_otherwise(&case.boundaries[own]));
-        (lost && !is_default).then(|| {
+        winners.find(|&winner| says_otherwise(&case.boundaries[winner])).map(|winner| {
             format!(
                 "{} has no effect, because later entries such as {} override it on all its facets; a facet takes the last \
                  entry that selects it, so put general entries first",
@@ -87,18 +96,17 @@ impl Purpose for CaseFile {
         };
         match self.boundaries.iter().rfind(names).map(|entry| &entry.kind) {
             None => Intent::Unnamed,
-            Some(BoundaryKind::Dirichlet(_) | BoundaryKind::Zero) => Intent::Wall,
+            Some(BoundaryKind::Dirichlet(_) | BoundaryKind::Zero | BoundaryKind::Fields(_)) => Intent::Wall,
             Some(BoundaryKind::Natural) if !self.problem.is_fluid() => Intent::Wall,
             Some(_) => Intent::Unclear,
         }
     }
 
     fn held(&self, mesh: &Mesh) -> Option<Vec<bool>> {
+        let field = self.problem.constrained_field()?;
         let holds =
-            |entry: usize| matches!(self.boundaries[entry].kind, BoundaryKind::Dirichlet(_) | BoundaryKind::Zero);
-        self.problem
-            .has_pressure()
-            .then(|| last_entries(self, mesh).into_iter().map(|entry| entry.is_some_and(holds)).collect())
+            |entry: Option<usize>| entry.and_then(|entry| self.boundaries[entry].kind.holds(field)) == Some(true);
+        Some(last_entries(self, mesh, field).into_iter().map(holds).collect())
     }
 }
 

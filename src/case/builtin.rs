@@ -28,6 +28,10 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "poisson-control", text: include_str!("../../problems/poisson-control.toml") },
     BuiltIn { name: "boundary-control", text: include_str!("../../problems/boundary-control.toml") },
     BuiltIn { name: "stokes-control", text: include_str!("../../problems/stokes-control.toml") },
+    BuiltIn { name: "bratu", text: include_str!("../../problems/bratu.toml") },
+    BuiltIn { name: "p-laplacian", text: include_str!("../../problems/p-laplacian.toml") },
+    BuiltIn { name: "forchheimer", text: include_str!("../../problems/forchheimer.toml") },
+    BuiltIn { name: "neo-hookean", text: include_str!("../../problems/neo-hookean.toml") },
 ];
 
 pub(super) const MESHES: &[EmbeddedMesh] = &[

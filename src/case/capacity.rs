@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::algebra::memory;
+use crate::form::FieldSpec;
 use crate::io::case_file::settings::LinearMethod;
 use crate::io::case_file::{CaseFile, LinearSpec, ProblemSpec};
 
@@ -20,6 +21,14 @@ fn cost(problem: &ProblemSpec, dim: usize) -> (f64, f64) {
         ProblemSpec::Linear(LinearSpec::StokesControl { .. }) => [(500.0, 5200.0), (1600.0, 7000.0)],
         ProblemSpec::StateControl { .. } => [(40.0, 1000.0), (40.0, 700.0)],
         ProblemSpec::Linear(_) => [(40.0, 650.0), (40.0, 500.0)],
+        ProblemSpec::Custom(spec) => {
+            // A matrix for one component has these entries to a cell, by degree and dimension.
+            let entries = |field: &FieldSpec| [[3.5f64, 2.5], [23.0, 38.0]][field.order as usize][dim - 2];
+            let sum = |term: &dyn Fn(&FieldSpec) -> f64| {
+                spec.statement.fields.iter().map(|own| own.components as f64 * term(own)).sum::<f64>()
+            };
+            return (sum(&|own| entries(own).sqrt()).powi(2), 500.0 + 50.0 * sum(&entries));
+        }
     };
     by_dimension[dim - 2]
 }

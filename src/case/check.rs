@@ -1,6 +1,6 @@
 //! What a case would be solved on, without solving it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
@@ -150,18 +150,22 @@ enum Received {
 }
 
 fn groups(case: &CaseFile, mesh: &Mesh) -> Vec<CheckedGroup> {
-    let entries =
-        boundaries::last_entries(case, mesh).into_iter().map(|entry| entry.map_or(Received::Nothing, Received::Entry));
-    let facets = mesh.boundary.iter().zip(entries).chain(mesh.inner.iter().map(|sides| (&sides[0], Received::Inside)));
-    let mut members = BTreeMap::<Option<i64>, Vec<(&Facet, Received)>>::new();
-    for (facet, received) in facets {
+    let last: Vec<_> =
+        (0..case.problem.bounded_fields()).map(|field| boundaries::last_entries(case, mesh, field)).collect();
+    let received = |facet: usize| {
+        let entries: BTreeSet<Received> = last.iter().filter_map(|last| last[facet]).map(Received::Entry).collect();
+        if entries.is_empty() { [Received::Nothing].into() } else { entries }
+    };
+    let inner = mesh.inner.iter().map(|sides| (&sides[0], [Received::Inside].into()));
+    let mut members = BTreeMap::<Option<i64>, Vec<(&Facet, BTreeSet<Received>)>>::new();
+    for (facet, received) in mesh.boundary.iter().zip((0..mesh.boundary.len()).map(received)).chain(inner) {
         let tags = facet.groups.iter().copied().map(Some).chain(facet.groups.is_empty().then_some(None));
-        tags.for_each(|tag| members.entry(tag).or_default().push((facet, received)));
+        tags.for_each(|tag| members.entry(tag).or_default().push((facet, received.clone())));
     }
     let untagged = members.contains_key(&None).then_some((None, None));
     let checked = |(tag, name): (Option<i64>, Option<String>)| {
         let (facets, mut counts) = (members.get(&tag).map_or(&[][..], Vec::as_slice), BTreeMap::new());
-        facets.iter().for_each(|facet| *counts.entry(facet.1).or_insert(0) += 1);
+        facets.iter().flat_map(|facet| &facet.1).for_each(|&own| *counts.entry(own).or_insert(0) += 1);
         let condition = |(received, facets)| {
             let (condition, entry) = match received {
                 Received::Entry(index) => {

@@ -1,12 +1,10 @@
 //! Whether the mesh is fine enough for a solution to mean much.
 
 use super::Report;
-use crate::mesh::Order;
 use crate::models::{FieldError, Model};
 use crate::norm::total;
 
-/// The relative errors at which integrals such as the energy are off by some 5 to 10%: in L2 for linear fields, and in
-/// the H1 seminorm for quadratic ones.
+/// The relative errors at which integrals such as the energy are off by some 5 to 10%: in L2, and in the H1 seminorm.
 const TOO_COARSE: [f64; 2] = [0.05, 0.25];
 /// A field with less than this share of the solution's norm may be all error, as the pressure is in a shear flow.
 const NEGLIGIBLE: f64 = 0.01;
@@ -21,23 +19,23 @@ pub(super) fn judge(model: &dyn Model, x: &[f64], errors: &[FieldError], report:
     let sizes = if model.offset().is_some() { sizes_of(&model.values(x)) } else { unknown.clone() };
     // A uniform velocity and a hydrostatic pressure have no error, but their rounding is no field to judge.
     let in_norm = |index: usize| {
-        let level = match fields[index].order {
-            Order::Linear => sizes[index].total,
-            Order::Quadratic => fields[index].square_integral(mesh, x).sqrt() / mesh.diameter(),
+        let level = match fields[index].by_gradient {
+            false => sizes[index].total,
+            true => fields[index].square_integral(mesh, x).sqrt() / mesh.diameter(),
         };
         errors[index].scale * unknown[index].total.max(BACKGROUND * level)
     };
     let whole = total(&(0..fields.len()).map(in_norm).collect::<Vec<_>>());
-    // A field of lower order is a multiplier, whose error follows that of the others.
-    let highest = fields.iter().map(|field| field.order as usize).max().unwrap_or(0);
+    // Beside fields that are measured by their gradients, any other is a multiplier, whose error follows that of the others.
+    let highest = fields.iter().map(|field| usize::from(field.by_gradient)).max().unwrap_or(0);
     let mut worst = None;
     for ((field, own), size) in fields.iter().zip(errors).zip(&sizes) {
         if own.scale * size.total > NEGLIGIBLE * whole {
             // A singular corner dominates the totals, and a wide far field the means. Neither spoils the solution.
             let ratio = (own.error.total / size.total).min(own.error.bulk / size.bulk);
             report.estimated_relative_errors.0.push((own.name.clone(), ratio));
-            if field.order as usize == highest && worst.is_none_or(|(_, most)| ratio > most) {
-                worst = Some((field.name, ratio));
+            if usize::from(field.by_gradient) == highest && worst.is_none_or(|(_, most)| ratio > most) {
+                worst = Some((&field.name, ratio));
             }
         }
     }

@@ -6,6 +6,7 @@ mod capacity;
 mod check;
 mod coarseness;
 mod compare;
+mod custom;
 mod fallback;
 mod level;
 mod linear;

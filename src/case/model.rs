@@ -41,6 +41,7 @@ fn construct(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>> {
                 StateControlData { cost: *cost, penalty: *penalty, target: scalar(target)?, bounds: [lower?, upper?] };
             Box::new(StateControl::new(mesh.clone(), &conditions(case, mesh, 1)?, &data, choices(case))?)
         }
+        ProblemSpec::Custom(spec) => Box::new(super::custom::build(case, spec, mesh)?),
         ProblemSpec::Linear(problem) => Box::new(linear_model(case, problem, mesh)?),
     })
 }
@@ -80,7 +81,7 @@ pub(super) fn choices(case: &CaseFile) -> Choices {
         (Some(LinearMethod::Direct), _) => Preconditioning::Direct,
         (Some(LinearMethod::Gmres3), _) => Preconditioning::SymmetricPart,
         (Some(LinearMethod::Minres), PreconditionerKind::Auto | PreconditionerKind::Mass)
-            if matches!(case.problem, ProblemSpec::Flow { .. }) =>
+            if matches!(case.problem, ProblemSpec::Flow { .. } | ProblemSpec::Custom(_)) =>
         {
             Preconditioning::Norm
         }
@@ -121,7 +122,7 @@ pub(super) fn functions(given: &Data, components: usize, mesh: &Mesh) -> Result<
     let functions: Vec<Function> = given.value.iter().map(function).collect();
     match plane {
         _ if found == components => Ok(functions),
-        Some(plane) if found == 3 => {
+        Some(plane) if (found, components) == (3, 2) => {
             Ok(Vec::from([0, 1].map(|axis| along(plane, axis, functions.clone(), given.place.clone()))))
         }
         _ => Err(given.place.error(format!("there are {found} components, but the mesh is {dim}D; give {components}"))),

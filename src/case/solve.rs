@@ -124,7 +124,10 @@ impl Case {
         let mut x = vec![0.0; level.norm().layout().unknowns()];
         match start {
             Some(start) => start.write(&*level.model, &mut x)?,
-            None => level.model.impose(&mut x),
+            None => {
+                level.model.reference_state().into_iter().for_each(|rest| x.copy_from_slice(rest));
+                level.model.impose(&mut x);
+            }
         }
         let mut solver =
             strategy::solver(&case, &*level.model, start.is_some()).resuming(start.and_then(Start::balance));
@@ -152,9 +155,9 @@ impl Case {
                 .estimates
                 .as_ref()
                 .map(|estimates| estimate(estimates, &level.estimate.borrow(), result.estimate_seconds)),
-            units: Some(super::units::of(&case.problem, level.norm().layout(), level.model.mesh().dim)?),
+            units: super::units::of(&case.problem, level.norm().layout(), level.model.mesh().dim)?,
             furthest_converged: Named(
-                parameter.map(|(parameter, value)| (parameter.name.to_owned(), value)).into_iter().collect(),
+                parameter.map(|(parameter, value)| (parameter.name, value)).into_iter().collect(),
             ),
             coarser_meshes: result.coarser.iter().map(work).collect(),
             notes: recorder.notes.clone(),

@@ -43,7 +43,7 @@ impl Solved {
 
     /// The names of the unknown fields.
     pub fn field_names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.fields.iter().map(|field| field.name)
+        self.fields.iter().map(|field| field.name.as_str())
     }
 
     /// The values of a field, with a row for each of its [nodes](Solved::nodes) and a column for each component.
@@ -95,7 +95,8 @@ impl Solved {
         let mesh = &*self.mesh;
         let quadratic = mesh.is_curved() || self.fields.iter().any(|field| field.order == Order::Quadratic);
         let order = if quadratic { Order::Quadratic } else { Order::Linear };
-        let stored = self.fields.iter().map(|field| (field.name, field.components, &self.x[field.range.clone()]));
+        let stored =
+            self.fields.iter().map(|field| (field.name.as_str(), field.components, &self.x[field.range.clone()]));
         let all = stored.chain(self.derived.iter().map(|(name, values)| (*name, 1, &values[..])));
         let all: Vec<_> = all
             .map(|(name, components, values)| match (mesh.extend_to(order, values, components), mesh.plane) {
@@ -113,7 +114,7 @@ impl Solved {
 }
 
 fn listed(fields: &[Field]) -> String {
-    fields.iter().map(|field| field.name).collect::<Vec<_>>().join(", ")
+    fields.iter().map(|field| field.name.as_str()).collect::<Vec<_>>().join(", ")
 }
 
 impl std::fmt::Debug for Solved {

@@ -40,6 +40,15 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
         }
     }
     let is_flow = matches!(case.problem, ProblemSpec::Flow { .. });
+    if matches!(case.problem, ProblemSpec::Custom(_)) {
+        let for_flow = matches!(linear.preconditioner, Some(PreconditionerKind::Mass | PreconditionerKind::Pcd));
+        return match for_flow || linear.method == Some(settings::LinearMethod::Gmres3) {
+            true => Err(case
+                .place
+                .error("\"gmres3\", \"mass\" and \"pcd\" are for the built-in flows; leave [linear] at \"auto\"")),
+            false => Ok(()),
+        };
+    }
     if linear.method == Some(settings::LinearMethod::Gmres3) && !is_flow {
         return Err(case
             .place
@@ -107,7 +116,7 @@ fn is_linear(case: &CaseFile) -> bool {
         ProblemSpec::Flow { convection, .. } => {
             !convection && super::model::choices(case).preconditioning == Preconditioning::Norm
         }
-        ProblemSpec::StateControl { .. } => false,
+        ProblemSpec::StateControl { .. } | ProblemSpec::Custom(_) => false,
         ProblemSpec::Linear(_) => true,
     }
 }
@@ -134,14 +143,24 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
     let mut solver = NonlinearSolver::new(method)
         .stop(stop(case))
         .forcing(forcing(case))
-        .linear(linear(&given.linear, !is_flow))
+        .linear(linear(&given.linear, model.suits_minres()))
         .max_iterations(given.nonlinear.max_iterations.unwrap_or(500))
         .globalization(Globalization::LineSearch)
         .shortest_step(1e-6)
-        .trusting_the_norm()
         .reuse_preconditioner(if direct { 0.0 } else { 0.1 })
         .coarse_start(starts_coarse(case))
         .anderson(given.nonlinear.anderson.unwrap_or(if is_automatic(case) { ANDERSON_DEPTH } else { 0 }));
+    if matches!(case.problem, ProblemSpec::Custom(_)) {
+        // Nothing is known of how well the derived norm suits these equations.
+        if super::model::choices(case).preconditioning == Preconditioning::Auto {
+            solver = solver.strengthen_after(crate::models::derived::PATIENCE);
+        }
+        return match model.parameter().filter(|parameter| continues(case) && parameter.value != parameter.easy) {
+            Some(Parameter { name, value, easy, .. }) => solver.continuation(Continuation::new(name, easy, value)),
+            None => solver,
+        };
+    }
+    solver = solver.trusting_the_norm();
     if is_control {
         // A step that finds new active nodes raises the residual by up to 1/ε, and is right to.
         solver = solver.line_search(false);

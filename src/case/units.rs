@@ -21,8 +21,9 @@ fn as_object<S: serde::Serializer>(pairs: &[(String, String)], serializer: S) ->
 }
 
 /// The units of the Lagrangian and of each block's unknowns, with V for the unit of the domain's measure.
-fn given(problem: &ProblemSpec) -> (&'static str, &'static [&'static str]) {
-    match problem {
+fn given(problem: &ProblemSpec) -> Option<(&'static str, &'static [&'static str])> {
+    Some(match problem {
+        ProblemSpec::Custom(_) => return None,
         // With convection the equation is per unit density: viscosity and pressure are kinematic.
         ProblemSpec::Flow { convection: true, .. } => ("V m^2/s^3", &["m/s", "m^2/s^2"]),
         ProblemSpec::Flow { .. } => ("V W/m^3", &["m/s", "Pa"]),
@@ -32,15 +33,16 @@ fn given(problem: &ProblemSpec) -> (&'static str, &'static [&'static str]) {
             ("obj", &["K", "obj m^3/(W V)"])
         }
         ProblemSpec::Linear(LinearSpec::StokesControl { .. }) => ("obj", &["m/s", "Pa", "obj m^3/(N V)", "obj s/V"]),
-    }
+    })
 }
 
-pub(super) fn of(problem: &ProblemSpec, layout: &Layout, dim: usize) -> Result<ResidualUnits> {
-    let ((lagrangian, unknowns), spell) = (given(problem), |unit: &str| unit.replace('V', &format!("m^{dim}")));
+pub(super) fn of(problem: &ProblemSpec, layout: &Layout, dim: usize) -> Result<Option<ResidualUnits>> {
+    let Some((lagrangian, unknowns)) = given(problem) else { return Ok(None) };
+    let spell = |unit: &str| unit.replace('V', &format!("m^{dim}"));
     let units = layout
         .names()
         .zip(unknowns)
         .try_fold(Units::new(&spell(lagrangian))?, |units, (name, unit)| units.block(name, &spell(unit)))?;
     let residuals = layout.names().map(|name| Ok((name.to_owned(), units.residual(name)?.to_string())));
-    Ok(ResidualUnits { dual_norm: units.dual_norm().to_string(), residuals: residuals.collect::<Result<_>>()? })
+    Ok(Some(ResidualUnits { dual_norm: units.dual_norm().to_string(), residuals: residuals.collect::<Result<_>>()? }))
 }

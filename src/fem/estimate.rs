@@ -15,8 +15,11 @@ use crate::mesh::{Batch, EDGES, Mesh, Order, quadrature};
 /// error of quadratic ones. Both are calibrated on smooth solutions, and serve in 2D and 3D.
 const LINEAR_RATIO: f64 = 100.0;
 const QUADRATIC_RATIO: f64 = 80.0;
+/// Likewise with one length less, for the H1 error of linear elements; and with one more, for the L2 error of quadratic ones.
+const LINEAR_H1_RATIO: f64 = 1.8;
+const QUADRATIC_L2_RATIO: f64 = 5000.0;
 
-/// The error of one field: in L2 for linear elements, and in the H1 seminorm for quadratic ones.
+/// The error of one field: in the H1 seminorm or in L2, as the field says.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ErrorEstimate {
     pub total: f64,
@@ -35,11 +38,17 @@ impl ErrorEstimate {
 impl Field {
     pub fn estimate_error(&self, mesh: &Mesh, x: &[f64]) -> ErrorEstimate {
         let components: Vec<Scalar<'_>> = (0..self.components).map(|c| self.component(x, c)).collect();
-        let ([volume, mean, square], ratio) = match (self.order, mesh.dim) {
-            (Order::Linear, 2) => (roughness::<2, 1>(mesh, &components), LINEAR_RATIO),
-            (Order::Linear, _) => (roughness::<3, 1>(mesh, &components), LINEAR_RATIO),
-            (Order::Quadratic, 2) => (roughness::<2, 2>(mesh, &components), QUADRATIC_RATIO),
-            (Order::Quadratic, _) => (roughness::<3, 3>(mesh, &components), QUADRATIC_RATIO),
+        let (ratio, lengths) = match (self.order, self.by_gradient) {
+            (Order::Linear, false) => (LINEAR_RATIO, 0),
+            (Order::Linear, true) => (LINEAR_H1_RATIO, -1),
+            (Order::Quadratic, true) => (QUADRATIC_RATIO, 0),
+            (Order::Quadratic, false) => (QUADRATIC_L2_RATIO, 1),
+        };
+        let [volume, mean, square] = match (self.order, mesh.dim) {
+            (Order::Linear, 2) => roughness::<2, 1>(mesh, &components, lengths),
+            (Order::Linear, _) => roughness::<3, 1>(mesh, &components, lengths),
+            (Order::Quadratic, 2) => roughness::<2, 2>(mesh, &components, lengths),
+            (Order::Quadratic, _) => roughness::<3, 3>(mesh, &components, lengths),
         };
         ErrorEstimate::from_integrals([volume, mean / ratio.sqrt(), square / ratio])
     }
@@ -56,9 +65,9 @@ impl Field {
                     let nodal = self.component(x, c).gather(&batch);
                     for node in &rule {
                         let at = batch.at(node);
-                        let own = match self.order {
-                            Order::Linear => [at.value(self.order, &nodal), Lanes::ZERO, Lanes::ZERO],
-                            Order::Quadratic => at.gradient(self.order, &nodal),
+                        let own = match self.by_gradient {
+                            false => [at.value(self.order, &nodal), Lanes::ZERO, Lanes::ZERO],
+                            true => at.gradient(self.order, &nodal),
                         };
                         square += crate::mesh::dot(&own, &own) * at.weight;
                     }
@@ -129,8 +138,9 @@ fn highest_derivative<const D: usize, const R: usize>(
     hessian
 }
 
-/// The integrals of 1, of ρ and of ρ², where ρ² is the mean square of δ along a cell's edges.
-fn roughness<const D: usize, const R: usize>(mesh: &Mesh, components: &[Scalar<'_>]) -> [f64; 3] {
+/// The integrals of 1, of ρ and of ρ², where ρ² is the mean square of δ along a cell's edges, each times this
+/// power of its length.
+fn roughness<const D: usize, const R: usize>(mesh: &Mesh, components: &[Scalar<'_>], lengths: i32) -> [f64; 3] {
     let count = components.len();
     let (mut sums, mut volumes) = (vec![[[0.0; D]; R]; mesh.vertices * count], vec![0.0; mesh.vertices]);
     let (shared_sums, shared_volumes) = (Shared::new(&mut sums), Shared::new(&mut volumes));
@@ -179,6 +189,11 @@ fn roughness<const D: usize, const R: usize>(mesh: &Mesh, components: &[Scalar<'
                 for edge in 0..3 * D - 3 {
                     edges[edge][d] = corners[EDGES[edge][0]] - corners[EDGES[edge][1]];
                 }
+            }
+            for edge in edges[..3 * D - 3].iter_mut().filter(|_| lengths != 0) {
+                let factor =
+                    Lanes::from_fn(|lane| edge.iter().map(|own| own.0[lane].powi(2)).sum::<f64>().sqrt().powi(lengths));
+                edge.iter_mut().for_each(|own| *own *= factor);
             }
             let (around, mut square) = (
                 batch.gather(

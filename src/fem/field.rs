@@ -22,9 +22,11 @@ pub(crate) fn constant(value: f64) -> Function {
 /// One named unknown function, whose components are stored side by side at each node.
 #[derive(Clone, Debug)]
 pub(crate) struct Field {
-    pub name: &'static str,
+    pub name: String,
     pub order: Order,
     pub components: usize,
+    /// Whether its errors are measured in the H1 seminorm, rather than in L2.
+    pub by_gradient: bool,
     /// Where it lies in the vector of unknowns.
     pub range: Range<usize>,
 }
@@ -37,9 +39,16 @@ pub(crate) struct Scalar<'a> {
     stride: usize,
     /// As a coefficient of a form, it stands for its derivative in this direction.
     direction: Option<usize>,
+    /// Whether the values are those of the cells, and not of the nodes.
+    by_cell: bool,
 }
 
-impl Scalar<'_> {
+impl<'a> Scalar<'a> {
+    /// The function that has these values on the cells.
+    pub fn on_cells(values: &'a [f64]) -> Self {
+        Self { order: Order::Linear, values, stride: 1, direction: None, by_cell: true }
+    }
+
     pub fn derivative(self, direction: usize) -> Self {
         Self { direction: Some(direction), ..self }
     }
@@ -59,6 +68,9 @@ impl Scalar<'_> {
 
     #[inline(always)]
     pub fn gather(&self, batch: &Batch<'_>) -> [Lanes; 10] {
+        if self.by_cell {
+            return [Lanes::from_fn(|lane| self.values[batch.first + lane.min(batch.len - 1)]); 10];
+        }
         batch.gather(
             self.order,
             #[inline(always)]
@@ -73,38 +85,47 @@ impl Scalar<'_> {
 
 impl Field {
     /// Fields that follow one another, each given by its name, order and number of components.
-    pub fn stack<const N: usize>(mesh: &Mesh, fields: [(&'static str, Order, usize); N]) -> [Self; N] {
+    /// Quadratic ones are measured by their gradients.
+    pub fn stacked<'a>(mesh: &Mesh, fields: impl Iterator<Item = (&'a str, Order, usize)>) -> Vec<Self> {
         let mut end = 0;
-        fields.map(|(name, order, components)| {
+        let field = |(name, order, components): (&str, Order, usize)| {
             let start = end;
             end += mesh.nodes(order) * components;
-            Self { name, order, components, range: start..end }
-        })
+            Self { name: name.to_owned(), order, components, by_gradient: order == Order::Quadratic, range: start..end }
+        };
+        fields.map(field).collect()
+    }
+
+    /// Likewise for a known number of them.
+    pub fn stack<const N: usize>(mesh: &Mesh, fields: [(&str, Order, usize); N]) -> [Self; N] {
+        let stacked = Self::stacked(mesh, fields.into_iter());
+        std::array::from_fn(|index| stacked[index].clone())
     }
 
     /// A component within `x`. Components beyond the last are zero, so 2D vectors pass for 3D ones.
     pub fn component<'a>(&self, x: &'a [f64], component: usize) -> Scalar<'a> {
         if component >= self.components {
-            return Scalar { order: Order::Linear, values: &[0.0], stride: 0, direction: None };
+            return Scalar { order: Order::Linear, values: &[0.0], stride: 0, direction: None, by_cell: false };
         }
         Scalar {
             order: self.order,
             values: &x[self.range.start + component..self.range.end],
             stride: self.components,
             direction: None,
+            by_cell: false,
         }
     }
 
-    /// The name of its error: in L2 for linear elements, and in the H1 seminorm for quadratic ones.
+    /// The name of its error: its own, and that of the norm.
     pub fn error_name(&self) -> String {
-        format!("{}_{}", self.name, if self.order == Order::Linear { "l2" } else { "h1" })
+        format!("{}_{}", self.name, if self.by_gradient { "h1" } else { "l2" })
     }
 
-    /// That name, and the error against `exact`. A linear field may be known only `up_to_constant`.
+    /// That name, and the error against `exact`. In L2, the field may be known only `up_to_constant`.
     pub fn error(&self, mesh: &Mesh, x: &[f64], exact: &[Function], up_to_constant: bool) -> Result<(String, f64)> {
-        let error = match self.order {
-            Order::Quadratic => self.h1_error(mesh, x, exact)?,
-            Order::Linear => self.l2_error(mesh, x, exact, up_to_constant)?,
+        let error = match self.by_gradient {
+            true => self.h1_error(mesh, x, exact)?,
+            false => self.l2_error(mesh, x, exact, up_to_constant)?,
         };
         Ok((self.error_name(), error))
     }

@@ -155,6 +155,17 @@ impl Mesh {
         pieces.numbered()
     }
 
+    /// The piece of each vertex, and the first vertex of each piece in which none is `fixed`.
+    pub fn free_pieces(&self, fixed: &[bool]) -> (Vec<u32>, Vec<usize>) {
+        let (piece_of, count) = self.pieces();
+        let mut seen = vec![false; count];
+        (0..self.vertices).filter(|&vertex| fixed[vertex]).for_each(|vertex| seen[piece_of[vertex] as usize] = true);
+        let free = (0..self.vertices)
+            .filter(|&vertex| !std::mem::replace(&mut seen[piece_of[vertex] as usize], true))
+            .collect();
+        (piece_of, free)
+    }
+
     /// For each vertex, the length of the shortest path along edges to a `source` vertex (Dijkstra's algorithm).
     pub fn distances_from(&self, source: impl Fn(usize) -> bool) -> Vec<f64> {
         let neighbours = self.pattern(Order::Linear, Order::Linear);

@@ -15,7 +15,10 @@ pub(crate) struct Measured {
 impl Mesh {
     pub fn measure_facets<'a>(&self, facets: impl Iterator<Item = &'a Facet> + Clone) -> Measured {
         let rule = quadrature::rule(self.dim - 1, 5);
-        let size = facets.clone().flat_map(|facet| facet.quadrature(self, &rule)).map(|at| length(&at.normal)).sum();
+        let size = facets
+            .clone()
+            .flat_map(|facet| facet.quadrature(self, &rule))
+            .fold(0.0, |sum, at| sum + length(&at.normal));
         Measured {
             count: facets.clone().count(),
             size,

@@ -1,11 +1,13 @@
 //! The equations: for each its forms, blocks, norm and preconditioners.
 
 mod conditions;
+pub(crate) mod derived;
 mod enclosure;
 mod flow;
 mod grams;
 pub(crate) mod linear;
 mod quantities;
+mod stabilisation;
 mod state_control;
 mod state_control_rhss;
 
@@ -49,6 +51,11 @@ pub(crate) trait Model: Problem + Send {
     /// What a user should know of how the case is treated.
     fn remarks(&self) -> Vec<&'static str> {
         Vec::new()
+    }
+
+    /// Whether its matrix is symmetric, and the preconditioner that it has chosen definite.
+    fn suits_minres(&self) -> bool {
+        true
     }
 
     /// The memory of a solve, over that with the leanest preconditioner.
@@ -99,10 +106,10 @@ pub(crate) fn factoring_cost(mesh: &Mesh, fields: &[Field], elimination: Elimina
     Cost::new(&couplings, fields.iter().map(on_cut).sum(), unknowns, elimination)
 }
 
-/// The parameter that makes a model hard as it falls.
-#[derive(Clone, Copy, Debug)]
+/// The parameter that makes a model hard.
+#[derive(Clone, Debug)]
 pub(crate) struct Parameter {
-    pub name: &'static str,
+    pub name: String,
     pub value: f64,
     /// A value at which Newton's method converges from rest.
     pub easy: f64,

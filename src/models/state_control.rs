@@ -106,7 +106,7 @@ impl StateControl {
             fields
                 .iter()
                 .zip(blocks)
-                .map(|(field, (gram, weight))| (field.name, gram.weighted(choices.weight(field, weight)))),
+                .map(|(field, (gram, weight))| (&field.name, gram.weighted(choices.weight(field, weight)))),
         )?;
         let (bounds, cost, penalty) = ([lower, upper], data.cost, data.penalty);
         Ok(Self {
@@ -286,7 +286,7 @@ impl Model for StateControl {
 
     fn parameter(&self) -> Option<super::Parameter> {
         Some(super::Parameter {
-            name: "penalty",
+            name: "penalty".into(),
             value: self.penalty,
             easy: 0.1,
             advice: "Raise the penalty, or leave nonlinear.method at \"auto\" so that it is lowered in stages.",

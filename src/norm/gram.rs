@@ -66,6 +66,10 @@ impl Gram {
         self.inverse.size()
     }
 
+    pub(crate) fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        self.matrix.apply(x, y).map(|()| vector::scale(y, self.weight))
+    }
+
     pub(super) fn check(&self, name: &str, len: usize) -> Result<()> {
         let what = format!("the norm of block `{name}`");
         let (rows, columns) = self.matrix.shape();

@@ -166,7 +166,7 @@ impl Operator for Norm {
     }
 
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
-        self.map(update, residual, |gram, x, y| gram.matrix.apply(x, y).map(|()| vector::scale(y, gram.weight)))
+        self.map(update, residual, Gram::apply)
     }
 }
 

@@ -7,6 +7,7 @@ mod catalogue;
 mod compare;
 mod control;
 mod convection;
+mod custom;
 mod doubts;
 mod drawing;
 mod file_forms;

@@ -55,23 +55,66 @@ pub(crate) enum BoundaryKind {
     Traction(Placed<Vec<Expression>>),
     /// The flux is the control.
     Controlled,
+    /// For a user's own equations, what it says of each field.
+    Fields(Vec<Option<FieldCondition>>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum FieldCondition {
+    Values(Placed<Vec<Expression>>),
+    /// The number of one of the statement's boundary fluxes.
+    Flux(usize),
+}
+
+impl BoundaryKind {
+    /// Whether it gives this field's values, if it says anything of the field. A built-in equation's entries are all about
+    /// its first.
+    pub fn holds(&self, field: usize) -> Option<bool> {
+        match self {
+            Self::Fields(conditions) => conditions[field].as_ref().map(|own| matches!(own, FieldCondition::Values(_))),
+            _ => Some(matches!(self, Self::Dirichlet(_) | Self::Zero)),
+        }
+    }
 }
 
 impl BoundarySpec {
+    pub(super) const LIST: &str = "entries that each begin with [[boundary]], in double brackets";
+
     /// Whether it brings no data of its own, and asks for no output.
     pub fn is_plain(&self) -> bool {
+        let is_zero =
+            |data: &Placed<Vec<Expression>>| data.value.iter().all(|component| component.as_constant() == Some(0.0));
         !self.report_force
             && match &self.kind {
-                BoundaryKind::Dirichlet(data) | BoundaryKind::Traction(data) => {
-                    data.value.iter().all(|component| component.as_constant() == Some(0.0))
+                BoundaryKind::Dirichlet(data) | BoundaryKind::Traction(data) => is_zero(data),
+                BoundaryKind::Fields(all) => {
+                    all.iter().flatten().all(|own| matches!(own, FieldCondition::Values(data) if is_zero(data)))
                 }
                 _ => true,
             }
     }
 
+    /// A key and its value, as a case file has them.
+    pub(super) fn stated(key: &str, components: &[Expression]) -> String {
+        let value = components.iter().map(|own| excerpt(own.text())).collect::<Vec<_>>().join(", ");
+        if components.len() == 1 { format!("{key} = {value}") } else { format!("{key} = [{value}]") }
+    }
+
+    /// The entry that gives this condition to the facets that `entry` selects.
+    pub(super) fn selecting(entry: &Table<'_>, scope: &Scope, kind: BoundaryKind, text: String) -> Result<Self> {
+        Ok(Self {
+            place: selector(entry)?.place.clone(),
+            on: entry.read("on", read_selection)?,
+            condition: entry.read("where", |node| scope.condition(node))?,
+            kind,
+            text,
+            report_force: entry.read("report_force", Node::flag)?.unwrap_or(false),
+        })
+    }
+
     pub(super) fn read_all(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<Self>> {
         let entries = match root.get("boundary") {
-            Some(entries) => entries.list("entries that each begin with [[boundary]], in double brackets")?,
+            Some(entries) => entries.list(Self::LIST)?,
             None if kind.has_default => &[],
             None => {
                 return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
@@ -95,9 +138,7 @@ impl BoundarySpec {
         let force = (shape == Shape::Vector).then_some("report_force");
         let keys: Vec<&str> = ["on", "where", field, natural].into_iter().chain(loading).chain(force).collect();
         let entry = node.table()?.only("key", &keys)?;
-        let selector = entry.get("on").or(entry.get("where")).ok_or_else(|| {
-            entry.place.error("select facets with on = \"all\", on = [\"NAME\"] or where = \"x < 1e-9\"")
-        })?;
+        selector(&entry)?;
         let flag = |key, kind| entry.read(key, Node::flag).map(|flag| flag.unwrap_or(false).then_some(kind));
         let given = [
             (format!("`{field}`"), entry.read(field, |node| shape.read(node, scope))?.map(BoundaryKind::Dirichlet)),
@@ -121,21 +162,17 @@ impl BoundarySpec {
         };
         let text = match &kind {
             BoundaryKind::Dirichlet(data) | BoundaryKind::Traction(data) => {
-                let components = data.value.iter().map(|own| excerpt(own.text())).collect::<Vec<_>>().join(", ");
-                let value = if shape == Shape::Vector { format!("[{components}]") } else { components };
-                format!("{} = {value}", key.trim_matches('`'))
+                Self::stated(key.trim_matches('`'), &data.value)
             }
             _ => key,
         };
-        Ok(Self {
-            text,
-            on: entry.read("on", read_selection)?,
-            condition: entry.read("where", |node| scope.condition(node))?,
-            kind,
-            report_force: entry.read("report_force", Node::flag)?.unwrap_or(false),
-            place: selector.place.clone(),
-        })
+        Self::selecting(&entry, scope, kind, text)
     }
+}
+
+fn selector<'a>(entry: &Table<'a>) -> Result<&'a Node> {
+    let missing = || entry.place.error("select facets with on = \"all\", on = [\"NAME\"] or where = \"x < 1e-9\"");
+    entry.get("on").or(entry.get("where")).ok_or_else(missing)
 }
 
 fn read_selection(node: &Node) -> Result<Selection> {

@@ -1,6 +1,7 @@
 //! Case files: TOML text and overrides become a [`Document`], and checking that gives a [`CaseFile`].
 
 mod boundary;
+mod custom;
 mod document;
 mod mesh;
 mod node;
@@ -12,7 +13,8 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use boundary::{BoundaryKind, BoundarySpec, Group, Selection};
+pub(crate) use boundary::{BoundaryKind, BoundarySpec, FieldCondition, Group, Selection};
+pub(crate) use custom::CustomSpec;
 pub(crate) use document::Document;
 pub(crate) use mesh::{EmbeddedMesh, MeshSource, MeshSpec};
 pub(crate) use place::{Place, Placed};
@@ -22,11 +24,11 @@ pub(crate) use settings::Settings;
 use crate::error::Result;
 use crate::io::expression::Expression;
 use node::Table;
-use problem::Kind;
+use problem::{Kind, Shape};
 use scope::Scope;
 
 /// A field's name, and the components of its exact solution.
-pub(crate) type ExactField = (&'static str, Placed<Vec<Expression>>);
+pub(crate) type ExactField = (String, Placed<Vec<Expression>>);
 
 /// A case, checked as far as it can be without its mesh. Vectors and points have 2 or 3 components.
 #[derive(Clone, Debug)]
@@ -45,18 +47,53 @@ pub(crate) struct CaseFile {
 
 impl CaseFile {
     pub(crate) fn read(document: &Document, embedded: &[EmbeddedMesh]) -> Result<Self> {
-        let sections = [&["problem", "constants", "mesh", "boundary", "exact", "output"][..], &Settings::SECTIONS];
+        let sections =
+            [&["problem", "constants", "fields", "mesh", "boundary", "exact", "output"][..], &Settings::SECTIONS];
         let root = document.root.table()?.only("section", &sections.concat())?;
         let (kind, problem) = Kind::read(root.table("problem")?)?;
         let constants = root.table("constants")?.entries;
-        let scope = kind.scope(&problem, constants)?;
+        let (scope, problem, mesh, boundaries, fields) = match kind {
+            Some(kind) => {
+                if let Some(node) = root.get("fields").or(root.table("nonlinear")?.get("parameter")) {
+                    return Err(node.place.error("this is for your own equations, with problem.kind = \"custom\""));
+                }
+                let scope = kind.scope(&problem, constants)?;
+                let (problem, mesh) =
+                    (kind.problem(&problem, &scope)?, MeshSpec::read(&root, &scope, &document.folder, embedded)?);
+                let boundaries = BoundarySpec::read_all(&root, &scope, kind)?;
+                (
+                    scope,
+                    problem,
+                    mesh,
+                    boundaries,
+                    kind.fields.iter().map(|&(name, shape)| (name.to_owned(), shape)).collect(),
+                )
+            }
+            None => {
+                let (mut spec, scope) = CustomSpec::read(&root, constants)?;
+                let (mesh, boundaries) =
+                    (MeshSpec::read(&root, &scope, &document.folder, embedded)?, spec.read_boundaries(&root, &scope)?);
+                let fields: Vec<_> = spec
+                    .statement
+                    .fields
+                    .iter()
+                    .map(|own| (own.name.clone(), Shape::Components(own.components)))
+                    .collect();
+                (scope, ProblemSpec::Custom(spec.into()), mesh, boundaries, fields)
+            }
+        };
+        let names: Vec<&str> = fields.iter().map(|field| field.0.as_str()).collect();
+        let exact = root.table("exact")?.only("field", &names)?;
+        let exact = fields
+            .iter()
+            .filter_map(|(name, shape)| Some(shape.read(exact.get(name)?, &scope).map(|own| (name.clone(), own))));
         let file = Self {
-            problem: kind.problem(&problem, &scope)?,
-            mesh: MeshSpec::read(&root, &scope, &document.folder, embedded)?,
-            boundaries: BoundarySpec::read_all(&root, &scope, kind)?,
-            exact: read_exact(&root, &scope, kind)?,
+            problem,
+            mesh,
+            boundaries,
+            exact: exact.collect::<Result<_>>()?,
             probes: read_probes(&root, &scope)?,
-            settings: Settings::read(&root, &scope, &kind.field_names())?,
+            settings: Settings::read(&root, &scope, &names)?,
             mentions: ["x", "y", "z"].map(|name| scope.has_used(name)),
             place: root.place.clone(),
         };
@@ -70,12 +107,6 @@ impl Settings {
     pub(crate) fn read_alone(document: &Document, blocks: &[&str]) -> Result<Self> {
         Self::read(&document.root.table()?, &Scope::default(), blocks)
     }
-}
-
-fn read_exact(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<ExactField>> {
-    let exact = root.table("exact")?.only("field", &kind.field_names())?;
-    let given = kind.fields.iter().filter_map(|&(name, shape)| Some((name, shape, exact.get(name)?)));
-    given.map(|(name, shape, node)| Ok((name, shape.read(node, scope)?))).collect()
 }
 
 fn read_probes(root: &Table<'_>, scope: &Scope) -> Result<Vec<Placed<Vec<f64>>>> {

@@ -5,6 +5,7 @@ use super::place::Placed;
 use super::scope::Scope;
 use crate::error::Result;
 use crate::io::expression::Expression;
+use crate::mesh::Order;
 
 /// The components of a function of position.
 pub(crate) type Data = Placed<Vec<Expression>>;
@@ -26,6 +27,8 @@ pub(crate) enum ProblemSpec {
         bounds: [Option<Data>; 2],
     },
     Linear(LinearSpec),
+    /// A user's own equations.
+    Custom(std::sync::Arc<super::CustomSpec>),
 }
 
 impl ProblemSpec {
@@ -34,8 +37,19 @@ impl ProblemSpec {
         matches!(self, Self::Flow { .. } | Self::Linear(LinearSpec::StokesControl { .. }))
     }
 
-    pub fn has_pressure(&self) -> bool {
-        self.is_fluid() || matches!(self, Self::Linear(LinearSpec::Elasticity { .. }))
+    /// The number of fields that boundary entries can speak of.
+    pub fn bounded_fields(&self) -> usize {
+        if let Self::Custom(spec) = self { spec.fields.len() } else { 1 }
+    }
+
+    /// The quadratic vector field that a linear pressure constrains, if there is one.
+    pub fn constrained_field(&self) -> Option<usize> {
+        let Self::Custom(spec) = self else {
+            return (self.is_fluid() || matches!(self, Self::Linear(LinearSpec::Elasticity { .. }))).then_some(0);
+        };
+        let fields = &spec.statement.fields;
+        fields.iter().find(|field| field.order == Order::Linear && !field.has_flux)?;
+        fields.iter().position(|field| field.order == Order::Quadratic && field.components > 1)
     }
 }
 
@@ -67,7 +81,9 @@ pub(super) enum Loading {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Shape {
     Scalar,
+    /// One component an axis.
     Vector,
+    Components(usize),
 }
 
 /// What the sections of a case need to know about its equation.
@@ -213,20 +229,17 @@ fn state_control(problem: &Table<'_>, scope: &Scope) -> Result<ProblemSpec> {
 }
 
 impl Kind {
-    /// Reads `kind`, and refuses the keys that this kind does not have.
-    pub fn read(problem: Table<'_>) -> Result<(Self, Table<'_>)> {
+    /// Reads `kind`, and refuses the keys that this kind does not have. A user's own equations are of no built-in kind.
+    pub fn read(problem: Table<'_>) -> Result<(Option<Self>, Table<'_>)> {
         let Some(node) = problem.get("kind") else {
             let mut keys: Vec<&str> = KINDS.iter().flat_map(|(_, kind)| kind.keys()).collect();
             keys.sort_unstable();
             keys.dedup();
             return Err(problem.only("key", &keys)?.missing("kind", "\"navier-stokes\""));
         };
-        let kind = node.choice(KINDS)?;
-        Ok((kind, problem.only("key", &kind.keys())?))
-    }
-
-    pub fn field_names(self) -> Vec<&'static str> {
-        self.fields.iter().map(|field| field.0).collect()
+        let kinds: Vec<_> = KINDS.iter().map(|&(name, kind)| (name, Some(kind))).chain([("custom", None)]).collect();
+        let kind = node.choice(&kinds)?;
+        Ok((kind, problem.only("key", &kind.map_or(vec!["kind"], Self::keys))?))
     }
 
     fn keys(self) -> Vec<&'static str> {
@@ -248,6 +261,10 @@ impl Kind {
 
 impl Shape {
     pub fn read(self, node: &super::node::Node, scope: &Scope) -> Result<Data> {
-        if self == Self::Scalar { scope.scalar_field(node) } else { scope.vector_field(node) }
+        match self {
+            Self::Scalar => scope.scalar_field(node),
+            Self::Vector => scope.vector_field(node),
+            Self::Components(count) => super::custom::values(node, count, scope),
+        }
     }
 }

@@ -7,16 +7,29 @@ use std::ops::RangeInclusive;
 use super::node::{Entry, Node, Value};
 use super::place::Placed;
 use crate::error::{Error, Result};
+use crate::form::Input;
 use crate::io::expression::{Expression, is_reserved};
 
 const MAX_CONSTANTS: usize = 1000;
 /// The longest expression in bytes, once the formulas that it names are written out.
 const MAX_EXPANDED: usize = 50_000;
 
+/// The names that only a user's own equations may use.
+#[derive(Default)]
+pub(super) struct Symbols {
+    /// Each with its number as an input.
+    pub inputs: Vec<(String, usize)>,
+    /// The constant that continuation changes.
+    pub parameter: Option<String>,
+}
+
 #[derive(Default)]
 pub(super) struct Scope {
+    symbols: Vec<(String, usize)>,
+    /// Equations see it as a symbol, and all else as this number.
+    parameter: Option<(String, f64)>,
     numbers: Vec<(String, f64)>,
-    /// Names that depend on x, y or z, each with its text written out in full.
+    /// Names that depend on x, y, z or a symbol, each with its text written out in full.
     formulas: Vec<(String, String)>,
     /// Every name that some expression has mentioned.
     used: RefCell<HashSet<String>>,
@@ -25,31 +38,45 @@ pub(super) struct Scope {
 impl Scope {
     /// Evaluates the constants and the problem's parameters, each after those that it mentions.
     pub fn new(automatic: &[(&str, f64)], parameters: &[&Entry], constants: &[Entry]) -> Result<Self> {
+        let numbers = automatic.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
+        Self { numbers, ..Self::default() }.defining(parameters, &constants.iter().collect::<Vec<_>>(), None)
+    }
+
+    /// Likewise for a user's own equations.
+    pub fn with_symbols(Symbols { inputs, parameter }: Symbols, constants: &[&Entry]) -> Result<Self> {
+        Self { symbols: inputs, ..Self::default() }.defining(&[], constants, parameter)
+    }
+
+    fn defining(mut self, parameters: &[&Entry], constants: &[&Entry], varied: Option<String>) -> Result<Self> {
         if let Some(extra) = constants.get(MAX_CONSTANTS) {
             return Err(extra.place.error(format!("a case may have at most {MAX_CONSTANTS} constants")));
         }
-        for Entry { name, place, .. } in constants {
-            if !is_name(name) {
-                return Err(place.error("a name has letters, digits and _, and does not begin with a digit"));
-            }
-            if is_reserved(name) || automatic.iter().any(|entry| entry.0 == name) {
-                return Err(place.error(format!("`{name}` already has a meaning in expressions; choose another name")));
+        for constant @ Entry { name, place, .. } in constants {
+            check_name(constant)?;
+            if self.numbers.iter().any(|entry| entry.0 == *name) {
+                return Err(taken(constant));
             }
             if parameters.iter().any(|entry| entry.name == *name) {
                 return Err(place.error(format!("`{name}` is already set under [problem]; choose another name")));
             }
         }
-        let numbers = automatic.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
-        let mut scope = Self { numbers, ..Self::default() };
-        let definitions: Vec<&Entry> = parameters.iter().copied().chain(constants).collect();
-        for Entry { name, node, .. } in in_order_of_need(&definitions)? {
-            let expression = scope.parse(node)?;
-            match expression.as_constant() {
-                Some(value) if !expression.is_condition() => scope.numbers.push((name.clone(), value)),
-                _ => scope.formulas.push((name.clone(), expression.text().to_owned())),
+        for Entry { name, node, .. } in in_order_of_need(&[parameters, constants].concat())? {
+            let expression = self.parse(node, true)?;
+            match expression.as_constant().filter(|_| !expression.is_condition()) {
+                Some(value) if varied.as_ref() == Some(name) => {
+                    self.symbols.insert(0, (name.clone(), Input::Parameter.index()));
+                    self.parameter = Some((name.clone(), value));
+                }
+                Some(value) => self.numbers.push((name.clone(), value)),
+                None => self.formulas.push((name.clone(), expression.text().to_owned())),
             }
         }
-        Ok(scope)
+        Ok(self)
+    }
+
+    /// The name and the value of the constant that continuation changes.
+    pub fn parameter(&self) -> Option<&(String, f64)> {
+        self.parameter.as_ref()
     }
 
     /// Whether an expression so far has mentioned this name.
@@ -70,7 +97,16 @@ impl Scope {
 
     /// A number, or an expression of x, y and z that gives one.
     pub fn expression(&self, node: &Node) -> Result<Expression> {
-        let expression = self.parse(node)?;
+        self.value(node, false)
+    }
+
+    /// Likewise, but it may also depend on the symbols.
+    pub fn term(&self, node: &Node) -> Result<Expression> {
+        self.value(node, true)
+    }
+
+    fn value(&self, node: &Node, symbolic: bool) -> Result<Expression> {
+        let expression = self.parse(node, symbolic)?;
         if expression.is_condition() {
             return Err(node.expected("a value rather than a condition"));
         }
@@ -80,7 +116,7 @@ impl Scope {
     pub fn condition(&self, node: &Node) -> Result<Expression> {
         const WHAT: &str = "a condition such as \"x < 1e-9\"";
         node.text(WHAT)?;
-        Some(self.parse(node)?).filter(Expression::is_condition).ok_or_else(|| node.expected(WHAT))
+        Some(self.parse(node, false)?).filter(Expression::is_condition).ok_or_else(|| node.expected(WHAT))
     }
 
     pub fn scalar_field(&self, node: &Node) -> Result<Placed<Vec<Expression>>> {
@@ -111,11 +147,11 @@ impl Scope {
         Ok(self.number_where(node, &format!("a whole number from {least} to {most}"), fits)? as usize)
     }
 
-    fn parse(&self, node: &Node) -> Result<Expression> {
+    fn parse(&self, node: &Node, symbolic: bool) -> Result<Expression> {
         let expression = match &node.value {
             Value::Integer(value) => Expression::constant(*value as f64),
             Value::Float(value) => Expression::constant(*value),
-            Value::Text(text) => self.parse_text(text).map_err(|message| node.place.error(message))?,
+            Value::Text(text) => self.parse_text(text, symbolic).map_err(|message| node.place.error(message))?,
             _ => return Err(node.expected("a number or an expression in quotes")),
         };
         match expression.as_constant() {
@@ -124,7 +160,7 @@ impl Scope {
         }
     }
 
-    fn parse_text(&self, text: &str) -> Result<Expression, String> {
+    fn parse_text(&self, text: &str, symbolic: bool) -> Result<Expression, String> {
         let mut expanded = String::new();
         for piece in pieces(text) {
             if is_name(piece) {
@@ -138,13 +174,31 @@ impl Scope {
                 return Err(format!("with its constants written out, this is longer than {MAX_EXPANDED} characters"));
             }
         }
-        Expression::parse(&expanded, &self.numbers).map_err(|message| {
+        let mut numbers = std::borrow::Cow::Borrowed(&self.numbers);
+        self.parameter.iter().filter(|_| !symbolic).for_each(|parameter| numbers.to_mut().push(parameter.clone()));
+        let symbols = if symbolic { &self.symbols[..] } else { &[] };
+        Expression::with_symbols(&expanded, &numbers, symbols).map_err(|message| {
+            if Expression::with_symbols(&expanded, &numbers, &self.symbols).is_ok() {
+                return "only a flux or a source may depend on the fields, on the normal, or on a constant that differs by region".into();
+            }
             // Explain the fault in the text as it was written, with the formulas among the known names.
             let formulas = self.formulas.iter().map(|(name, _)| (name.clone(), 1.0));
-            let names: Vec<_> = self.numbers.iter().cloned().chain(formulas).collect();
-            Expression::parse(text, &names).err().unwrap_or(message)
+            let names: Vec<_> = numbers.iter().cloned().chain(formulas).collect();
+            Expression::with_symbols(text, &names, symbols).err().unwrap_or(message)
         })
     }
+}
+
+/// Refuses a name that expressions cannot use.
+pub(super) fn check_name(entry: &Entry) -> Result<()> {
+    if !is_name(&entry.name) {
+        return Err(entry.place.error("a name has letters, digits and _, and does not begin with a digit"));
+    }
+    if is_reserved(&entry.name) { Err(taken(entry)) } else { Ok(()) }
+}
+
+fn taken(Entry { name, place, .. }: &Entry) -> Error {
+    place.error(format!("`{name}` already has a meaning in expressions; choose another name"))
 }
 
 /// Sorts definitions so that each follows those that it mentions.

@@ -108,7 +108,7 @@ impl Settings {
 
         let table = root.section(
             "nonlinear",
-            &["method", "max_iterations", "coarse_start", "continuation", "anderson", "jacobian_free"],
+            &["method", "max_iterations", "coarse_start", "continuation", "anderson", "jacobian_free", "parameter"],
         )?;
         let nonlinear = NonlinearSettings {
             method: table.read("method", NonlinearMethod::read)?,

@@ -1,10 +1,9 @@
 //! Reads a formula by precedence climbing, straight into its graph.
 
-use super::functions::{self, Binary, Unary};
-use super::graph::{Graph, Node, Value};
 use super::lexer::Token;
 use crate::io::suggest::unknown;
 use crate::io::text::{excerpt, parse_number};
+use crate::symbolic::{Binary, Graph, Unary, Value, functions};
 
 pub(super) const MAX_BYTES: usize = 500_000;
 /// The deepest nesting of brackets, calls and operators. It bounds the parser's recursion.
@@ -47,17 +46,21 @@ impl Term {
     }
 }
 
-pub(super) fn parse(text: &str, constants: &[(String, f64)]) -> Result<(Vec<Node>, Term), String> {
+pub(super) fn parse(
+    text: &str,
+    constants: &[(String, f64)],
+    symbols: &[(String, usize)],
+) -> Result<(Graph, Term), String> {
     if text.len() > MAX_BYTES {
         return Err(format!("the expression is longer than the limit of {MAX_BYTES} bytes"));
     }
     if text.trim().is_empty() {
         return Err("the expression is empty".into());
     }
-    let mut parser = Parser { text, constants, next: Token::at(text, 0), graph: Graph::default(), depth: 0 };
+    let mut parser = Parser { text, constants, symbols, next: Token::at(text, 0), graph: Graph::default(), depth: 0 };
     let term = parser.expression(Binding::Nothing)?;
     parser.close("", "an operator")?;
-    Ok((parser.graph.into_nodes(), term))
+    Ok((parser.graph, term))
 }
 
 fn infix(symbol: &str) -> Option<(Binary, Binding)> {
@@ -78,6 +81,7 @@ fn infix(symbol: &str) -> Option<(Binary, Binding)> {
 struct Parser<'a> {
     text: &'a str,
     constants: &'a [(String, f64)],
+    symbols: &'a [(String, usize)],
     next: Token<'a>,
     graph: Graph,
     depth: usize,
@@ -153,12 +157,15 @@ impl<'a> Parser<'a> {
 
     fn variable(&mut self, name: Token) -> Result<Value, String> {
         match name.text {
-            "x" => Ok(self.graph.coordinate(0)),
-            "y" => Ok(self.graph.coordinate(1)),
-            "z" => Ok(self.graph.coordinate(2)),
+            "x" => Ok(self.graph.input(0)),
+            "y" => Ok(self.graph.input(1)),
+            "z" => Ok(self.graph.input(2)),
             "pi" => Ok(Value::constant(std::f64::consts::PI)),
             text => match self.constants.iter().rfind(|constant| constant.0 == text) {
                 Some(constant) => Ok(Value::constant(constant.1)),
+                None if let Some(symbol) = self.symbols.iter().find(|symbol| symbol.0 == text) => {
+                    Ok(self.graph.input(symbol.1))
+                }
                 None if is_reserved(text) => {
                     Err(self.error(name, &format!("`{text}` is a function; write `{text}(...)`")))
                 }
@@ -168,7 +175,9 @@ impl<'a> Parser<'a> {
     }
 
     fn variable_names(&self) -> Vec<&str> {
-        VARIABLES.into_iter().chain(self.constants.iter().map(|constant| constant.0.as_str())).collect()
+        let given =
+            self.constants.iter().map(|constant| &constant.0).chain(self.symbols.iter().map(|symbol| &symbol.0));
+        VARIABLES.into_iter().chain(given.map(String::as_str)).collect()
     }
 
     fn call(&mut self, name: Token) -> Result<Value, String> {

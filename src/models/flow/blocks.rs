@@ -8,39 +8,11 @@ use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::fem::Scalar;
 use crate::mesh::{At, Batch, Order, Shape, Vector, dot, quadrature};
+use crate::models::stabilisation::{LEVELLING, PRESSURE, STREAMLINE, VISCOUS, time_scale};
 use crate::precond::coupled::{Block, BlockMatrix, Graph};
-
-/// The shares of streamline diffusion and of the pressure's Laplacian that make linear elements stable. Half or twice
-/// as much changes the iterations by a tenth.
-const STREAMLINE: f64 = 0.4;
-const PRESSURE: f64 = 0.5;
-/// The share of the pressure's variance within a cell (after Dohrmann and Bochev). The Laplacian has the τ of a cell's
-/// least height, and so misses waves along a boundary layer.
-const LEVELLING: f64 = 2.0;
-/// The factor on the viscosity in their τ. Stretched cells need the larger τ that this gives.
-const VISCOUS: f64 = 0.3;
 
 /// A block for each of a batch's cells.
 type Blocks<const K: usize> = [[Lanes; K]; K];
-
-/// The time τ in which a disturbance leaves the space between two nodes of elements of this `degree`, carried by the
-/// `wind` or by diffusion. On a stretched cell it heeds the length along the wind, and the least height.
-#[inline(always)]
-fn time_scale<const D: usize>(at: &At, wind: &Vector, viscosity: f64, degree: f64) -> Lanes {
-    let (mut carried, mut spread) = (Lanes::ZERO, Lanes::ZERO);
-    for gradient in &at.gradients[..=D] {
-        let rate = dot(wind, gradient);
-        carried += rate * rate;
-        spread += dot(gradient, gradient);
-    }
-    // On a regular cell with edges h, the rates are 2 |w| / h and 12 ν / h² for linear elements.
-    let spread = spread * (viscosity * degree * 6.0 / D as f64);
-    let square = (carried * 2.0 + spread * spread) * (degree * degree);
-    Lanes::from_fn(
-        #[inline(always)]
-        |lane| 1.0 / square.0[lane].sqrt(),
-    )
-}
 
 /// The wind at the nodes of a batch, by component.
 #[inline(always)]
@@ -147,7 +119,11 @@ impl<const D: usize, const N: usize> Quadratic<D, N> {
             for i in 0..N {
                 drifts[i] = dot(&wind, &shapes[i].grad);
             }
-            self.drifts.push((at.weight, at.weight * time_scale::<D>(&at, &wind, viscosity, 2.0), drifts));
+            self.drifts.push((
+                at.weight,
+                at.weight * time_scale(D, &at, &wind, Lanes([viscosity; LANES]), 2.0),
+                drifts,
+            ));
         }
         // A curved cell counts as straight here, which only a preconditioner can afford.
         for corner in (0..=D).filter(|_| terms == Terms::Newton) {
@@ -279,7 +255,7 @@ pub(super) fn linear<const D: usize, const K: usize>(
                     for node in &rule {
                         let at = batch.at(node);
                         let (wind, slopes) = (wind_at(&at, &nodal), &at.gradients);
-                        let timed = at.weight * time_scale::<D>(&at, &wind, viscosity * VISCOUS, 1.0);
+                        let timed = at.weight * time_scale(D, &at, &wind, Lanes([viscosity * VISCOUS; LANES]), 1.0);
                         let square = dot(&wind, &wind);
                         let speed = Lanes::from_fn(|lane| square.0[lane].sqrt());
                         let levelling = at.weight * room * LEVELLING / (speed * length + viscosity);
@@ -289,11 +265,11 @@ pub(super) fn linear<const D: usize, const K: usize>(
                             let (plain, [v, u]) = (at.weight * galerkin, [node.0[i], node.0[j]]);
                             for c in 0..D {
                                 block[c][c] +=
-                                    (overlap * viscosity + trial * v) * plain + test * trial * timed * STREAMLINE;
+                                    (overlap * viscosity + trial * v) * plain + test * trial * timed * STREAMLINE[1];
                                 block[c][D] -= slopes[i][c] * plain * u;
                                 block[D][c] -= slopes[j][c] * plain * v;
                             }
-                            block[D][D] -= overlap * timed * PRESSURE + levelling * ((u - mean) * (v - mean));
+                            block[D][D] -= overlap * timed * PRESSURE[1] + levelling * ((u - mean) * (v - mean));
                         }
                     }
                     for (i, j) in (0..K * K).map(|pair| (pair / K, pair % K)) {

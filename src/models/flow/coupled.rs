@@ -11,24 +11,11 @@ use crate::algebra::sparse::Csr;
 use crate::algebra::{memory, parallel, vector};
 use crate::fem::assemble;
 use crate::mesh::{Mesh, Order};
+use crate::models::stabilisation::{self, COMPENSATION, PRESSURE, STREAMLINE, smoother};
 use crate::precond::coupled::{
-    BlockMatrix, Coupled, Cycle, Effort, Graph, Hierarchy, Image, IncompleteLu, Pairs, Placement, Smoother, Solver,
-    Transfer,
+    BlockMatrix, Coupled, Cycle, Effort, Graph, Hierarchy, Image, IncompleteLu, Placement, Solver, Transfer,
 };
 use crate::{Preconditioner, Result};
-
-/// The smoother's share of streamline diffusion. With a third of this its factors are unstable at high Peclet numbers.
-const STREAMLINE: f32 = 0.3;
-/// The smoother's diagonal for the pressure, as a share of the linear level's. Within one cell's neighbours the Schur
-/// complement looks far smaller than it is, and so without this the pressure would be overcorrected.
-const PRESSURE: f32 = 0.25;
-/// The smoothers' compensation for dropped fill: on the quadratic elements, and below them. The matrices of aggregates
-/// are far less regular, and with less their factors diverge in long channels.
-const COMPENSATION: [f32; 2] = [0.2, 1.0];
-/// The rounds of pairing, each of which halves the nodes, from one level of aggregates to the next.
-const PAIRINGS: usize = 2;
-/// A level with at most these nodes is factored, in 2D and in 3D.
-const COARSEST: [usize; 2] = [1500, 300];
 
 /// The measured memory of a solve, over that with the block triangular preconditioner, in 2D and in 3D.
 pub(super) const MEMORY_FACTOR: [f64; 2] = [1.7, 2.3];
@@ -39,17 +26,9 @@ pub(super) fn shortage(mesh: &Mesh, laplacian: &Csr) -> Option<String> {
     memory::shortage(2.5 * (laplacian.values().len() * size_of::<f32>() * (mesh.dim + 1).pow(2)) as f64)
 }
 
-/// Whether the mesh is large enough for levels below that of its vertices.
-pub(super) fn has_aggregates(mesh: &Mesh) -> bool {
-    mesh.vertices > COARSEST[mesh.dim - 2]
-}
-
 /// The levels from the vertices down. If `factored`, that is the only one.
 pub(super) fn linear_levels(mesh: &Mesh, factored: bool) -> Result<Hierarchy> {
-    let fewest = if factored { mesh.vertices } else { COARSEST[mesh.dim - 2] };
-    let levels = Hierarchy::new(&assemble::stiffness(mesh, Order::Linear), mesh.dim + 1, &Pairs(PAIRINGS), fewest)?;
-    log::debug!("the coupled multigrid has levels of {:?} nodes", levels.sizes());
-    Ok(levels)
+    stabilisation::linear_levels(mesh, &assemble::stiffness(mesh, Order::Linear), mesh.dim + 1, factored)
 }
 
 /// The level of the quadratic elements.
@@ -63,10 +42,7 @@ impl Finest {
     /// `laplacian` is that of the quadratic elements.
     pub fn new(equations: &Discretisation, laplacian: &Csr, linear: &Hierarchy) -> Self {
         let (mesh, pressures) = (&*equations.mesh, &equations.fields[1].range);
-        // Edges are numbered by their higher end.
-        let mut curve: Vec<u32> = (0..mesh.points.len() as u32).collect();
-        curve.sort_by_key(|&node| (node as usize).checked_sub(mesh.vertices).map_or(node, |edge| mesh.edges[edge][1]));
-        let graph = Arc::new(Graph::new(laplacian, &curve, mesh.vertices));
+        let graph = Arc::new(stabilisation::finest_graph(mesh, laplacian, true));
         let embedding = mesh.linear_in_quadratic(&vec![false; mesh.vertices]);
         let placement = Placement::new(&graph, mesh.dim + 1, pressures.end, |node, c| match c < mesh.dim {
             true => (!equations.dirichlet.fixed[node]).then_some(node * mesh.dim + c),
@@ -106,12 +82,12 @@ impl Finest {
         hold_walls(equations, &mut coarse);
 
         vector::zip(&mut fine.blocks, &streamline, |block, value| {
-            (0..D).for_each(|c| block[c][c] += STREAMLINE * value);
+            (0..D).for_each(|c| block[c][c] += STREAMLINE[0] as f32 * value);
         });
         drop(streamline);
         for (position, &vertex) in coarse.graph.order.iter().enumerate() {
             let own = self.graph.positions[vertex as usize] as usize;
-            fine.blocks[self.graph.entry(own, own)][D][D] = PRESSURE * coarse.diagonal(position)[D][D];
+            fine.blocks[self.graph.entry(own, own)][D][D] = PRESSURE[0] as f32 * coarse.diagonal(position)[D][D];
         }
         let (smoother, coarse) = parallel::both(
             || IncompleteLu::new(fine, COMPENSATION[0]),
@@ -119,11 +95,6 @@ impl Finest {
         );
         Ok(Coupled::new(Cycle::new(image, coarse?, Box::new(smoother)), self.placement.clone(), scales))
     }
-}
-
-/// The smoother of the vertices and of their aggregates.
-pub(super) fn smoother<const K: usize>(matrix: BlockMatrix<K>) -> Box<dyn Smoother<K>> {
-    Box::new(IncompleteLu::new(matrix, COMPENSATION[1]))
 }
 
 /// Takes the given velocities out of a `matrix` on the vertices.

@@ -136,7 +136,7 @@ impl LinearFlow<'_> {
                 .for_each(|(node, vertex)| node[D] -= (net * shares[vertex]) as f32);
         }
         coupled::hold_walls(self.equations, &mut matrix);
-        let mut solver = Solver::new(self.levels, matrix, &coupled::smoother, EFFORT).ok()?;
+        let mut solver = Solver::new(self.levels, matrix, &crate::models::stabilisation::smoother, EFFORT).ok()?;
         solver.solve(&mut residual, &mut update).ok()?;
         Some(update.iter().map(|node| std::array::from_fn(|c| f64::from(node[c]) * scales[c] * size)).collect())
     }

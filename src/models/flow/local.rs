@@ -45,7 +45,7 @@ impl Flow {
         let part = Discretisation {
             fields: Field::stack(
                 &mesh,
-                whole.fields.each_ref().map(|field| (field.name, field.order, field.components)),
+                whole.fields.each_ref().map(|field| (field.name.as_str(), field.order, field.components)),
             ),
             dirichlet: Dirichlet::none(mesh.points.len()),
             conditions: Conditions { entries: Vec::new(), of_facet: Vec::new() },

@@ -176,7 +176,7 @@ impl Matrices {
 
     fn norm(&self, equations: &Discretisation, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
         let (weights, velocity) = (self.weights(equations, choices), &equations.fields[0]);
-        let norm = Norm::new((0..2).map(|i| (equations.fields[i].name, self.grams[i].weighted(weights[i]))))?;
+        let norm = Norm::new((0..2).map(|i| (&equations.fields[i].name, self.grams[i].weighted(weights[i]))))?;
         constant_pressures.iter().try_fold(norm, |norm, constant| {
             norm.with_null_vector(std::iter::repeat_n(0.0, velocity.range.len()).chain(constant.iter().copied()))
         })
@@ -218,7 +218,7 @@ impl Problem for Flow {
             let (pressure, mass) = (&equations.fields[1], SparseMatrix(self.matrices.mass.clone()));
             let rho = self.choices.rho.unwrap_or(0.01 * self.matrices.weights(&equations, &self.choices)[1]);
             let matrix = SparseMatrix(equations.matrix(x, terms, true));
-            return System::regularized(matrix, self.norm.layout(), pressure.name, mass, rho);
+            return System::regularized(matrix, self.norm.layout(), &pressure.name, mass, rho);
         }
         self.preconditioners.renew((&equations, &self.matrices, &self.norm), x, request)?;
         let system = if self.choices.jacobian_free && terms == Terms::Newton {
@@ -284,6 +284,10 @@ impl Model for Flow {
         self.offset.iter().map(|_| hydrostatic).chain(shared).chain(self.preconditioners.remark).collect()
     }
 
+    fn suits_minres(&self) -> bool {
+        false
+    }
+
     fn memory_factor(&self) -> f64 {
         if self.preconditioners.is_lean() { 1.0 } else { coupled::MEMORY_FACTOR[self.mesh().dim - 2] }
     }
@@ -297,7 +301,7 @@ impl Model for Flow {
                       be no steady flow.";
         let easy = 0.25 * self.matrices.convective_scale(&self.equations);
         self.equations.convection.then_some(Parameter {
-            name: "viscosity",
+            name: "viscosity".into(),
             value: self.equations.viscosity,
             easy,
             advice,

@@ -8,7 +8,7 @@ use super::{Discretisation, Matrices, triangular};
 use crate::algebra::memory;
 use crate::fem::Field;
 use crate::mesh::Order;
-use crate::models::{Preconditioning, factoring_cost};
+use crate::models::{Preconditioning, factoring_cost, stabilisation};
 use crate::precond::coupled::Hierarchy;
 use crate::precond::{Analysis, Cost, Elimination, Frontal, Ladder, Rung};
 use crate::{Error, Factorization, Identity, Multigrid, Norm, Preconditioner, Request, Result, SparseMatrix};
@@ -74,7 +74,7 @@ impl Preconditioners {
         let shortage = coupled::shortage(&equations.mesh, &matrices.stiffness);
         let (rungs, remark): (&[Rung], _) = match (choice, shortage) {
             (Preconditioning::Auto, None) => {
-                let all: &[Rung] = match coupled::has_aggregates(&equations.mesh) {
+                let all: &[Rung] = match stabilisation::has_aggregates(&equations.mesh) {
                     true => &[Blocks, Coupled, CoarseFactored, Factored],
                     false => &[Blocks, Coupled, Factored],
                 };

@@ -55,10 +55,7 @@ pub(crate) fn elasticity(
 
 /// Refuses a piece of the mesh that is free to move as a whole.
 fn check_held(mesh: &Mesh, fixed: &[bool]) -> Result<()> {
-    let (piece_of, count) = mesh.pieces();
-    let mut held = vec![false; count];
-    (0..mesh.vertices).filter(|&vertex| fixed[vertex]).for_each(|vertex| held[piece_of[vertex] as usize] = true);
-    match piece_of.iter().position(|&piece| !held[piece as usize]) {
+    match mesh.free_pieces(fixed).1.first().copied() {
         None => Ok(()),
         Some(vertex) => Err(Error::input(format!(
             "nothing holds the body around {}, so it is free to move; give a displacement on part of its boundary",

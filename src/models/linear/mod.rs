@@ -173,7 +173,7 @@ impl Equations {
     /// The model with this norm, which has a block for each field.
     fn with_norm(self, blocks: &[Block], choices: &Choices) -> Result<LinearModel> {
         let weighed = || self.fields.iter().zip(blocks).map(|(f, block)| (f, block, choices.weight(f, block.weight)));
-        let mut norm = Norm::new(weighed().map(|(field, block, weight)| (field.name, block.gram.weighted(weight))))?;
+        let mut norm = Norm::new(weighed().map(|(field, block, weight)| (&field.name, block.gram.weighted(weight))))?;
         for (field, values) in &self.null_vectors {
             let mut direction = vec![0.0; self.rest.len()];
             direction[self.fields[*field].range.clone()].copy_from_slice(values);

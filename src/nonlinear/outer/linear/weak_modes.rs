@@ -120,6 +120,9 @@ impl Inner {
         let mut windows = Windows { norm: &norm, observer: task.observer, from: Default::default(), ratios };
         let (mut outcome, mut iterations) = (Outcome::Converged, 0);
         for left in [LEFT / count.sqrt(), LEFT] {
+            // Rows that the dual norm does not see, as those of given values, are no equations.
+            crate::Preconditioner::solve(&norm, &rhs, &mut riesz)?;
+            vector::zip(&mut rhs, &riesz, |entry, seen| *entry = if seen == 0.0 { 0.0 } else { *entry });
             norm.project_residual(&mut rhs)?;
             let first = norm.measure(&rhs, &mut riesz)?;
             windows.from = (vec![0.0; x.len()], first.dual);

@@ -2,7 +2,7 @@
 
 /// A function of one argument, by its place in [`UNARY`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Unary(usize);
+pub(crate) struct Unary(usize);
 
 type Function = fn(f64) -> f64;
 
@@ -41,13 +41,17 @@ const BINARY: &[(&str, Binary)] = &[
 ];
 
 /// The names of all functions.
-pub(super) fn names() -> impl Iterator<Item = &'static str> {
+pub(crate) fn names() -> impl Iterator<Item = &'static str> {
     UNARY.iter().map(|entry| entry.0).chain(BINARY.iter().map(|entry| entry.0))
 }
 
 impl Unary {
     pub fn named(name: &str) -> Option<Self> {
         UNARY.iter().position(|entry| entry.0 == name).map(Self)
+    }
+
+    pub fn name(self) -> &'static str {
+        UNARY[self.0].0
     }
 
     pub fn function(self) -> Function {
@@ -57,10 +61,12 @@ impl Unary {
 
 /// An operator, or a function of two arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Binary {
+pub(crate) enum Binary {
     Add,
     Subtract,
     Multiply,
+    /// A product that is zero if a factor is, even beside infinity. So |u| u has a derivative at zero.
+    Chain,
     Divide,
     Power,
     Min,
@@ -84,6 +90,8 @@ impl Binary {
             Self::Add => a + b,
             Self::Subtract => a - b,
             Self::Multiply => a * b,
+            Self::Chain if a == 0.0 || b == 0.0 => 0.0,
+            Self::Chain => a * b,
             Self::Divide => a / b,
             // One side may guard the other, as in `x > 0 and log(x) < 1`.
             Self::And if a == 0.0 || b == 0.0 => 0.0,

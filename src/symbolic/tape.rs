@@ -5,33 +5,37 @@ use std::cell::RefCell;
 use super::functions::Binary;
 use super::graph::{Node, Value};
 
-/// The number of points evaluated together.
-const BLOCK: usize = 64;
+/// The most points that are evaluated together.
+pub(crate) const BLOCK: usize = 128;
 
 type Register = [f64; BLOCK];
 
+/// Room for the values of a tape's operations.
+#[derive(Default)]
+pub(crate) struct Registers(Vec<Register>);
+
 thread_local! {
-    static REGISTERS: RefCell<Vec<Register>> = const { RefCell::new(Vec::new()) };
+    static REGISTERS: RefCell<Registers> = const { RefCell::new(Registers(Vec::new())) };
 }
 
 /// Operations with the register that each writes. Here a [`Value::Node`] names a register.
 #[derive(Clone, Debug)]
-pub(super) struct Tape {
+pub(crate) struct Tape {
     pub steps: Vec<(usize, Node)>,
     pub registers: usize,
-    result: Value,
+    results: Vec<Value>,
 }
 
 impl Tape {
     /// Assigns registers from the last node backwards: a register is taken from a value's last use to its definition.
-    pub fn new(nodes: &[Node], result: Value) -> Self {
+    pub fn new(nodes: &[Node], results: &[Value]) -> Self {
         let mut assignment = Assignment { register_of: vec![None; nodes.len()], free: Vec::new(), count: 0 };
-        let result = assignment.place(result);
+        let results = results.iter().map(|&result| assignment.place(result)).collect();
         let mut steps = Vec::new();
         for (index, &node) in nodes.iter().enumerate().rev() {
             let Some(target) = assignment.register_of[index] else { continue };
             let step = match node {
-                Node::Coordinate(_) => node,
+                Node::Input(_) => node,
                 Node::Unary(operation, a) => Node::Unary(operation, assignment.place(a)),
                 Node::Binary(operation, a, b) => Node::Binary(operation, assignment.place(a), assignment.place(b)),
             };
@@ -40,27 +44,44 @@ impl Tape {
             steps.push((target, step));
         }
         steps.reverse();
-        Self { steps, registers: assignment.count, result }
+        Self { steps, registers: assignment.count, results }
     }
 
-    pub fn as_constant(&self) -> Option<f64> {
-        self.result.as_constant()
+    pub fn result_count(&self) -> usize {
+        self.results.len()
     }
 
-    pub fn run(&self, points: &[[f64; 3]], out: &mut [f64]) {
-        let result = match self.result {
-            Value::Constant(bits) => return out.fill(f64::from_bits(bits)),
-            Value::Node(register) => register,
-        };
-        REGISTERS.with_borrow_mut(|registers| {
-            if registers.len() < self.registers {
-                registers.resize(self.registers, [0.0; BLOCK]);
+    /// Evaluates up to [`BLOCK`] points. `load` writes the values of one input, and is called once for each that is used.
+    #[inline(always)]
+    pub fn run(&self, points: usize, Registers(registers): &mut Registers, mut load: impl FnMut(usize, &mut [f64])) {
+        if registers.len() < self.registers {
+            registers.resize(self.registers, [0.0; BLOCK]);
+        }
+        for &(target, step) in &self.steps {
+            match step {
+                Node::Input(index) => load(index, &mut registers[target][..points]),
+                _ => execute(step, target, points, registers),
             }
+        }
+    }
+
+    /// One result of the last run.
+    #[inline(always)]
+    pub fn result<'a>(&self, registers: &'a Registers, index: usize) -> Operand<'a> {
+        match self.results[index] {
+            Value::Constant(bits) => Operand::Same(f64::from_bits(bits)),
+            Value::Node(register) => Operand::Each(&registers.0[register]),
+        }
+    }
+
+    /// The first result at each of `points`, for a tape whose only inputs are x, y and z.
+    pub fn at_points(&self, points: &[[f64; 3]], out: &mut [f64]) {
+        REGISTERS.with_borrow_mut(|registers| {
             for (points, out) in points.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
-                for &(target, step) in &self.steps {
-                    execute(step, target, points, registers);
-                }
-                out.copy_from_slice(&registers[result][..out.len()]);
+                self.run(points.len(), registers, |axis, out| {
+                    out.iter_mut().zip(points).for_each(|(out, point)| *out = point[axis])
+                });
+                combine(out, self.result(registers, 0), Operand::Same(0.0), |value, _| value);
             }
         });
     }
@@ -85,22 +106,23 @@ impl Assignment {
 }
 
 #[derive(Clone, Copy)]
-enum Operand<'a> {
+pub(crate) enum Operand<'a> {
     Same(f64),
     Each(&'a Register),
 }
 
-fn execute(step: Node, target: usize, points: &[[f64; 3]], registers: &mut [Register]) {
+#[inline(always)]
+fn execute(step: Node, target: usize, points: usize, registers: &mut [Register]) {
     let (below, rest) = registers.split_at_mut(target);
     let (out, above) = rest.split_at_mut(1);
-    let out = &mut out[0][..points.len()];
+    let out = &mut out[0][..points];
     let operand = |value| match value {
         Value::Constant(bits) => Operand::Same(f64::from_bits(bits)),
         Value::Node(register) if register < target => Operand::Each(&below[register]),
         Value::Node(register) => Operand::Each(&above[register - target - 1]),
     };
     match step {
-        Node::Coordinate(axis) => out.iter_mut().zip(points).for_each(|(out, point)| *out = point[axis]),
+        Node::Input(_) => {}
         Node::Unary(operation, a) => {
             let function = operation.function();
             combine(out, operand(a), Operand::Same(0.0), |a, _| function(a));
@@ -112,6 +134,7 @@ fn execute(step: Node, target: usize, points: &[[f64; 3]], registers: &mut [Regi
                 Binary::Add => combine(out, a, b, |a, b| a + b),
                 Binary::Subtract => combine(out, a, b, |a, b| a - b),
                 Binary::Multiply => combine(out, a, b, |a, b| a * b),
+                Binary::Chain => combine(out, a, b, |a, b| Binary::Chain.apply(a, b)),
                 Binary::Divide => combine(out, a, b, |a, b| a / b),
                 _ => combine(out, a, b, |a, b| operation.apply(a, b)),
             }

@@ -9,12 +9,18 @@ const MAX_EXPANDED_POWER: f64 = 32.0;
 
 /// A number, kept as its bits so that it can be hashed, or the result of the node with this index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Value {
+pub(crate) enum Value {
     Constant(u64),
     Node(usize),
 }
 
 impl Value {
+    pub const ZERO: Self = Self::Constant(0);
+
+    pub fn is_zero(self) -> bool {
+        self.as_constant() == Some(0.0)
+    }
+
     pub fn constant(value: f64) -> Self {
         Self::Constant(value.to_bits())
     }
@@ -29,25 +35,64 @@ impl Value {
 
 /// One operation, on constants and earlier nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Node {
-    Coordinate(usize),
+pub(crate) enum Node {
+    /// A number from outside. The first three are x, y and z.
+    Input(usize),
     Unary(Unary, Value),
     Binary(Binary, Value, Value),
 }
 
-#[derive(Default)]
-pub(super) struct Graph {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Graph {
     nodes: Vec<Node>,
     index: HashMap<Node, usize>,
 }
 
 impl Graph {
-    pub fn into_nodes(self) -> Vec<Node> {
-        self.nodes
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
     }
 
-    pub fn coordinate(&mut self, axis: usize) -> Value {
-        self.insert(Node::Coordinate(axis))
+    pub fn input(&mut self, index: usize) -> Value {
+        self.insert(Node::Input(index))
+    }
+
+    /// Adds a `value` of another graph's `nodes`, with the same inputs.
+    pub fn graft(&mut self, nodes: &[Node], value: Value) -> Value {
+        let mut known = Vec::with_capacity(nodes.len());
+        let here = |known: &[Value], value: Value| if let Value::Node(index) = value { known[index] } else { value };
+        for &node in nodes {
+            known.push(match node {
+                Node::Input(index) => self.input(index),
+                Node::Unary(function, a) => self.unary(function, here(&known, a)),
+                Node::Binary(operation, a, b) => self.binary(operation, here(&known, a), here(&known, b)),
+            });
+        }
+        here(&known, value)
+    }
+
+    /// For each node, whether one of `values` depends on it.
+    pub fn needed_by(&self, values: &[Value]) -> Vec<bool> {
+        let (mut needed, mut open) = (vec![false; self.nodes.len()], values.to_vec());
+        while let Some(value) = open.pop() {
+            match value {
+                Value::Node(index) if !std::mem::replace(&mut needed[index], true) => match self.nodes[index] {
+                    Node::Input(_) => {}
+                    Node::Unary(_, a) => open.push(a),
+                    Node::Binary(_, a, b) => open.extend([a, b]),
+                },
+                _ => {}
+            }
+        }
+        needed
+    }
+
+    /// The inputs that `values` depend on.
+    pub fn inputs(&self, values: &[Value]) -> Vec<usize> {
+        let input = |(node, needed): (&Node, bool)| {
+            if let (&Node::Input(index), true) = (node, needed) { Some(index) } else { None }
+        };
+        self.nodes.iter().zip(self.needed_by(values)).filter_map(input).collect()
     }
 
     pub fn unary(&mut self, operation: Unary, a: Value) -> Value {
@@ -66,7 +111,9 @@ impl Graph {
                 let product = self.whole_power(a, n.abs() as u32);
                 if n > 0.0 { product } else { self.binary(Binary::Divide, Value::constant(1.0), product) }
             }
-            (Binary::Add | Binary::Multiply, ..) => self.insert(Node::Binary(operation, a.min(b), a.max(b))),
+            (Binary::Add | Binary::Multiply | Binary::Chain, ..) => {
+                self.insert(Node::Binary(operation, a.min(b), a.max(b)))
+            }
             _ => self.insert(Node::Binary(operation, a, b)),
         }
     }

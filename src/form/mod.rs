@@ -1,0 +1,137 @@
+//! From equations stated at a point to their residual and their matrix on a mesh.
+//!
+//! Each component u of each field obeys −div(flux) = source, and so has the weak form
+//!
+//!   (flux, ∇v) − (source, v) − ⟨flux · n, v⟩ = 0.
+
+mod jacobian;
+mod statement;
+mod sweep;
+
+use std::sync::Arc;
+
+pub(crate) use jacobian::{Centres, Jacobian};
+pub(crate) use statement::{FieldSpec, Input, MAX_COMPONENTS, Statement, Term};
+use sweep::{Side, Stage};
+
+use crate::algebra::parallel::{Shared, lock};
+use crate::algebra::simd::{LANES, Lanes};
+use crate::algebra::vector;
+use crate::fem::Field;
+use crate::mesh::{Mesh, Order, Point};
+use statement::Integrand;
+
+/// Equations on one mesh.
+pub(crate) struct Form {
+    pub mesh: Arc<Mesh>,
+    pub fields: Vec<Field>,
+    /// The field of each component, and its number there.
+    pub components: Vec<(usize, usize)>,
+    /// The value of [`Input::Parameter`].
+    pub parameter: f64,
+    /// For each region of the mesh, the values of [`Input::Regional`].
+    regional: Vec<Vec<f64>>,
+    /// That of the cells, and then that of each boundary flux.
+    integrands: Vec<Integrand>,
+    sides: Vec<Side>,
+}
+
+/// Where a term is NaN or infinite.
+pub(crate) struct NotFinite {
+    pub term: Term,
+    /// The boundary flux, if it is one.
+    pub flux: Option<usize>,
+    pub position: Point,
+}
+
+impl Form {
+    /// `fluxes` has, for each of the statement's boundary fluxes, the boundary facets where it holds.
+    pub fn new(mesh: Arc<Mesh>, statement: &Statement, fluxes: &[Vec<usize>], regional: Vec<Vec<f64>>) -> Self {
+        let specs = &statement.fields;
+        let mut fields =
+            Field::stacked(&mesh, specs.iter().map(|spec| (spec.name.as_str(), spec.order, spec.components)));
+        fields.iter_mut().zip(specs).for_each(|(field, spec)| field.by_gradient = spec.has_flux);
+        let components =
+            specs.iter().enumerate().flat_map(|(field, spec)| (0..spec.components).map(move |c| (field, c))).collect();
+        let (integrands, sides) = (statement.integrands(mesh.dim), Side::gather(&mesh, fluxes));
+        Self { mesh, fields, components, parameter: statement.parameter, regional, integrands, sides }
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.fields.last().map_or(0, |field| field.range.end)
+    }
+
+    pub fn highest_order(&self) -> Order {
+        if self.fields.iter().all(|field| field.order == Order::Linear) { Order::Linear } else { Order::Quadratic }
+    }
+
+    /// The field of a term.
+    pub fn field_of(&self, term: Term) -> usize {
+        self.components[term.component].0
+    }
+
+    /// Where a component's value at a node lies among the unknowns.
+    #[inline(always)]
+    pub fn place(&self, component: usize, node: usize) -> usize {
+        let (field, own) = self.components[component];
+        self.fields[field].range.start + node * self.fields[field].components + own
+    }
+
+    /// The residual of all rows, those of nodes with given values included.
+    pub fn residual(&self, x: &[f64], residual: &mut [f64]) {
+        assert_eq!(residual.len(), self.unknowns());
+        vector::clear(residual);
+        let rows = Shared::new(residual);
+        self.sweep(
+            x,
+            Stage::Terms,
+            #[inline(always)]
+            |site, weighted| {
+                let (terms, mut done) = (&site.integrand.terms, 0);
+                for own in terms.chunk_by(|a, b| a.component == b.component) {
+                    let (field, offset) = self.components[own[0].component];
+                    let (field, mut sums) = (&self.fields[field], [Lanes::ZERO; 10]);
+                    let local = field.order.local_nodes(self.mesh.dim);
+                    for term in own {
+                        for (shapes, value) in
+                            site.shapes(field.order, term.slot).iter().zip(&weighted[done * site.points..])
+                        {
+                            for i in 0..local {
+                                sums[i] += shapes[i] * *value;
+                            }
+                        }
+                        done += 1;
+                    }
+                    for (sum, nodes) in sums[..local].iter().zip(site.batch.nodes) {
+                        for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
+                            let row = field.range.start + nodes[lane] as usize * field.components + offset;
+                            // SAFETY: the row is that of one of the field's nodes, and batches that run at once share none.
+                            unsafe { rows.write(row, rows.read(row) + sum.0[lane]) };
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    /// The first place at which a term is not finite at `x`, or with `derivatives` one of those.
+    pub fn not_finite(&self, x: &[f64], derivatives: bool) -> Option<NotFinite> {
+        let first = std::sync::Mutex::new(None::<(usize, NotFinite)>);
+        self.sweep(x, if derivatives { Stage::Slopes } else { Stage::Terms }, |site, weighted| {
+            let bad_lane = |values: &Lanes| (0..LANES).find(|&lane| site.lanes[lane] && !values.0[lane].is_finite());
+            let Some((index, lane)) =
+                weighted.iter().enumerate().find_map(|(index, own)| Some((index, bad_lane(own)?)))
+            else {
+                return;
+            };
+            let (cell, result) = (site.batch.first + lane, index / site.points);
+            let term = if derivatives { site.integrand.pairs[result][0] } else { site.integrand.terms[result] };
+            let position = self.mesh.position(cell, &site.rule[index % site.points].0);
+            let mut first = lock(&first);
+            if first.as_ref().is_none_or(|known| cell < known.0) {
+                *first = Some((cell, NotFinite { term, flux: site.flux, position }));
+            }
+        });
+        lock(&first).take().map(|found| found.1)
+    }
+}

@@ -1,0 +1,140 @@
+//! Equations at one point, as formulas in the fields and their derivatives.
+
+use crate::mesh::Order;
+use crate::symbolic::{Graph, Tape, Value};
+
+/// The most components of all fields together.
+pub(crate) const MAX_COMPONENTS: usize = 16;
+
+#[derive(Clone, Debug)]
+pub(crate) struct FieldSpec {
+    pub name: String,
+    pub order: Order,
+    pub components: usize,
+    /// Without one, the field's equation is a constraint.
+    pub has_flux: bool,
+}
+
+/// A component's value (slot 0), or its derivative along the axis `slot − 1`. It stands for a test function's too, and so
+/// for what multiplies that in the weak form.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Term {
+    pub component: usize,
+    pub slot: usize,
+}
+
+/// What a formula may depend on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Input {
+    Coordinate(usize),
+    /// The outward unit normal, on the boundary.
+    Normal(usize),
+    /// The number that continuation changes.
+    Parameter,
+    Unknown(Term),
+    /// A number that differs by region.
+    Regional(usize),
+}
+
+const FIRST_UNKNOWN: usize = 8;
+const FIRST_REGIONAL: usize = FIRST_UNKNOWN + 4 * MAX_COMPONENTS;
+
+impl Input {
+    /// Its number in a graph.
+    pub fn index(self) -> usize {
+        match self {
+            Self::Coordinate(axis) => axis,
+            Self::Normal(axis) => 3 + axis,
+            Self::Parameter => 6,
+            Self::Unknown(Term { component, slot }) => FIRST_UNKNOWN + 4 * component + slot,
+            Self::Regional(index) => FIRST_REGIONAL + index,
+        }
+    }
+
+    #[inline(always)]
+    pub fn of(index: usize) -> Self {
+        match index {
+            0..3 => Self::Coordinate(index),
+            3..6 => Self::Normal(index - 3),
+            6..FIRST_UNKNOWN => Self::Parameter,
+            FIRST_UNKNOWN..FIRST_REGIONAL => {
+                Self::Unknown(Term { component: (index - FIRST_UNKNOWN) / 4, slot: (index - FIRST_UNKNOWN) % 4 })
+            }
+            _ => Self::Regional(index - FIRST_REGIONAL),
+        }
+    }
+}
+
+/// A system of equations. Its values are those of its graph.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Statement {
+    pub graph: Graph,
+    pub fields: Vec<FieldSpec>,
+    /// For each component: its source, and then its flux along each axis.
+    pub equations: Vec<[Value; 4]>,
+    /// The outward fluxes that parts of the boundary may have: each for some components.
+    pub fluxes: Vec<Vec<(usize, Value)>>,
+    /// The value of [`Input::Parameter`] that is asked for.
+    pub parameter: f64,
+}
+
+/// What multiplies each test function in one integral, and the derivatives of that. Only what is not zero is listed.
+pub(super) struct Integrand {
+    /// In rising order, and the tape that gives them.
+    pub terms: Vec<Term>,
+    pub values: Tape,
+    /// A term and an unknown, in rising order of their components; and the tape of those derivatives.
+    pub pairs: Vec<[Term; 2]>,
+    pub slopes: Tape,
+    /// For each pair, the fields' values and derivatives that its slope depends on.
+    pub depends: Vec<Vec<Term>>,
+}
+
+impl Statement {
+    /// The integrand of the cells, and then those of the boundary fluxes.
+    pub(super) fn integrands(&self, dim: usize) -> Vec<Integrand> {
+        let inside = self.equations.iter().enumerate().flat_map(|(component, values)| {
+            values[..=dim].iter().enumerate().map(move |(slot, &value)| (Term { component, slot }, value))
+        });
+        let on_boundary = self
+            .fluxes
+            .iter()
+            .map(|flux| flux.iter().map(|&(component, value)| (Term { component, slot: 0 }, value)).collect());
+        std::iter::once(inside.collect())
+            .chain(on_boundary)
+            .map(|terms| Integrand::new(self.graph.clone(), terms, dim))
+            .collect()
+    }
+}
+
+impl Integrand {
+    fn new(mut graph: Graph, given: Vec<(Term, Value)>, dim: usize) -> Self {
+        // Sources and outward fluxes stand on the other side of the weak form.
+        let signed = |(term, value): (Term, Value)| {
+            (term, graph.chain(Value::constant(if term.slot == 0 { -1.0 } else { 1.0 }), value))
+        };
+        let (terms, values): (Vec<Term>, Vec<Value>) =
+            given.into_iter().map(signed).filter(|own| !own.1.is_zero()).unzip();
+        let unknowns = |graph: &Graph, values: &[Value]| -> Vec<Term> {
+            let unknown = |index| if let Input::Unknown(term) = Input::of(index) { Some(term) } else { None };
+            graph.inputs(values).into_iter().filter_map(unknown).filter(|term| term.slot <= dim).collect()
+        };
+        let mut slopes = Vec::new();
+        for unknown in unknowns(&graph, &values) {
+            let own = graph.derivatives(&values, Input::Unknown(unknown).index());
+            slopes.extend(
+                terms.iter().zip(own).filter(|own| !own.1.is_zero()).map(|(&term, slope)| ([term, unknown], slope)),
+            );
+        }
+        slopes.sort_by_key(|([term, unknown], _)| (term.component, unknown.component, term.slot, unknown.slot));
+        let (pairs, slopes): (Vec<_>, Vec<_>) = slopes.into_iter().unzip();
+        let depends = slopes.iter().map(|&slope| unknowns(&graph, &[slope])).collect();
+        Self {
+            terms,
+            values: Tape::new(graph.nodes(), &values),
+            pairs,
+            slopes: Tape::new(graph.nodes(), &slopes),
+            depends,
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! The one loop over cells and facets: it evaluates the formulas at the quadrature points of eight cells at a time.
+
+use super::statement::{Input, Integrand};
+use super::{Form, MAX_COMPONENTS};
+use crate::algebra::simd::{self, LANES, Lanes};
+use crate::mesh::quadrature::{self, Node};
+use crate::mesh::{Batch, Mesh, Order, Shape, Vector, dot};
+use crate::symbolic::{BLOCK, Operand, Registers};
+
+/// The most points of a rule.
+const POINTS: usize = BLOCK / LANES;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stage {
+    Terms,
+    Slopes,
+    /// The slopes at the cells' centres alone, with no weights.
+    Centres,
+}
+
+/// The facets of one batch that lie opposite the same corner and have the same flux.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Side {
+    batch: usize,
+    opposite: usize,
+    flux: usize,
+    lanes: [bool; LANES],
+}
+
+impl Side {
+    /// In rising order of their batches.
+    pub fn gather(mesh: &Mesh, fluxes: &[Vec<usize>]) -> Vec<Self> {
+        let facets = fluxes
+            .iter()
+            .enumerate()
+            .flat_map(|(flux, facets)| facets.iter().map(move |&facet| (flux, &mesh.boundary[facet])));
+        let mut keys: Vec<_> =
+            facets.map(|(flux, facet)| ((facet.cell / LANES, facet.opposite, flux), facet.cell % LANES)).collect();
+        keys.sort_unstable();
+        let side = |same: &[((usize, usize, usize), usize)]| {
+            let (batch, opposite, flux) = same[0].0;
+            Self { batch, opposite, flux, lanes: std::array::from_fn(|lane| same.iter().any(|key| key.1 == lane)) }
+        };
+        keys.chunk_by(|a, b| a.0 == b.0).map(side).collect()
+    }
+}
+
+/// The quadrature points of a batch's cells, or of some of their facets.
+pub(super) struct Site<'a> {
+    pub batch: Batch<'a>,
+    /// The cells that count. The others may hold NaN.
+    pub lanes: [bool; LANES],
+    pub integrand: &'a Integrand,
+    pub flux: Option<usize>,
+    pub rule: &'a [Node],
+    pub points: usize,
+    shapes: &'a [[Lanes; 10]],
+}
+
+impl Site<'_> {
+    /// For each point, the values or one derivative of the shape functions.
+    #[inline(always)]
+    pub fn shapes(&self, order: Order, slot: usize) -> &[[Lanes; 10]] {
+        &self.shapes[row(order, slot)..][..self.points]
+    }
+}
+
+#[inline(always)]
+fn row(order: Order, slot: usize) -> usize {
+    (order as usize * 4 + slot) * POINTS
+}
+
+/// One thread's work space.
+struct Work {
+    shapes: Vec<[Lanes; 10]>,
+    weights: [Lanes; POINTS],
+    normals: [Vector; POINTS],
+    nodal: Vec<[Lanes; 10]>,
+    registers: Registers,
+    results: Vec<Lanes>,
+}
+
+impl Form {
+    /// Calls `body` on every site, with the results of the stage's tape times the quadrature weights: result after result,
+    /// and point after point. Sites that run at once share no node.
+    #[inline(always)]
+    pub(super) fn sweep(&self, x: &[f64], stage: Stage, body: impl Fn(&Site<'_>, &[Lanes]) + Sync) {
+        let (mesh, rules) = (&*self.mesh, self.rules(stage));
+        mesh.for_disjoint_batches(|batches| {
+            let mut work = Work {
+                shapes: vec![[Lanes::ZERO; 10]; 8 * POINTS],
+                weights: [Lanes::ZERO; POINTS],
+                normals: [[Lanes::ZERO; 3]; POINTS],
+                nodal: vec![[Lanes::ZERO; 10]; MAX_COMPONENTS],
+                registers: Registers::default(),
+                results: Vec::new(),
+            };
+            let [first, end] =
+                [batches.start, batches.end].map(|batch| self.sides.partition_point(|side| side.batch < batch));
+            let sides =
+                self.sides[first..end].iter().filter(|_| stage != Stage::Centres).map(|side| (side.batch, Some(side)));
+            for (index, side) in batches.map(|index| (index, None)).chain(sides) {
+                let (batch, flux) = (mesh.batch(index), side.map(|side| side.flux));
+                let (rule, integrand) =
+                    (&rules[side.map_or(0, |side| 1 + side.opposite)], &self.integrands[flux.map_or(0, |own| 1 + own)]);
+                self.evaluate(x, stage, (&batch, side, rule, integrand), &mut work);
+                let lanes = side.map_or(std::array::from_fn(|lane| lane < batch.len), |side| side.lanes);
+                let site = Site { batch, lanes, integrand, flux, rule, points: rule.len(), shapes: &work.shapes };
+                simd::dispatch_indexed(
+                    #[inline(always)]
+                    || body(&site, &work.results),
+                );
+            }
+        });
+    }
+
+    /// The rule for cells, and then one for the facet opposite each corner.
+    fn rules(&self, stage: Stage) -> Vec<Vec<Node>> {
+        let dim = self.mesh.dim;
+        let degree = match stage {
+            Stage::Centres => 1,
+            _ if self.highest_order() == Order::Linear => 2,
+            _ => 5,
+        };
+        let on_facet = |opposite: usize| {
+            let turned = |(point, weight): Node| {
+                let mut coordinates = [0.0; 4];
+                (0..dim).for_each(|k| coordinates[(opposite + 1 + k) % (dim + 1)] = point[k]);
+                (coordinates, weight)
+            };
+            quadrature::rule(dim - 1, 5).into_iter().map(turned).collect()
+        };
+        std::iter::once(quadrature::rule(dim, degree)).chain((0..=dim).map(on_facet)).collect()
+    }
+
+    #[inline(never)]
+    fn evaluate(
+        &self,
+        x: &[f64],
+        stage: Stage,
+        site: (&Batch<'_>, Option<&Side>, &[Node], &Integrand),
+        work: &mut Work,
+    ) {
+        let (batch, side, rule, integrand) = site;
+        let tape = if stage == Stage::Terms { &integrand.values } else { &integrand.slopes };
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                self.measure(batch, side, rule, work);
+                let Work { shapes, weights, normals, nodal, registers, results } = work;
+                let mut gathered = [false; MAX_COMPONENTS];
+                tape.run(
+                    rule.len() * LANES,
+                    registers,
+                    #[inline(always)]
+                    |input, out| {
+                        let out = out.as_chunks_mut::<LANES>().0;
+                        let term = match Input::of(input) {
+                            Input::Unknown(term) if term.slot <= batch.dim => term,
+                            other => return self.load(other, batch, (rule, normals), out),
+                        };
+                        let (field, own) = self.components[term.component];
+                        let (field, nodal) = (&self.fields[field], &mut nodal[term.component]);
+                        if !std::mem::replace(&mut gathered[term.component], true) {
+                            *nodal = field.component(x, own).gather(batch);
+                        }
+                        for (out, shapes) in out.iter_mut().zip(&shapes[row(field.order, term.slot)..]) {
+                            let mut sum = Lanes::ZERO;
+                            for i in 0..field.order.local_nodes(batch.dim) {
+                                sum += shapes[i] * nodal[i];
+                            }
+                            *out = sum.0;
+                        }
+                    },
+                );
+                results.clear();
+                for index in 0..tape.result_count() {
+                    for (q, &weight) in weights[..rule.len()].iter().enumerate() {
+                        let value = match tape.result(registers, index) {
+                            Operand::Same(value) => Lanes([value; LANES]),
+                            Operand::Each(values) => Lanes(values.as_chunks().0[q]),
+                        };
+                        results.push(if stage == Stage::Centres { value } else { value * weight });
+                    }
+                }
+            },
+        );
+    }
+
+    /// The shape functions and the weights at the points of `rule`.
+    #[inline(always)]
+    fn measure(&self, batch: &Batch<'_>, side: Option<&Side>, rule: &[Node], work: &mut Work) {
+        let mut shapes = [Shape::default(); 10];
+        for (q, node) in rule.iter().enumerate() {
+            let at = batch.at(node);
+            work.weights[q] = at.weight;
+            if let Some(side) = side {
+                // |∇λ| is one over the cell's height above the facet.
+                let slope = at.gradients[side.opposite];
+                let length = Lanes(dot(&slope, &slope).0.map(f64::sqrt));
+                (work.weights[q], work.normals[q]) =
+                    (at.weight * length * batch.dim as f64, slope.map(|own| own / length * -1.0));
+            }
+            for order in [Order::Linear, Order::Quadratic] {
+                if self.fields.iter().any(|field| field.order == order) {
+                    at.shapes(order, &mut shapes);
+                    for i in 0..order.local_nodes(batch.dim) {
+                        work.shapes[row(order, 0) + q][i] = Lanes([shapes[i].value; LANES]);
+                        for d in 0..batch.dim {
+                            work.shapes[row(order, 1 + d) + q][i] = shapes[i].grad[d];
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Writes an input that is given, for each point. A derivative across a 2D mesh is zero.
+    fn load(&self, input: Input, batch: &Batch<'_>, (rule, normals): (&[Node], &[Vector]), out: &mut [[f64; LANES]]) {
+        let mesh = &*self.mesh;
+        match input {
+            Input::Coordinate(axis) => {
+                let place = |node: usize| {
+                    mesh.plane.map_or(mesh.points[node][axis], |plane| plane.point(&mesh.points[node])[axis])
+                };
+                let nodal = batch.gather(Order::Quadratic, place);
+                for (out, node) in out.iter_mut().zip(rule) {
+                    let shapes = Order::Quadratic.values(mesh.dim, &node.0);
+                    *out = nodal.iter().zip(shapes).fold(Lanes::ZERO, |sum, (&own, shape)| sum + own * shape).0;
+                }
+            }
+            Input::Normal(axis) => out.iter_mut().zip(normals).for_each(|(out, normal)| *out = normal[axis].0),
+            Input::Parameter => out.fill([self.parameter; LANES]),
+            Input::Regional(index) => {
+                let region = |lane: usize| mesh.regions.of(batch.first + lane.min(batch.len - 1)) as usize;
+                out.fill(std::array::from_fn(|lane| self.regional[region(lane)][index]));
+            }
+            Input::Unknown(_) => out.fill([0.0; LANES]),
+        }
+    }
+}

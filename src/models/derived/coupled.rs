@@ -1,0 +1,285 @@
+//! Multigrid for all fields together, stabilised from the equations' own coefficients.
+//!
+//! The first coarse level has linear elements for every field. That is unstable under convection and for constraints, so
+//! it gets streamline diffusion, and each constraint a Laplacian and its variance within the cells.
+
+use std::sync::Arc;
+
+use super::Discretisation;
+use super::coefficients::{Coefficients, Part};
+use super::roles::Role;
+use crate::algebra::parallel::{self, GRAIN};
+use crate::algebra::simd::{LANES, Lanes};
+use crate::algebra::sparse::Csr;
+use crate::algebra::vector;
+use crate::fem::Scalar;
+use crate::fem::assemble::{self, Form};
+use crate::form::Jacobian;
+use crate::mesh::{Mesh, Order, dot};
+use crate::models::stabilisation::{self, COMPENSATION, LEVELLING, PRESSURE, STREAMLINE, VISCOUS};
+use crate::precond::coupled::{
+    BlockMatrix, Coupled, Cycle, Effort, Graph, Hierarchy, Image, IncompleteLu, Placement, Solver, Transfer,
+};
+use crate::{Preconditioner, Result};
+
+pub(super) const MOST_COMPONENTS: usize = 5;
+
+/// What depends on the mesh alone.
+pub(super) struct Levels {
+    /// The component at each place of a node. Constraints come last, so that the others are eliminated before them.
+    components: Vec<usize>,
+    graph: Arc<Graph>,
+    transfer: Arc<Transfer>,
+    placement: Arc<Placement>,
+    linear: Hierarchy,
+    /// Of the finest graph and of that of the vertices.
+    entries: [Vec<Entry>; 2],
+}
+
+/// An entry of a graph: its two nodes, and where the second lies in the first's row of the mesh's patterns.
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    row: u32,
+    column: u32,
+    offset: u32,
+}
+
+/// A scalar matrix for one place in the blocks.
+type Addend<'a> = ([usize; 2], &'a Csr);
+
+fn entries(graph: &Graph, couplings: &Csr) -> Vec<Entry> {
+    let mut entries = vec![Entry::default(); graph.entries()];
+    for (position, &row) in graph.order.iter().enumerate() {
+        let known = couplings.pattern().row(row as usize);
+        for (entry, other) in graph.row(position) {
+            let column = graph.order[other];
+            entries[entry] = Entry { row, column, offset: known.partition_point(|&own| own < column) as u32 };
+        }
+    }
+    entries
+}
+
+impl Levels {
+    pub fn new(equations: &Discretisation, roles: &[Role]) -> Result<Self> {
+        let (form, mesh) = (&equations.form, &*equations.form.mesh);
+        let order = form.highest_order();
+        let mut components: Vec<usize> = (0..form.components.len()).collect();
+        components.sort_by_key(|&c| !roles[form.components[c].0].constrains.is_empty());
+        let width = components.len().max(2);
+        let laplacians = [order, Order::Linear].map(|order| assemble::stiffness(mesh, order));
+        let (linear, graph) = parallel::both(
+            || stabilisation::linear_levels(mesh, &laplacians[1], width, false),
+            || {
+                Arc::new(stabilisation::finest_graph(
+                    mesh,
+                    &laplacians[0],
+                    roles.iter().any(|role| !role.constrains.is_empty()),
+                ))
+            },
+        );
+        let (linear, embedding) = (linear?, mesh.linear_in_quadratic(&vec![false; mesh.vertices]));
+        let placement = Placement::new(&graph, width, form.unknowns(), |node, place| {
+            let component = *components.get(place)?;
+            (equations.given[form.components[component].0].fixed.get(node) == Some(&false))
+                .then(|| form.place(component, node))
+        });
+        let (transfer, entries) = parallel::both(
+            || Arc::new(Transfer::new(&graph, &embedding, &linear.graph)),
+            || [entries(&graph, &laplacians[0]), entries(&linear.graph, &laplacians[1])],
+        );
+        Ok(Self { components, graph, transfer, placement: Arc::new(placement), linear, entries })
+    }
+
+    pub fn preconditioner(
+        &self,
+        equations: &Discretisation,
+        roles: &[Role],
+        x: &[f64],
+        jacobian: &Jacobian,
+    ) -> Result<Box<dyn Preconditioner + Send>> {
+        let terms = Stabilisation::new(equations, roles, x);
+        Ok(match self.components.len() {
+            ..=2 => Box::new(self.build::<2>(equations, jacobian, &terms)?),
+            3 => Box::new(self.build::<3>(equations, jacobian, &terms)?),
+            4 => Box::new(self.build::<4>(equations, jacobian, &terms)?),
+            _ => Box::new(self.build::<MOST_COMPONENTS>(equations, jacobian, &terms)?),
+        })
+    }
+
+    fn build<const K: usize>(
+        &self,
+        equations: &Discretisation,
+        jacobian: &Jacobian,
+        terms: &Stabilisation,
+    ) -> Result<Coupled<K>> {
+        let field = |place: usize| equations.form.components[self.components[place]].0;
+        let place = |component: usize| self.components.iter().position(|&own| own == component).unwrap_or(0);
+        let own = |level: usize| {
+            let matrices = (0..self.components.len())
+                .filter_map(move |own| Some((own, terms.fields[field(own)][level].as_ref()?)));
+            matrices.map(|(own, matrix)| ([own; 2], matrix))
+        };
+        // After these factors a typical diagonal entry is one, in any units.
+        let scales: [f64; K] = std::array::from_fn(|own| {
+            let Some(&component) = self.components.get(own) else { return 1.0 };
+            let matrices = jacobian.block([component; 2]).into_iter().chain(&terms.fields[field(own)][1]);
+            let size: f64 = matrices.map(|matrix| vector::magnitude(matrix.values()) / matrix.height() as f64).sum();
+            if size.is_normal() { size.powf(-0.5) } else { 1.0 }
+        });
+        let fixed: Vec<&[bool]> =
+            (0..self.components.len()).map(|own| &equations.given[field(own)].fixed[..]).collect();
+
+        let mut fine = BlockMatrix::zero(&self.graph);
+        let blocks = jacobian.blocks.iter().map(|(key, matrix)| (key.map(place), matrix));
+        add(&mut fine, &self.entries[0], &fixed, scales, blocks.collect());
+        let (image, mut coarse) = Image::new(&self.transfer, &fine);
+        add(&mut coarse, &self.entries[1], &fixed, scales, own(1).collect());
+        for (own, fixed) in fixed.iter().enumerate() {
+            for vertex in (0..equations.form.mesh.vertices).filter(|&vertex| fixed[vertex]) {
+                coarse.hold(coarse.graph.positions[vertex] as usize, own..own + 1);
+            }
+        }
+        add(&mut fine, &self.entries[0], &fixed, scales, own(0).collect());
+        for ([own, _], matrix) in own(1).filter(|own| terms.is_constraint[field(own.0[0])]) {
+            for (vertex, diagonal) in matrix.diagonal().into_iter().enumerate().filter(|vertex| !fixed[own][vertex.0]) {
+                let position = self.graph.positions[vertex] as usize;
+                fine.blocks[self.graph.entry(position, position)][own][own] +=
+                    (PRESSURE[0] * diagonal * scales[own].powi(2)) as f32;
+            }
+        }
+        let (smoother, coarse) = parallel::both(
+            || IncompleteLu::new(fine, COMPENSATION[0]),
+            || Solver::new(&self.linear, coarse, &stabilisation::smoother, Effort::IN_CYCLE),
+        );
+        Ok(Coupled::new(Cycle::new(image, coarse?, Box::new(smoother)), self.placement.clone(), scales))
+    }
+}
+
+/// Adds scalar matrices to one of blocks, with rows and columns times `scales`, and without those that are `fixed`.
+fn add<const K: usize>(
+    matrix: &mut BlockMatrix<K>,
+    entries: &[Entry],
+    fixed: &[&[bool]],
+    scales: [f64; K],
+    addends: Vec<Addend<'_>>,
+) {
+    parallel::update(&mut matrix.blocks, GRAIN / 4, |piece, blocks| {
+        for &([i, j], scalar) in &addends {
+            let (factor, starts) = (scales[i] * scales[j], scalar.pattern().starts());
+            let (rows, columns) = (&fixed[i][..scalar.height()], &fixed[j][..scalar.width()]);
+            for (block, entry) in blocks.iter_mut().zip(&entries[piece.clone()]) {
+                if rows.get(entry.row as usize) == Some(&false) && columns.get(entry.column as usize) == Some(&false) {
+                    block[i][j] +=
+                        (factor * scalar.values()[(starts[entry.row as usize] + entry.offset) as usize]) as f32;
+                }
+            }
+        }
+    });
+}
+
+struct Stabilisation {
+    /// For each field, what is added to its own rows for the smoother and on the vertices.
+    fields: Vec<[Option<Csr>; 2]>,
+    is_constraint: Vec<bool>,
+}
+
+/// A field's own terms in each cell.
+struct Transport {
+    diffusion: Vec<f64>,
+    reaction: Vec<f64>,
+    wind: [Vec<f64>; 3],
+}
+
+impl Transport {
+    /// The [time scale](stabilisation::time_scale) in each cell, which a reaction shortens too.
+    fn times(&self, mesh: &Mesh, order: Order, viscous: f64) -> Vec<f64> {
+        let of_batch = |index: usize| {
+            let batch = mesh.batch(index);
+            let gather = |values: &[f64]| Lanes::from_fn(|lane| values[batch.first + lane.min(batch.len - 1)]);
+            let (at, wind) =
+                (batch.straightened().at(&(mesh.centre(), 1.0)), self.wind.each_ref().map(|axis| gather(axis)));
+            let time = stabilisation::time_scale(
+                mesh.dim,
+                &at,
+                &wind,
+                gather(&self.diffusion) * viscous,
+                1.0 + order as usize as f64,
+            );
+            let reaction = gather(&self.reaction);
+            Lanes::from_fn(|lane| 1.0 / (1.0 / time.0[lane] + reaction.0[lane].max(0.0)))
+                .0
+                .map(|own| if own.is_finite() { own } else { 0.0 })
+        };
+        parallel::collect(mesh.batch_count(), GRAIN / LANES, of_batch).into_flattened()
+    }
+
+    /// share · τ (w · ∇u) (w · ∇v)
+    fn streamline(&self, mesh: &Mesh, order: Order, times: &[f64], share: f64) -> Csr {
+        let [x, y, z] = self.wind.each_ref().map(|axis| Scalar::on_cells(axis));
+        assemble::matrix(
+            mesh,
+            Form::on(order, 2 * order as usize),
+            [x, y, z, Scalar::on_cells(times)],
+            #[inline(always)]
+            |u, v, &[x, y, z, time]| dot(&[x, y, z], &u.grad) * dot(&[x, y, z], &v.grad) * time * share,
+        )
+    }
+}
+
+impl Stabilisation {
+    fn new(equations: &Discretisation, roles: &[Role], x: &[f64]) -> Self {
+        let (form, mesh) = (&equations.form, &*equations.form.mesh);
+        let coefficients = Coefficients::at(form, x);
+        let transport = |field: usize| {
+            let ([diffusion, reaction], factor) = ([Part::Diffusion, Part::Reaction], roles[field].factor);
+            let own = Transport {
+                diffusion: coefficients.of(field, diffusion, factor).into_iter().map(f64::abs).collect(),
+                reaction: coefficients.of(field, reaction, factor),
+                wind: coefficients.wind(field, factor),
+            };
+            let times = own.times(mesh, Order::Linear, VISCOUS);
+            (own, times)
+        };
+        let transports: Vec<_> = (0..roles.len()).map(transport).collect();
+        let of_field = |field: usize| {
+            let ((own, times), own_order) = (&transports[field], form.fields[field].order);
+            if !roles[field].constrains.is_empty() {
+                return [None, Some(constraint(equations, &roles[field], &transports))];
+            }
+            let is_carried = own.wind.iter().flatten().any(|&speed| speed != 0.0);
+            let smoother = || own.streamline(mesh, own_order, &own.times(mesh, own_order, 1.0), STREAMLINE[0]);
+            [is_carried.then(smoother), is_carried.then(|| own.streamline(mesh, Order::Linear, times, STREAMLINE[1]))]
+        };
+        Self {
+            fields: (0..roles.len()).map(of_field).collect(),
+            is_constraint: roles.iter().map(|role| !role.constrains.is_empty()).collect(),
+        }
+    }
+}
+
+/// Minus shares of τ ∇p · ∇q and of p's variance within each cell, for each field that p constrains.
+fn constraint(equations: &Discretisation, role: &Role, transports: &[(Transport, Vec<f64>)]) -> Csr {
+    let mesh = &*equations.form.mesh;
+    let sum = |term: &(dyn Fn(usize, usize) -> f64 + Sync)| {
+        parallel::collect(mesh.cell_count(), GRAIN, |cell| {
+            role.constrains.iter().map(|&(field, product)| product * term(field, cell)).sum::<f64>()
+        })
+    };
+    let times = sum(&|field, cell| PRESSURE[1] * transports[field].1[cell]);
+    let levelling = sum(&|field, cell| {
+        let (own, length, room) = (&transports[field].0, mesh.longest_edge(cell), equations.lengths[field].powi(2));
+        let speed = own.wind.iter().map(|axis| axis[cell].powi(2)).sum::<f64>().sqrt();
+        let resistance = own.diffusion[cell] + (speed + own.reaction[cell].max(0.0) * length) * length;
+        if resistance > 0.0 { LEVELLING * room / (room + length * length) / resistance } else { 0.0 }
+    });
+    let mean = 1.0 / (mesh.dim + 1) as f64;
+    assemble::matrix(
+        mesh,
+        Form::on(Order::Linear, 2),
+        [Scalar::on_cells(&times), Scalar::on_cells(&levelling)],
+        #[inline(always)]
+        |p, q, &[time, levelling]| {
+            (time * dot(&p.grad, &q.grad) + levelling * ((p.value - mean) * (q.value - mean))) * -1.0
+        },
+    )
+}

@@ -1,0 +1,123 @@
+//! Where a solve starts, and a state at which the equations' coefficients are typical.
+
+use super::coefficients::{Coefficients, Part};
+use super::{Block, Discretisation};
+use crate::Result;
+use crate::algebra::vector;
+use crate::fem::Function;
+
+/// The steps of steepest descent that spread the boundary values. Each gains about a digit.
+const LIFTING_STEPS: usize = 5;
+/// The size of a typical state is found to this relative accuracy, between 2⁻⁵¹² and 2⁵¹².
+const ACCURACY: f64 = 1e-3;
+const OCTAVES: f64 = 512.0;
+/// A start whose diffusion is this many times smaller or larger than the typical one is no place for Newton's method.
+const DEGENERATE: f64 = 3.0;
+
+/// The fields' own starts, with the boundary values reached smoothly. A jump within one cell would give gradients at which
+/// many equations have no meaning.
+pub(super) fn lifted(
+    equations: &Discretisation,
+    laplacians: &[Option<Block>],
+    starts: &[Option<Vec<Function>>],
+) -> Result<Vec<f64>> {
+    let (form, mut x) = (&equations.form, vec![0.0; equations.form.unknowns()]);
+    for (index, field) in form.fields.iter().enumerate() {
+        let (own, given, points) =
+            (&mut x[field.range.clone()], &equations.given[index], &form.mesh.points[..form.mesh.nodes(field.order)]);
+        for (c, function) in starts[index].iter().flatten().enumerate() {
+            let mut values = vec![0.0; points.len()];
+            function(points, &mut values)?;
+            own.iter_mut().skip(c).step_by(field.components).zip(values).for_each(|(own, value)| *own = value);
+        }
+        let mut jump = own.to_vec();
+        given.impose(&mut jump);
+        vector::axpy(&mut jump, -1.0, own);
+        if let Some(laplacian) = laplacians[index].as_ref().filter(|_| jump.iter().any(|&own| own != 0.0)) {
+            let (matrix, [mut residual, mut step, mut image]) =
+                (laplacian.gram(), [(); 3].map(|()| vec![0.0; own.len()]));
+            matrix.apply(&jump, &mut residual)?;
+            for _ in 0..LIFTING_STEPS {
+                given.clear(&mut residual);
+                laplacian.inverse.solve(&residual, &mut step)?;
+                matrix.apply(&step, &mut image)?;
+                let length = Some(vector::dot(&step, &residual) / vector::dot(&step, &image))
+                    .filter(|own| own.is_finite())
+                    .unwrap_or(0.0);
+                vector::axpy(&mut jump, -length, &step);
+                vector::axpy(&mut residual, -length, &image);
+            }
+        }
+        vector::axpy(own, 1.0, &jump);
+        given.impose(own);
+    }
+    Ok(x)
+}
+
+/// A state that is more typical than `start`, if a diffusion depends on the unknowns. It also replaces a degenerate start, as
+/// zero is for the p-Laplacian.
+///
+/// Each such field moves along its Laplacian's response to its residual, until that is balanced. This needs no units.
+pub(super) fn typical(
+    equations: &Discretisation,
+    laplacians: &[Option<Block>],
+    start: &mut [f64],
+) -> Result<Option<Vec<f64>>> {
+    let (form, mut state) = (&equations.form, None::<Vec<f64>>);
+    let (ones, mut residual) = (vec![1.0; form.fields.len()], Vec::new());
+    let varying = laplacians.iter().enumerate().filter(|own| Part::Diffusion.varies(form, own.0) == Some(true));
+    let varying: Vec<(usize, &Block)> =
+        varying.filter_map(|(field, laplacian)| Some((field, laplacian.as_ref()?))).collect();
+    for &(field, laplacian) in &varying {
+        let (x, rows) = (state.get_or_insert_with(|| start.to_vec()), form.fields[field].range.clone());
+        let (base, mut direction) = (x[rows.clone()].to_vec(), vec![0.0; rows.len()]);
+        equations.residual(x, &ones, vector::fitted(&mut residual, x.len()));
+        laplacian.inverse.solve(&residual[rows.clone()], &mut direction)?;
+        let largest = direction.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
+        let mut falls_short = |length: f64| {
+            vector::copy(&mut x[rows.clone()], &base);
+            vector::axpy(&mut x[rows.clone()], -length / largest, &direction);
+            equations.residual(x, &ones, &mut residual);
+            Some(vector::dot(&residual[rows.clone()], &direction))
+                .filter(|work| work.is_finite())
+                .map(|work| work > 0.0)
+        };
+        // The flux may have either sign.
+        let found = [1.0, -1.0]
+            .into_iter()
+            .filter(|_| largest.is_normal())
+            .find_map(|sign| Some(sign * root(|own| falls_short(sign * own))?));
+        vector::copy(&mut x[rows.clone()], &base);
+        found.into_iter().for_each(|length| vector::axpy(&mut x[rows.clone()], -length / largest, &direction));
+    }
+    let Some(state) = state else { return Ok(None) };
+    let diffusions = |x: &[f64]| {
+        let coefficients = Coefficients::at(form, x);
+        let mean = |values: Vec<f64>| coefficients.mean(|cell| values[cell].abs());
+        varying.iter().map(|own| mean(coefficients.of(own.0, Part::Diffusion, 1.0))).collect::<Vec<_>>()
+    };
+    if !diffusions(start)
+        .iter()
+        .zip(diffusions(&state))
+        .all(|(own, typical)| (own / typical).ln().abs() <= DEGENERATE.ln())
+    {
+        start.copy_from_slice(&state);
+    }
+    Ok(Some(state))
+}
+
+/// The positive length at which `falls_short` turns from true to false. It gives `None` outside the equations' domain.
+fn root(mut falls_short: impl FnMut(f64) -> Option<bool>) -> Option<f64> {
+    let mut at = |octaves: f64| falls_short(octaves.exp2());
+    let rises = at(0.0) == Some(true);
+    let (mut near, mut far) = (0.0, if rises { 2.0 } else { -2.0f64 });
+    while (at(far) == Some(true)) == rises {
+        (near, far) = (far, Some(2.0 * far).filter(|far| far.abs() <= OCTAVES)?);
+    }
+    let (mut short, mut long) = if rises { (near, far) } else { (far, near) };
+    while long - short > ACCURACY {
+        let middle = 0.5 * (short + long);
+        *(if at(middle) == Some(true) { &mut short } else { &mut long }) = middle;
+    }
+    at(long).map(|_| short.exp2())
+}
