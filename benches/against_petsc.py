@@ -58,6 +58,7 @@ class Measurement:
     iterations: int
     energy: float
     drag: float
+    centre: float
 
 
 class RunFailed(Exception):
@@ -97,7 +98,14 @@ def measure(command: list[str]) -> Measurement:
         iterations=report["inner_iterations"],
         energy=report.get("quantities", report).get("kinetic_energy", math.nan),
         drag=report.get("quantities", report).get("force", [math.nan])[0],
+        centre=report.get("centre", first_probed(report)),
     )
+
+
+def first_probed(report: dict[str, Any]) -> float:
+    """The first component of the first field at the first probe."""
+    _point, value, *_ = report.get("quantities", {}).get("probes", [{"point": [], "none": math.nan}])[0].values()
+    return float(value[0] if isinstance(value, list) else value)
 
 
 def launcher(ranks: int) -> list[str]:
@@ -152,6 +160,7 @@ def typical(runs: list[Measurement]) -> Measurement:
         iterations=runs[0].iterations,
         energy=runs[0].energy,
         drag=runs[0].drag,
+        centre=runs[0].centre,
     )
 
 

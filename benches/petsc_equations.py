@@ -10,6 +10,29 @@ def compiled(form: Any) -> Any:
     return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
 
 
+def solver_from_options(prefix: str, operator: Any) -> Any:
+    ksp = PETSc.KSP().create(operator.comm)
+    ksp.setOptionsPrefix(prefix)
+    ksp.setOperators(operator)
+    ksp.setFromOptions()
+    return ksp
+
+
+def boomer_amg(prefix: str, dim: int) -> dict[str, Any]:
+    """The options of tuned BoomerAMG."""
+    tuned = {
+        "coarsen_type": "HMIS",
+        "interp_type": "ext+i",
+        "P_max": 4,
+        "strong_threshold": 0.25 * (dim - 1),
+        "agg_nl": 1,
+        "no_CF": True,
+        "relax_type_down": "SOR/Jacobi",
+        "relax_type_up": "backward-SOR/Jacobi",
+    }
+    return {f"{prefix}pc_type": "hypre"} | {f"{prefix}pc_hypre_boomeramg_{key}": value for key, value in tuned.items()}
+
+
 class Equations:
     """Block forms in the velocity u and the pressure p. A rank's unknowns are its velocities and then its pressures."""
 
@@ -45,3 +68,17 @@ class Equations:
         out.zeroEntries()
         fem.petsc.assemble_matrix_block(out, self.jacobian_forms, self.conditions)
         out.assemble()
+
+    def split_fields(self, pc: Any, schur: Any) -> None:
+        """Names the two fields to a preconditioner, and gives the pressure's this Python context."""
+        first, comm = self.matrix.getOwnershipRange()[0], self.matrix.comm
+        velocity = PETSc.IS().createStride(self.velocity_count, first, 1, comm=comm)
+        pressure = PETSc.IS().createStride(self.pressure_count, first + self.velocity_count, 1, comm=comm)
+        velocity.setBlockSize(self.u.function_space.dofmap.index_map_bs)
+        pc.setFieldSplitIS(("u", velocity), ("p", pressure))
+        self.jacobian(None, self.x, self.matrix, None)
+        pc.setOperators(self.matrix)
+        pc.setUp()
+        pressure_pc = pc.getFieldSplitSubKSP()[1].getPC()
+        pressure_pc.setType("python")
+        pressure_pc.setPythonContext(schur)

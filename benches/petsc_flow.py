@@ -18,7 +18,7 @@ import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
-from petsc_equations import Equations, compiled
+from petsc_equations import Equations, boomer_amg, compiled, solver_from_options
 from ufl import div, dx, grad, inner
 
 COMM = MPI.COMM_WORLD
@@ -31,14 +31,6 @@ def assembled(form: Any, matrix: Any = None) -> Any:
     fem.petsc.assemble_matrix(matrix, form)
     matrix.assemble()
     return matrix
-
-
-def solver_from_options(prefix: str, operator: Any) -> Any:
-    ksp = PETSc.KSP().create(COMM)
-    ksp.setOptionsPrefix(prefix)
-    ksp.setOperators(operator)
-    ksp.setFromOptions()
-    return ksp
 
 
 class Cavity(Equations):
@@ -130,34 +122,9 @@ def petsc_options(method: str, dim: int, rtol: float) -> dict[str, object]:
         "mass_pc_type": "jacobi",
         "mass_ksp_chebyshev_eigenvalues": f"0.5,{1 + dim / 2}",
     }
-    multigrid = {
-        "coarsen_type": "HMIS",
-        "interp_type": "ext+i",
-        "P_max": 4,
-        "strong_threshold": 0.25 * (dim - 1),
-        "agg_nl": 1,
-        "no_CF": True,
-        "relax_type_down": "SOR/Jacobi",
-        "relax_type_up": "backward-SOR/Jacobi",
-    }
     for prefix in ("fieldsplit_u_", "laplacian_"):
-        options |= {f"{prefix}ksp_type": "preonly", f"{prefix}pc_type": "hypre"}
-        options |= {f"{prefix}pc_hypre_boomeramg_{key}": value for key, value in multigrid.items()}
+        options |= {f"{prefix}ksp_type": "preonly"} | boomer_amg(prefix, dim)
     return options
-
-
-def split_fields(pc: Any, cavity: Cavity, schur: type[MassSchur]) -> None:
-    first = cavity.matrix.getOwnershipRange()[0]
-    velocity = PETSc.IS().createStride(cavity.velocity_count, first, 1, comm=COMM)
-    pressure = PETSc.IS().createStride(cavity.pressure_count, first + cavity.velocity_count, 1, comm=COMM)
-    velocity.setBlockSize(cavity.dim)
-    pc.setFieldSplitIS(("u", velocity), ("p", pressure))
-    cavity.jacobian(None, cavity.x, cavity.matrix, None)
-    pc.setOperators(cavity.matrix)
-    pc.setUp()
-    pressure_pc = pc.getFieldSplitSubKSP()[1].getPC()
-    pressure_pc.setType("python")
-    pressure_pc.setPythonContext(schur(cavity))
 
 
 def main() -> None:
@@ -180,7 +147,7 @@ def main() -> None:
     snes.setJacobian(cavity.jacobian, cavity.matrix)
     snes.setFromOptions()
     if method != "mumps":
-        split_fields(snes.getKSP().getPC(), cavity, PcdSchur if method == "pcd" else MassSchur)
+        cavity.split_fields(snes.getKSP().getPC(), (PcdSchur if method == "pcd" else MassSchur)(cavity))
     snes.solve(None, cavity.x)
     cavity.load(cavity.x)
     seconds = time.perf_counter() - start

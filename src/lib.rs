@@ -32,7 +32,7 @@
 //! | say when to stop | [`Stop`], [`Forcing`], [`Outcome`], [`Observer`] |
 //! | precondition | [`Multigrid`], [`Factorization`], [`Chebyshev`], [`IncompleteCholesky`], [`Hss`], [`BlockTriangular`], [`BlockDiagonal`] |
 //! | use argmin, or minimise under constraints | the module `optimize`, with the default feature `argmin` |
-//! | solve a PDE from a case file | the module `case`, with the default feature `models` |
+//! | solve a PDE from a case file, or your own equations on a mesh | the module `case`, with the default feature `models` |
 
 mod algebra;
 mod error;

@@ -25,6 +25,8 @@ examples! {
     identify_viscosity = "../examples/identify_viscosity.rs",
     least_norm = "../examples/least_norm.rs",
     least_squares = "../examples/least_squares.rs",
+    #[cfg(feature = "models")]
+    own_equation = "../examples/own_equation.rs",
     saddle_point = "../examples/saddle_point.rs",
     #[cfg(feature = "argmin")]
     semilinear_control = "../examples/semilinear_control.rs",

@@ -28,11 +28,18 @@ def _toml(value: object) -> str:
     raise TypeError(f"a case file cannot hold the value {value!r}")
 
 
-def solve_case(name_or_path: str | os.PathLike[str], overrides: Mapping[str, object] | None = None) -> dict[str, Any]:
+def solve_case(
+    name_or_path: str | os.PathLike[str] | Mapping[str, object], overrides: Mapping[str, object] | None = None
+) -> dict[str, Any]:
     """Solves a built-in case or a case file, and returns the report that the program prints as JSON.
 
+    The case may also be a dictionary with the keys of a case file.
     `overrides` maps dotted keys such as "mesh.cells" to values. A string is read as the program's `--set` reads it.
     """
     changes = [(key, value if isinstance(value, str) else _toml(value)) for key, value in (overrides or {}).items()]
-    report: dict[str, Any] = json.loads(_native.solve_case(Path(name_or_path), changes))
+    if isinstance(name_or_path, Mapping):
+        path, text = None, "".join(f"{_toml(key)} = {_toml(value)}\n" for key, value in name_or_path.items())
+    else:
+        path, text = Path(name_or_path), ""
+    report: dict[str, Any] = json.loads(_native.solve_case(path, text, changes))
     return report

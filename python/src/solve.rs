@@ -155,12 +155,17 @@ pub fn solve_nonlinear(
     Ok(((outcome.name(), outcome.to_string(), outer, inner, measured(&report.residual), history), estimates))
 }
 
-/// Returns the report as JSON.
+/// Solves the case at `path`, or else the one with this `text`. Returns the report as JSON.
 #[pyfunction]
-pub fn solve_case(py: Python<'_>, path: PathBuf, overrides: Vec<(String, String)>) -> PyResult<String> {
+pub fn solve_case(
+    py: Python<'_>,
+    path: Option<PathBuf>,
+    text: String,
+    overrides: Vec<(String, String)>,
+) -> PyResult<String> {
     let mut watch = Watch::new(None, Topic::Steps);
     let report = py.detach(|| {
-        let mut case = Case::load(path)?;
+        let mut case = path.map_or_else(|| Case::from_toml(&text), Case::load)?;
         overrides.iter().try_for_each(|(key, value)| case.set(key, value))?;
         serde_json::to_string(case.solve_with(&mut |_| watch.poll())?.report()).map_err(dualstop::Error::user)
     });

@@ -112,6 +112,19 @@ def test_a_case_gives_its_report() -> None:
     assert report["quantities"]["kinetic_energy"] == pytest.approx(0.0344777841464, rel=1e-6)
 
 
+def test_a_dictionary_states_an_equation() -> None:
+    case = {
+        "problem": {"kind": "custom"},
+        "fields": {"u": {"flux": ["u_x", "u_y"], "source": "6*exp(u)"}},
+        "mesh": {"box": [[0, 1], [0, 1]], "cells": 32},
+        "boundary": [{"on": "all", "u": 0}],
+        "output": {"probes": np.array([[0.5, 0.5]])},
+    }
+    assert dualstop.solve_case(case)["quantities"]["probes"][0]["u"] == pytest.approx(0.797109, abs=1e-5)
+    with pytest.raises(ValueError, match="unknown name `w`"):
+        dualstop.solve_case(case, {"fields.u.source": "w"})
+
+
 def test_a_bad_case_names_its_fault(tmp_path: Path) -> None:
     with pytest.raises(ValueError, match="cels"):
         dualstop.solve_case("cavity", {"mesh.cels": 8})

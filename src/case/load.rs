@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::builtin::{BuiltIn, CASES, MESHES};
+use crate::form::Physics;
 use crate::io::case_file::{CaseFile, Document};
 use crate::io::text::read_text;
 use crate::{Error, Result};
@@ -40,6 +41,12 @@ impl Case {
     /// Takes a case from the text of a case file. Its mesh path starts from the working directory.
     pub fn from_toml(text: &str) -> Result<Self> {
         Self::parse(text, Path::new("<case>"))
+    }
+
+    /// Gives the case equations that are written in Rust; its kind becomes `custom`. Its `[fields]` may still give their
+    /// `start`, add to their terms, and state further fields.
+    pub fn with_physics(mut self, physics: impl Physics + 'static) -> Result<Self> {
+        self.document.state(std::sync::Arc::new(physics)).map(|()| self)
     }
 
     /// The cases that ship with the library.

@@ -23,6 +23,7 @@ mod strategy;
 mod trace;
 mod units;
 
+pub use crate::form::{Operand, Physics, Point, Symbol, Unknown};
 pub use crate::io::matrices::MatrixFile;
 pub use crate::models::{Probe, Quantities};
 pub use builtin::BuiltIn;

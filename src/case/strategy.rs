@@ -151,6 +151,7 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
         .coarse_start(starts_coarse(case))
         .anderson(given.nonlinear.anderson.unwrap_or(if is_automatic(case) { ANDERSON_DEPTH } else { 0 }));
     if matches!(case.problem, ProblemSpec::Custom(_)) {
+        solver = solver.globalization(Globalization::Auto).venturing();
         // Nothing is known of how well the derived norm suits these equations.
         if super::model::choices(case).preconditioning == Preconditioning::Auto {
             solver = solver.strengthen_after(crate::models::derived::PATIENCE);

@@ -5,20 +5,24 @@
 //!   (flux, ∇v) − (source, v) − ⟨flux · n, v⟩ = 0.
 
 mod jacobian;
+mod physics;
 mod statement;
 mod sweep;
+mod symbol;
 
 use std::sync::Arc;
 
 pub(crate) use jacobian::{Centres, Jacobian};
+pub use physics::{Physics, Point, Unknown};
 pub(crate) use statement::{FieldSpec, Input, MAX_COMPONENTS, Statement, Term};
 use sweep::{Side, Stage};
+pub use symbol::{Operand, Symbol};
 
 use crate::algebra::parallel::{Shared, lock};
 use crate::algebra::simd::{LANES, Lanes};
 use crate::algebra::vector;
 use crate::fem::Field;
-use crate::mesh::{Mesh, Order, Point};
+use crate::mesh::{self, Mesh, Order};
 use statement::Integrand;
 
 /// Equations on one mesh.
@@ -41,7 +45,7 @@ pub(crate) struct NotFinite {
     pub term: Term,
     /// The boundary flux, if it is one.
     pub flux: Option<usize>,
-    pub position: Point,
+    pub position: mesh::Point,
 }
 
 impl Form {

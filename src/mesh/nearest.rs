@@ -49,8 +49,7 @@ fn nearest_in(corners: &[Point; 3], point: &Point) -> [f64; 3] {
         return foot;
     }
     let on_side = |k: usize| {
-        // The maximum also turns the NaN of a side with no length into zero.
-        let along = f64::min(f64::max(-inner(&from(k), &side(k)) / inner(&side(k), &side(k)), 0.0), 1.0);
+        let along = (-inner(&from(k), &side(k)) / inner(&side(k), &side(k)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
         std::array::from_fn(|corner| [1.0 - along, along, 0.0][(3 + corner - k) % 3])
     };
     let gap = |weights: &[f64; 3]| distance(point, &combined(corners, *weights));

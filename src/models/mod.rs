@@ -53,7 +53,7 @@ pub(crate) trait Model: Problem + Send {
         Vec::new()
     }
 
-    /// Whether its matrix is symmetric, and the preconditioner that it has chosen definite.
+    /// Whether its matrix is symmetric, and its default preconditioner definite.
     fn suits_minres(&self) -> bool {
         true
     }

@@ -47,6 +47,8 @@ pub(super) struct Options {
     pub patience: Option<usize>,
     /// Whether the problem is known to be stable in its norm, so that the balanced rule need not look for weak modes.
     pub trusts_norm: bool,
+    /// Whether full steps are tried between a line search that has failed and a trust region.
+    pub ventures: bool,
     /// The dual norm at which an earlier solve met the balanced rule, and its stability constants.
     pub resumed: Option<(f64, Vec<f64>)>,
 }

@@ -40,6 +40,7 @@ impl NonlinearSolver {
             anderson: 0,
             patience: None,
             trusts_norm: false,
+            ventures: false,
             resumed: None,
         };
         Self::with_options(options, LinearSolver::gmres().max_iterations(2000))
@@ -141,6 +142,11 @@ impl NonlinearSolver {
     #[must_use]
     pub fn strengthen_after(self, iterations: usize) -> Self {
         self.with(|options| options.patience = Some(iterations.max(1)))
+    }
+
+    #[cfg(feature = "models")]
+    pub(crate) fn venturing(self) -> Self {
+        self.with(|options| options.ventures = true)
     }
 
     #[cfg(feature = "models")]

@@ -199,3 +199,71 @@ fn a_mistake_gets_its_line_and_a_remedy() {
     }
     solve("cavity", &["fields.u.source=1"]).assert_refused(&["custom"]);
 }
+
+#[test]
+fn a_front_and_a_bending_beam_are_reached_over_larger_residuals() {
+    let front = "mesh = { box = [[-1, 1], [0, 0.25]], cells = [48, 4] }
+        fields.u = { flux = ['0.02*u_x', '0.02*u_y'], source = 'u - u^3' }
+        boundary = [{ on = ['xmin', 'xmax'], u = 'tanh(5*x)' }]";
+    run(front, &[]).converged();
+    let beam = "constants = { J = '(1 + u_x)*(1 + v_y) - u_y*v_x', s = '(4*log(J) - 1)/J' }
+        mesh = { box = [[0, 10], [0, 1]], cells = [40, 4] }
+        fields.d.components = ['u', 'v']
+        fields.d.flux = [['1 + u_x + s*(1 + v_y)', 'u_y - s*v_x'], ['v_x - s*u_y', '1 + v_y + s*(1 + u_x)']]
+        boundary = [{ on = ['xmin'], d = [0, 0] }, { on = ['xmax'], flux.d = [0, -0.01] }]
+        output.probes = [[10, 0.5]]";
+    let report = run(beam, &[]).converged();
+    // The elastica with the load P L² / (E I) = 3.6 sinks by 0.65 of its length.
+    assert_relative_eq!(probe(&report, 0, "d/1"), -6.5, max_relative = 0.03);
+    assert!(number(&report, "/outer_iterations") < 40.0, "{report}");
+}
+
+#[test]
+fn a_symmetric_problem_that_outgrows_its_norm_goes_on_with_gmres() {
+    let helmholtz = format!(
+        "{SQUARE}\nconstants.e = 'sin(20*x)'\nfields.u = {{ flux = ['u_x', 'u_y'], source = '400*u' }}
+         boundary = [{{ on = 'all', u = 'e' }}]"
+    );
+    assert!(run(&helmholtz, &[]).converged()["notes"].to_string().contains("the preconditioner is now"));
+}
+
+#[test]
+fn iterations_hardly_grow_with_the_mesh() {
+    for (case, size) in [("bratu", "12"), ("p-laplacian", "12"), ("forchheimer", "[24, 6]"), ("neo-hookean", "[6, 18]")]
+    {
+        let count = |refine: &str| {
+            let report = solve(
+                case,
+                &[&format!("mesh.cells={size}"), refine, "nonlinear.coarse_start=false", "stop.tolerance=1e-8"],
+            );
+            number(&report.converged(), "/inner_iterations")
+        };
+        assert!(count("mesh.refine=2") <= 2.0 * count("mesh.refine=0"), "{case}");
+    }
+}
+
+#[test]
+fn equations_in_rust_name_their_faults() {
+    use dualstop::case::{Case, Physics, Point, Unknown};
+
+    struct Diffusion([&'static str; 2]);
+
+    impl Physics for Diffusion {
+        fn fields(&self) -> Vec<Unknown> {
+            vec![Unknown::scalar("u", 2)]
+        }
+
+        fn terms(&self, at: &Point<'_>) {
+            at.flux("u", at.gradient(self.0[0]).map(|slope| at.constant(self.0[1]) * slope));
+            at.source("u", 6.0 * at.position()[0]);
+        }
+    }
+
+    let case = format!(
+        "{SQUARE}\nconstants.k = 0.5\nboundary = [{{ on = 'all', u = 'e' }}]\nconstants.e = '-2*x^3'\nexact.u = 'e'"
+    );
+    let solve = |names| Case::from_toml(&case)?.with_physics(Diffusion(names))?.solve();
+    assert!(solve(["u", "k"]).unwrap().report().errors.get("u_h1").unwrap() < 3e-3);
+    assert!(solve(["w", "k"]).unwrap_err().to_string().contains("there is no component `w`"));
+    assert!(solve(["u", "c"]).unwrap_err().to_string().contains("unknown name `c`"));
+}

@@ -1,11 +1,14 @@
 //! A case as it was written, with its overrides, before any key is checked.
 
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::node::{Entry, Node, Value};
 use super::place::{Origin, Place};
 use super::syntax;
 use crate::error::Result;
+use crate::form::{Physics, Unknown};
 
 /// The most parts that an override's key may have.
 const MAX_KEY_PARTS: usize = 8;
@@ -32,6 +35,22 @@ pub(crate) struct Document {
     pub(super) root: Node,
     /// What the paths in the text are relative to.
     pub(super) folder: PathBuf,
+    pub(super) physics: Option<Written>,
+}
+
+/// Equations in Rust, which add their terms to the `[fields]`. They are only read, so no panic leaves them half changed.
+pub(super) struct Written(pub AssertUnwindSafe<Arc<dyn Physics>>);
+
+impl Clone for Written {
+    fn clone(&self) -> Self {
+        Self(AssertUnwindSafe(Arc::clone(&self.0)))
+    }
+}
+
+impl std::fmt::Debug for Written {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.0.fields()).finish()
+    }
 }
 
 impl Document {
@@ -39,7 +58,24 @@ impl Document {
     pub(crate) fn parse(text: &str, path: &Path) -> Result<Self> {
         let place = Place { origin: Origin::File { path: path.into(), line: None }, key: String::new() };
         let root = syntax::parse_file(text.trim_start_matches('\u{feff}'), place)?;
-        Ok(Self { root, folder: path.parent().map(Path::to_owned).unwrap_or_default() })
+        Ok(Self { root, folder: path.parent().map(Path::to_owned).unwrap_or_default(), physics: None })
+    }
+
+    /// Makes this a case of the kind "custom" whose first fields are those of `physics`.
+    pub(crate) fn state(&mut self, physics: Arc<dyn Physics>) -> Result<()> {
+        self.set("problem.kind", "custom")?;
+        let fields = physics.fields();
+        for Unknown { name, degree, components } in &fields {
+            self.set(&format!("fields.{name}.degree"), &degree.to_string())?;
+            self.set(&format!("fields.{name}.components"), &format!("{components:?}"))?;
+        }
+        let place = self.root.place.clone();
+        if let Value::Table(entries) = &mut child(&mut self.root, "fields", &place)?.value {
+            entries
+                .sort_by_key(|entry| fields.iter().position(|field| field.name == entry.name).unwrap_or(fields.len()));
+        }
+        self.physics = Some(Written(AssertUnwindSafe(physics)));
+        Ok(())
     }
 
     /// Replaces or adds the value at a dotted key. After an error the document is unchanged.

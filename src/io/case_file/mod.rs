@@ -71,6 +71,11 @@ impl CaseFile {
             }
             None => {
                 let (mut spec, scope) = CustomSpec::read(&root, constants)?;
+                if let Some(physics) = &document.physics {
+                    spec.statement
+                        .record(&**physics.0, &|name, graph| scope.named(name, graph))
+                        .map_err(|fault| root.place.error(fault))?;
+                }
                 let (mesh, boundaries) =
                     (MeshSpec::read(&root, &scope, &document.folder, embedded)?, spec.read_boundaries(&root, &scope)?);
                 let fields: Vec<_> = spec

@@ -9,6 +9,7 @@ use super::place::Placed;
 use crate::error::{Error, Result};
 use crate::form::Input;
 use crate::io::expression::{Expression, is_reserved};
+use crate::symbolic::{self, Graph};
 
 const MAX_CONSTANTS: usize = 1000;
 /// The longest expression in bytes, once the formulas that it names are written out.
@@ -103,6 +104,11 @@ impl Scope {
     /// Likewise, but it may also depend on the symbols.
     pub fn term(&self, node: &Node) -> Result<Expression> {
         self.value(node, true)
+    }
+
+    /// Adds a constant to the graph of a user's own equations.
+    pub fn named(&self, name: &str, graph: &mut Graph) -> Result<symbolic::Value, String> {
+        Ok(self.parse_text(name, true)?.graft(graph))
     }
 
     fn value(&self, node: &Node, symbolic: bool) -> Result<Expression> {

@@ -11,7 +11,8 @@ pub(super) fn unfolded(source: &MeshDescription) -> Result<Built, String> {
     let (mesh, mut next) = (&mut built.mesh, 0);
     // A neighbour loses the bulge of the edges that it shares, and may fold in turn. A straight cell never does.
     while let Some(&cell) = built.folded.get(next) {
-        for node in mesh.cell(cell)[mesh.dim + 1..].to_vec() {
+        for local in mesh.dim + 1..mesh.cell(cell).len() {
+            let node = mesh.cell(cell)[local];
             mesh.points[node as usize] = chord_middle(mesh, node);
         }
         next += 1;

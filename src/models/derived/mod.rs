@@ -17,7 +17,7 @@ use preconditioner::Preconditioners;
 use roles::Role;
 
 use super::conditions::Dirichlet;
-use super::{Choices, Conditions, FieldError, Model, Parameter, Quantities};
+use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities};
 use crate::algebra::vector;
 use crate::fem::{Field, Function};
 use crate::form::{Form, Statement};
@@ -166,7 +166,7 @@ impl Problem for Derived {
         let jacobian = self.equations.form.jacobian(x, &factors(&self.scaling.roles));
         self.preconditioners.renew((&self.equations, &self.scaling), (x, &jacobian), request)?;
         let equations = &self.equations;
-        let system = match self.choices.jacobian_free {
+        let mut system: System<'a> = match self.choices.jacobian_free {
             true => DifferenceQuotient::new(&*self, x)?.into(),
             false => System::new(operator_fn(x.len(), move |update, residual| {
                 jacobian.multiply(&equations.form, update, residual);
@@ -174,6 +174,9 @@ impl Problem for Derived {
                 Ok(())
             })),
         };
+        // Of the preconditioners, only the norm is known to be symmetric and definite.
+        system.needs_gmres =
+            self.preconditioners.current.is_some() && self.choices.preconditioning != Preconditioning::None;
         Ok(self.preconditioners.current.iter().fold(system, System::preconditioner))
     }
 
@@ -214,7 +217,7 @@ impl Model for Derived {
     }
 
     fn suits_minres(&self) -> bool {
-        self.scaling.is_symmetric && self.preconditioners.is_definite()
+        self.scaling.is_symmetric
     }
 
     fn parameter(&self) -> Option<Parameter> {

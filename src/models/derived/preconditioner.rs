@@ -24,8 +24,9 @@ impl Preconditioners {
     pub fn new(choice: Preconditioning, equations: &Discretisation, scaling: &Scaling) -> Result<Self> {
         use Rung::{Blocks, Coupled, Factored};
         let mut roles = scaling.roles.iter().zip(&equations.lengths);
-        let is_tied =
-            roles.any(|(role, length)| !role.constrains.is_empty() || role.speed * length > PECLET * role.diffusion);
+        let is_tied = roles
+            .any(|(role, length)| !role.constrains.is_empty() || role.speed * length > PECLET * role.diffusion)
+            || (scaling.roles.len() > 1 && !scaling.is_symmetric);
         let rungs: &[Rung] = match (choice, equations.form.components.len() <= coupled::MOST_COMPONENTS) {
             (Preconditioning::Auto, true) if is_tied => &[Coupled, Factored],
             (Preconditioning::Auto, true) => &[Blocks, Coupled, Factored],
@@ -41,11 +42,6 @@ impl Preconditioners {
             _ => &[Blocks],
         };
         Ok(Self { choice, ladder: Ladder::new(rungs, super::PATIENCE), levels: None, current: None })
-    }
-
-    /// Whether it is symmetric and definite for a symmetric matrix.
-    pub fn is_definite(&self) -> bool {
-        self.ladder.rung() == Rung::Blocks
     }
 
     /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
@@ -98,7 +94,7 @@ fn by_fields(equations: &Discretisation, scaling: &Scaling, jacobian: &Jacobian)
     let own = |field: usize| -> Option<Gram> {
         let (block, role) = (&scaling.blocks[field], &scaling.roles[field]);
         let varies = |part: Part| part.varies(form, field);
-        let is_directed = varies(Part::Skew).is_some() || role.speed > 0.0;
+        let is_directed = varies(Part::Skew).is_some() || role.is_anisotropic || role.speed > 0.0;
         let stiffens = varies(Part::Reaction) == Some(true) && role.reaction >= 0.0;
         (varies(Part::Diffusion)? || is_directed || stiffens).then_some(())?;
         let components = (0..form.components.len()).filter(|&c| form.components[c].0 == field);

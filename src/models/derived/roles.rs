@@ -12,6 +12,9 @@ use crate::form::Term;
 use crate::mesh::Mesh;
 use crate::models::Conditions;
 
+/// From this ratio between two axes, a multigrid that knows of it saves more than it costs to make.
+const ANISOTROPIC: f64 = 2.0;
+
 #[derive(Clone, Debug)]
 pub(super) struct Role {
     /// The factor on the field's equation. With it a field's own terms are positive, and a constraint's negative.
@@ -20,6 +23,8 @@ pub(super) struct Role {
     pub diffusion: f64,
     pub reaction: f64,
     pub speed: f64,
+    /// Whether it diffuses much faster along one axis than along another.
+    pub is_anisotropic: bool,
     /// The fields that it constrains, each with the product of the two couplings, as in ∇p and div u.
     pub constrains: Vec<(usize, f64)>,
 }
@@ -125,6 +130,7 @@ pub(super) fn assign(equations: &Discretisation, coefficients: &Coefficients<'_>
             reaction: factor * role.reaction,
             speed: factor.abs() * role.speed,
             constrains,
+            ..*role
         };
     }
     (0..count).try_for_each(|field| check_pair(equations, &roles, field))?;
@@ -138,7 +144,15 @@ fn unscaled(coefficients: &Coefficients<'_>, field: usize) -> Role {
     });
     let wind = coefficients.wind(field, 1.0);
     let speed = coefficients.mean(|cell| wind.iter().map(|axis| axis[cell].powi(2)).sum()).sqrt();
-    Role { factor: 1.0, diffusion, reaction, speed, constrains: Vec::new() }
+    let along = |slot: usize| -> f64 {
+        let is_along = |pair: [Term; 2]| {
+            pair[0] == pair[1] && pair[0].slot == slot && coefficients.form.field_of(pair[0]) == field
+        };
+        coefficients.pairs(is_along).iter().map(|pair| coefficients.moments(pair.0)[1]).sum()
+    };
+    let axes: Vec<f64> = (1..=coefficients.form.mesh.dim).map(along).collect();
+    let is_anisotropic = axes.iter().any(|fast| axes.iter().any(|slow| *fast > ANISOTROPIC * slow));
+    Role { factor: 1.0, diffusion, reaction, speed, is_anisotropic, constrains: Vec::new() }
 }
 
 /// Refuses a constraint with no term of its own whose degree is not below that of any field that it constrains.

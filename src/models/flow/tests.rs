@@ -137,3 +137,47 @@ fn refinement_keeps_the_volume_and_the_groups() {
         assert!((assemble::mass(&fine, Order::Linear).values().iter().sum::<f64>() - 1.0).abs() < 1e-12);
     }
 }
+
+#[test]
+fn the_kernel_matches_the_form_that_is_derived_from_the_equations() {
+    use crate::form::{FieldSpec, Form, Physics, Point, Statement, Unknown};
+
+    struct NavierStokes(&'static [&'static str]);
+
+    impl Physics for NavierStokes {
+        fn fields(&self) -> Vec<Unknown> {
+            vec![Unknown::vector("velocity", 2, self.0), Unknown::scalar("p", 1)]
+        }
+
+        fn terms(&self, at: &Point<'_>) {
+            for (axis, name) in self.0.iter().enumerate() {
+                let slopes = at.gradient(name);
+                at.flux(name, std::array::from_fn(|d| 0.03 * slopes[d] - f64::from(d == axis) * at.value("p")));
+                self.0.iter().zip(slopes).for_each(|(carrier, slope)| at.source(name, -at.value(carrier) * slope));
+                at.source("p", slopes[axis]);
+            }
+        }
+    }
+
+    for (dim, cells, bend) in MESHES {
+        let flow = flow(dim, cells, bend, Choices::default());
+        let spec = |own: &Field| FieldSpec {
+            name: own.name.clone(),
+            order: own.order,
+            components: own.components,
+            has_flux: false,
+        };
+        let (fields, equations) =
+            (flow.fields().iter().map(spec).collect(), vec![[crate::symbolic::Value::ZERO; 4]; dim + 1]);
+        let mut statement = Statement { fields, equations, ..Statement::default() };
+        statement.record(&NavierStokes(&["u", "v", "w"][..dim]), &|_, _| Err(String::new())).unwrap();
+        let (form, [x, update]) = (Form::new(flow.mesh().clone(), &statement, &[], Vec::new()), samples(&flow));
+        let (mut fast, mut derived) = (x.clone(), x.clone());
+        flow.equations.reactions(&x, &mut fast);
+        form.residual(&x, &mut derived);
+        assert!(distance(&fast, &derived) < 1e-13, "{dim}D, curved: {bend}");
+        kernel::apply(flow.mesh(), Terms::Newton, 0.03, &x, &update, &mut fast);
+        form.jacobian(&x, &[1.0; 2]).multiply(&form, &update, &mut derived);
+        assert!(distance(&fast, &derived) < 1e-13, "{dim}D, curved: {bend}");
+    }
+}

@@ -22,7 +22,7 @@ pub(super) struct Trouble {
     start: f64,
     /// The start, if the solve may return to it.
     origin: Vec<f64>,
-    /// The iterate that it then left, with its dual norm.
+    /// The best iterate that it then left, with its dual norm.
     abandoned: Option<(Vec<f64>, f64)>,
     shortfalls: usize,
     /// Whether the next linear solve ignores the forcing term.
@@ -45,6 +45,19 @@ impl Outer {
         observer: &mut dyn Observer,
     ) -> Result<Option<Outcome>> {
         let (solve, creeps) = (&record.solve, self.course.strategy.creeps(record));
+        let guarded = self.course.strategy.for_step(record.plan.linearization).guards();
+        // Full steps that were only a venture end nothing by failing.
+        let is_lost = !solve.is_usable()
+            || solve.fell_short()
+            || self.work.current.norms.dual > DIVERGED * self.course.trouble.start;
+        if !guarded
+            && record.plan.linearization == Linearization::Newton
+            && self.course.strategy.has_reserves()
+            && is_lost
+            && solve.outcome != Outcome::Interrupted
+        {
+            return self.change_course(problem, x, record, guarded, observer);
+        }
         if !solve.is_usable() {
             return Ok(Some(solve.outcome.clone()));
         }
@@ -61,7 +74,6 @@ impl Outer {
             return Ok(None);
         }
 
-        let guarded = self.course.strategy.for_step(record.plan.linearization).guards();
         let (evidence, trouble) = (self.rules.evidence(), &mut self.course.trouble);
         trouble.shortfalls = if solve.fell_short() && !record.contracted() { trouble.shortfalls + 1 } else { 0 };
         Ok(if evidence == Some(Evidence::Exhausted) {
@@ -105,8 +117,10 @@ impl Outer {
         let next = if kind == Linearization::Newton { course.strategy.fall_back() } else { None };
         if let Some((method, afresh)) = next.filter(|&(_, afresh)| !(afresh && is_near)) {
             if afresh {
-                course.trouble.abandoned = Some((x.to_vec(), self.work.current.norms.dual));
-                let origin = std::mem::take(&mut course.trouble.origin);
+                let (dual, origin) = (self.work.current.norms.dual, course.trouble.origin.clone());
+                if course.trouble.abandoned.as_ref().is_none_or(|best| dual < best.1) {
+                    course.trouble.abandoned = Some((x.to_vec(), dual));
+                }
                 self.jump(problem, x, &origin)?;
             }
             let from = if afresh { ", from the start again" } else { "" };

@@ -40,7 +40,7 @@ impl LineSearch {
 
 impl Globalizer for LineSearch {
     fn name(&self) -> &'static str {
-        "a line search"
+        if self.backtracks { "a line search" } else { "their full length" }
     }
 
     fn guards(&self) -> bool {

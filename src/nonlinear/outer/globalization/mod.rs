@@ -100,6 +100,11 @@ impl Strategy {
             ),
             _ => (search(shortest), Vec::new()),
         };
+        if options.ventures && !reserves.is_empty() {
+            // Where a body bends far or a front moves, the way to the root leads over larger residuals.
+            reserves[0].1 = true;
+            reserves.insert(0, (given(false), true));
+        }
         reserves.reverse();
         let contractions = (!reserves.is_empty()).then(Vec::new);
         Self { picard: given(options.line_search == Some(true)), newton, reserves, contractions, shortest }
@@ -122,7 +127,9 @@ impl Strategy {
             return false;
         };
         contractions.push(record.taken.contraction);
-        contractions.last_chunk::<WINDOW>().is_some_and(|last| last.iter().product::<f64>() > bound)
+        // Full steps get a first window in which the residual may rise.
+        let judged = contractions.get(if self.newton.guards() { 0 } else { WINDOW }..).unwrap_or_default();
+        judged.last_chunk::<WINDOW>().is_some_and(|last| last.iter().product::<f64>() > bound)
     }
 
     /// Changes to the next method for Newton steps, if there is one. Names it, and says whether it begins again.
