@@ -171,9 +171,19 @@ impl Jacobian {
                 {
                     let (x, stride) =
                         (&x[form.place(*column, 0)..], form.fields[form.components[*column].0].components);
-                    for (node, y) in (piece.start / width..).zip(y.chunks_exact_mut(width)) {
-                        y[form.components[*row].1] +=
-                            matrix.row(node).map(|(other, entry)| entry * x[other * stride]).sum::<f64>();
+                    let (starts, own) = (&matrix.pattern().starts()[piece.start / width..], form.components[*row].1);
+                    let (columns, entries) = (matrix.pattern().columns(), matrix.values());
+                    for (y, span) in y.chunks_exact_mut(width).zip(starts.windows(2)) {
+                        let span = span[0] as usize..span[1] as usize;
+                        // Two sums halve the wait for the additions.
+                        let ((columns, odd), (entries, last)) =
+                            (columns[span.clone()].as_chunks::<2>(), entries[span].as_chunks::<2>());
+                        let mut sums =
+                            [odd.iter().zip(last).map(|(&other, entry)| entry * x[other as usize * stride]).sum(), 0.0];
+                        for (others, entries) in columns.iter().zip(entries) {
+                            sums = [0, 1].map(|k| sums[k] + entries[k] * x[others[k] as usize * stride]);
+                        }
+                        y[own] += sums[0] + sums[1];
                     }
                 }
             });

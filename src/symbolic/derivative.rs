@@ -172,6 +172,7 @@ mod tests {
 
     #[test]
     fn a_speed_times_a_velocity_is_smooth_at_rest() {
+        assert_eq!(Unary::ROOT.name(), "sqrt");
         let mut graph = Graph::default();
         let u = graph.input(0);
         let square = graph.binary(Multiply, u, u);

@@ -46,6 +46,8 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> {
 }
 
 impl Unary {
+    pub const ROOT: Self = Self(20);
+
     pub fn named(name: &str) -> Option<Self> {
         UNARY.iter().position(|entry| entry.0 == name).map(Self)
     }

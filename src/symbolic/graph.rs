@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::functions::{Binary, Unary};
 
-/// Whole powers up to this one become products.
+/// Whole powers up to this one become products, and half ones products of roots.
 const MAX_EXPANDED_POWER: f64 = 32.0;
 
 /// A number, kept as its bits so that it can be hashed, or the result of the node with this index.
@@ -110,6 +110,10 @@ impl Graph {
             (Binary::Power, _, Some(n)) if n.fract() == 0.0 && (1.0..=MAX_EXPANDED_POWER).contains(&n.abs()) => {
                 let product = self.whole_power(a, n.abs() as u32);
                 if n > 0.0 { product } else { self.binary(Binary::Divide, Value::constant(1.0), product) }
+            }
+            (Binary::Power, _, Some(n)) if n.fract().abs() == 0.5 && n.abs() < MAX_EXPANDED_POWER => {
+                let root = self.unary(Unary::ROOT, a);
+                self.binary(Binary::Power, root, Value::constant(2.0 * n))
             }
             (Binary::Add | Binary::Multiply | Binary::Chain, ..) => {
                 self.insert(Node::Binary(operation, a.min(b), a.max(b)))

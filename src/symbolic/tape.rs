@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use super::functions::Binary;
+use super::functions::{Binary, Unary};
 use super::graph::{Node, Value};
 
 /// The most points that are evaluated together.
@@ -123,6 +123,7 @@ fn execute(step: Node, target: usize, points: usize, registers: &mut [Register])
     };
     match step {
         Node::Input(_) => {}
+        Node::Unary(Unary::ROOT, a) => combine(out, operand(a), Operand::Same(0.0), |a, _| a.sqrt()),
         Node::Unary(operation, a) => {
             let function = operation.function();
             combine(out, operand(a), Operand::Same(0.0), |a, _| function(a));

@@ -8,9 +8,10 @@ use crate::fem::Function;
 
 /// The steps of steepest descent that spread the boundary values. Each gains about a digit.
 const LIFTING_STEPS: usize = 5;
-/// The size of a typical state is found to this relative accuracy, between 2⁻⁵¹² and 2⁵¹².
-const ACCURACY: f64 = 1e-3;
+/// The size of a typical state is sought between 2⁻⁵¹² and 2⁵¹². Once it is known within a factor of two, these steps of the
+/// secant method follow.
 const OCTAVES: f64 = 512.0;
+const SECANT_STEPS: usize = 2;
 /// A start whose diffusion is this many times smaller or larger than the typical one is no place for Newton's method.
 const DEGENERATE: f64 = 3.0;
 
@@ -74,19 +75,17 @@ pub(super) fn typical(
         equations.residual(x, &ones, vector::fitted(&mut residual, x.len()));
         laplacian.inverse.solve(&residual[rows.clone()], &mut direction)?;
         let largest = direction.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
-        let mut falls_short = |length: f64| {
+        let mut work = |length: f64| {
             vector::copy(&mut x[rows.clone()], &base);
             vector::axpy(&mut x[rows.clone()], -length / largest, &direction);
             equations.residual(x, &ones, &mut residual);
-            Some(vector::dot(&residual[rows.clone()], &direction))
-                .filter(|work| work.is_finite())
-                .map(|work| work > 0.0)
+            Some(vector::dot(&residual[rows.clone()], &direction)).filter(|work| work.is_finite())
         };
         // The flux may have either sign.
         let found = [1.0, -1.0]
             .into_iter()
             .filter(|_| largest.is_normal())
-            .find_map(|sign| Some(sign * root(|own| falls_short(sign * own))?));
+            .find_map(|sign| Some(sign * root(|own| work(sign * own))?));
         vector::copy(&mut x[rows.clone()], &base);
         found.into_iter().for_each(|length| vector::axpy(&mut x[rows.clone()], -length / largest, &direction));
     }
@@ -106,18 +105,25 @@ pub(super) fn typical(
     Ok(Some(state))
 }
 
-/// The positive length at which `falls_short` turns from true to false. It gives `None` outside the equations' domain.
-fn root(mut falls_short: impl FnMut(f64) -> Option<bool>) -> Option<f64> {
-    let mut at = |octaves: f64| falls_short(octaves.exp2());
-    let rises = at(0.0) == Some(true);
-    let (mut near, mut far) = (0.0, if rises { 2.0 } else { -2.0f64 });
-    while (at(far) == Some(true)) == rises {
-        (near, far) = (far, Some(2.0 * far).filter(|far| far.abs() <= OCTAVES)?);
+/// The positive length at which `work` stops being positive. It gives `None` outside the equations' domain.
+fn root(mut work: impl FnMut(f64) -> Option<f64>) -> Option<f64> {
+    let mut at = |octaves: f64| (octaves, work(octaves.exp2()));
+    let is_short = |trial: &(f64, Option<f64>)| trial.1.is_some_and(|work| work > 0.0);
+    let mut near = at(0.0);
+    let mut far = at(if is_short(&near) { 2.0 } else { -2.0 });
+    while is_short(&far) == is_short(&near) {
+        (near, far) = (far, at(Some(2.0 * far.0).filter(|next| next.abs() <= OCTAVES)?));
     }
-    let (mut short, mut long) = if rises { (near, far) } else { (far, near) };
-    while long - short > ACCURACY {
-        let middle = 0.5 * (short + long);
-        *(if at(middle) == Some(true) { &mut short } else { &mut long }) = middle;
+    let (mut short, mut long) = if is_short(&near) { (near, far) } else { (far, near) };
+    let secant = |short: (f64, Option<f64>), long: (f64, Option<f64>)| {
+        Some(short.0.exp2() + (long.0.exp2() - short.0.exp2()) * short.1? / (short.1? - long.1?))
+    };
+    let mut steps = 0;
+    while steps < SECANT_STEPS {
+        let is_close = long.0 - short.0 <= 1.0;
+        let middle = at(if is_close { secant(short, long)?.log2() } else { 0.5 * (short.0 + long.0) });
+        *(if is_short(&middle) { &mut short } else { &mut long }) = middle;
+        steps += usize::from(is_close);
     }
-    at(long).map(|_| short.exp2())
+    secant(short, long)
 }
