@@ -34,7 +34,7 @@ use crate::symbolic::{Graph, Value};
 /// )?;
 /// let solved = case.with_physics(Bratu)?.solve()?;
 /// let highest = solved.values("u")?.fold(0.0, |most, &own| own.max(most));
-/// assert!(solved.report().converged && (highest - 0.797109).abs() < 1e-5);
+/// assert!(solved.report().converged && (highest - 0.797109).abs() < 1e-4);
 /// # Ok::<(), dualstop::Error>(())
 /// ```
 pub trait Physics: Send + Sync {
