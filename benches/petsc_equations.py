@@ -1,5 +1,7 @@
 """What the PETSc peers share: Taylor-Hood equations in DOLFINx 0.5, as the callbacks of a SNES."""
 
+import json
+import resource
 from typing import Any
 
 from dolfinx import fem
@@ -8,6 +10,20 @@ from petsc4py import PETSc
 
 def compiled(form: Any) -> Any:
     return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
+
+
+def print_report(comm: Any, snes: Any, unknowns: int, figures: dict[str, Any]) -> None:
+    """Prints one line of JSON on the last solve, with the peak memory summed over the ranks."""
+    report = {
+        "converged": snes.getConvergedReason() > 0,
+        "unknowns": unknowns,
+        "outer_iterations": snes.getIterationNumber(),
+        "inner_iterations": snes.getLinearSolveIterations(),
+        **figures,
+        "peak_mib": comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
+    }
+    if comm.rank == 0:
+        print(json.dumps(report))
 
 
 def solver_from_options(prefix: str, operator: Any) -> Any:

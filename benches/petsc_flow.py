@@ -8,8 +8,6 @@ compilation of forms once they are cached, so run a small case first. `peak_mib`
 """
 
 import argparse
-import json
-import resource
 import time
 from typing import Any
 
@@ -18,7 +16,7 @@ import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
-from petsc_equations import Equations, boomer_amg, compiled, solver_from_options
+from petsc_equations import Equations, boomer_amg, compiled, print_report, solver_from_options
 from ufl import div, dx, grad, inner
 
 COMM = MPI.COMM_WORLD
@@ -152,18 +150,8 @@ def main() -> None:
     cavity.load(cavity.x)
     seconds = time.perf_counter() - start
 
-    report = {
-        "peer": f"petsc-{method}",
-        "converged": snes.getConvergedReason() > 0,
-        "unknowns": cavity.x.getSize(),
-        "outer_iterations": snes.getIterationNumber(),
-        "inner_iterations": snes.getLinearSolveIterations(),
-        "kinetic_energy": cavity.kinetic_energy(),
-        "seconds": seconds,
-        "peak_mib": COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
-    }
-    if COMM.rank == 0:
-        print(json.dumps(report))
+    figures = {"peer": f"petsc-{method}", "kinetic_energy": cavity.kinetic_energy(), "seconds": seconds}
+    print_report(COMM, snes, cavity.x.getSize(), figures)
 
 
 if __name__ == "__main__":

@@ -7,8 +7,6 @@ residual by 1e-8. `amg` is BoomerAMG, inside a Schur preconditioner where there 
 """
 
 import argparse
-import json
-import resource
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +16,7 @@ import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
-from petsc_equations import Equations, boomer_amg, compiled, solver_from_options
+from petsc_equations import Equations, boomer_amg, compiled, print_report, solver_from_options
 from ufl import div, grad, inner
 
 COMM = MPI.COMM_WORLD
@@ -192,17 +190,7 @@ def main() -> None:
     centre = np.array(BOXES[name]).mean(axis=0)
     nodes = fem.locate_dofs_geometrical(space, lambda x: np.hypot(x[0] - centre[0], x[1] - centre[1]) < 1e-9)
     values = COMM.allreduce(list(equations.u.x.array[nodes * space.dofmap.index_map_bs]))
-    report = {
-        "converged": snes.getConvergedReason() > 0,
-        "unknowns": equations.x.getSize(),
-        "outer_iterations": snes.getIterationNumber(),
-        "inner_iterations": snes.getLinearSolveIterations(),
-        "centre": values[0],
-        "seconds": seconds,
-        "peak_mib": COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
-    }
-    if COMM.rank == 0:
-        print(json.dumps(report))
+    print_report(COMM, snes, equations.x.getSize(), {"centre": values[0], "seconds": seconds})
 
 
 if __name__ == "__main__":
