@@ -57,6 +57,8 @@ mod mesh;
 #[cfg(feature = "models")]
 mod models;
 #[cfg(feature = "models")]
+mod physics;
+#[cfg(feature = "models")]
 mod symbolic;
 
 // The versions of the crates whose types appear in the interface.

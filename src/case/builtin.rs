@@ -57,7 +57,7 @@ impl BuiltIn {
 #[cfg(test)]
 mod tests {
     use crate::case::Case;
-    use crate::io::case_file::ProblemSpec;
+    use crate::io::case_file::Shape;
     use crate::io::expression::Expression;
 
     #[test]
@@ -85,11 +85,12 @@ mod tests {
             let mut case = Case::load("vortex").unwrap();
             case.set("problem.kind", kind).unwrap();
             case.set("problem.viscosity", nu).unwrap();
-            let file = case.file().unwrap();
-            let ProblemSpec::Flow { convection, viscosity, force } = file.problem else {
-                panic!("the vortex is a flow")
-            };
-            let (u, p, f) = (&file.exact[0].1.value, &file.exact[1].1.value[0], force.unwrap().value);
+            let (file, root) = (case.file().unwrap(), case.document.root.table().unwrap());
+            let (own, force) =
+                (crate::case::file::kind_of(&root).unwrap(), root.table("problem").unwrap().get("force").unwrap());
+            let f = Shape::Vector.read(force, &(own.scope)(own, &root).unwrap()).unwrap().value;
+            let (convection, viscosity) = (kind != "stokes", nu.parse::<f64>().unwrap());
+            let (u, p) = (&file.exact[0].1.value, &file.exact[1].1.value[0]);
             for x in [[0.3, 0.8, 0.0], [0.7, 0.55, 0.0], [0.15, 0.93, 0.0]] {
                 assert!((derivatives(&u[0], x, 0).0 + derivatives(&u[1], x, 1).0).abs() < 1e-6);
                 for i in 0..2 {

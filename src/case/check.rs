@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
+use super::file::CaseFile;
 use super::meshes::{self, Meshes};
 use super::outputs::Outputs;
 use super::{Case, boundaries, capacity, model, strategy};
 use crate::Result;
-use crate::io::case_file::CaseFile;
+use crate::mesh::repair::Purpose;
 use crate::mesh::{Facet, Measured, Mesh};
 
 /// What the program takes before it has read anything.
@@ -109,8 +110,9 @@ impl Case {
         let Meshes { levels, mut findings } = meshes::build(&case, false)?;
         let mesh = &levels[0];
         let set_up = model::build(&case, mesh).and_then(|model| {
-            findings.notes.extend(Outputs::new(&case, &*model)?.notes);
-            findings.notes.extend(strategy::remarks(&case).chain(model.remarks()).map(str::to_owned));
+            findings
+                .notes
+                .extend(strategy::remarks(&case).map(str::to_owned).chain(Outputs::new(&case, &*model)?.notes));
             Ok((model.norm().layout().unknowns(), model.memory_factor()))
         });
         let factor = set_up.as_ref().map_or(1.0, |model| model.1);
@@ -150,8 +152,7 @@ enum Received {
 }
 
 fn groups(case: &CaseFile, mesh: &Mesh) -> Vec<CheckedGroup> {
-    let last: Vec<_> =
-        (0..case.problem.bounded_fields()).map(|field| boundaries::last_entries(case, mesh, field)).collect();
+    let last = boundaries::last_entries(case, mesh, &case.parts(mesh));
     let received = |facet: usize| {
         let entries: BTreeSet<Received> = last.iter().filter_map(|last| last[facet]).map(Received::Entry).collect();
         if entries.is_empty() { [Received::Nothing].into() } else { entries }
@@ -169,7 +170,7 @@ fn groups(case: &CaseFile, mesh: &Mesh) -> Vec<CheckedGroup> {
         let condition = |(received, facets)| {
             let (condition, entry) = match received {
                 Received::Entry(index) => {
-                    (case.boundaries[index].text.clone(), Some(case.boundaries[index].place.entry()))
+                    (case.boundaries[index].text(), Some(case.boundaries[index].selector.place.entry()))
                 }
                 Received::Nothing => ("none".to_owned(), None),
                 Received::Inside => ("none, inside the domain".to_owned(), None),

@@ -1,8 +1,8 @@
 //! What a case tries next when its solve has failed.
 
+use super::file::CaseFile;
 use super::{Solved, strategy};
 use crate::io::case_file::settings::{LinearMethod, NonlinearMethod};
-use crate::io::case_file::{CaseFile, LinearSpec, ProblemSpec};
 use crate::models::factoring_cost;
 use crate::precond::Elimination;
 use crate::{NonlinearReport, Outcome};
@@ -21,7 +21,6 @@ pub(super) struct Fallback {
 /// The attempt to follow one that gave `result`, if the case leaves a choice open that may be to blame.
 pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Option<Fallback> {
     let (mut case, spent) = (case.clone(), result.inner_iterations);
-    let is_forced_flow = matches!(case.problem, ProblemSpec::Flow { convection: true, force: Some(_), .. });
     let (warm, note) = match result.outcome {
         // Multigrid works in single precision, which very stretched domains or cells can exhaust.
         Outcome::PreconditionerNotPositiveDefinite | Outcome::NotSymmetric
@@ -42,9 +41,8 @@ pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, 
         {
             (false, format!("{spent} iterations from the given start led nowhere, so the solve starts again from rest"))
         }
-        // A force that suits the target viscosity can lead the solutions at higher ones into a dead end.
         Outcome::ContinuationStalled { .. } | Outcome::LineSearchFailed | Outcome::Diverged
-            if is_forced_flow && strategy::may_start_afresh(&case) =>
+            if case.description.habits.falls_back_on_picard && strategy::may_start_afresh(&case) =>
         {
             let nonlinear = &mut case.settings.nonlinear;
             (nonlinear.method, nonlinear.max_iterations) = (Some(NonlinearMethod::PicardNewton), Some(PICARD_STEPS));
@@ -56,11 +54,11 @@ pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, 
     Some(Fallback { case, warm, note })
 }
 
-/// A norm is factored block by block, the first is the largest, and only elasticity's couples its components.
+/// A norm is factored block by block, and the first is the largest.
 fn may_factor_norm(solved: &Solved, case: &CaseFile) -> bool {
-    let mut first = solved.fields[0].clone();
-    if !matches!(case.problem, ProblemSpec::Linear(LinearSpec::Elasticity { .. })) {
+    let mut first = solved.form.fields[0].clone();
+    if !case.description.habits.norm_couples_components {
         first.components = 1;
     }
-    factoring_cost(&solved.mesh, &[first], Elimination::InOrder).is_affordable()
+    factoring_cost(&solved.form.mesh, &[first], Elimination::InOrder).is_affordable()
 }

@@ -4,10 +4,10 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::file::CaseFile;
 use super::{model, start};
 use crate::algebra::parallel;
 use crate::fem::Field;
-use crate::io::case_file::{CaseFile, LinearSpec, ProblemSpec};
 use crate::mesh::Mesh;
 use crate::models::{FieldError, Model, with_offset};
 use crate::{Norm, Problem, Request, Result, System};
@@ -96,9 +96,7 @@ impl Problem for Level {
 
     fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
         let (errors, power) = (self.model.estimate(x), self.superconvergence());
-        // This model's norm suits only parameters near one. With others, much of the error hides from the first steps.
-        let is_fragile = matches!(self.case.problem, ProblemSpec::Linear(LinearSpec::BoundaryControl { .. }));
-        let mut factor = if is_fragile { 1e-3 } else { 1.0 };
+        let mut factor = self.case.description.habits.caution;
         if power > 0.0 {
             let error = crate::norm::total(&errors.iter().map(FieldError::in_norm).collect::<Vec<_>>());
             factor *= (error / self.norm().of_solution(x)?).min(1.0).powf(power);

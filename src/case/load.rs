@@ -1,11 +1,15 @@
 //! Finding, loading and changing a case.
 
+use std::panic::AssertUnwindSafe;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::builtin::{BuiltIn, CASES, MESHES};
-use crate::form::Physics;
-use crate::io::case_file::{CaseFile, Document};
+use super::file::{self, CaseFile};
+use crate::form::{Physics, Unknown};
+use crate::io::case_file::Document;
 use crate::io::text::read_text;
+use crate::physics::KINDS;
 use crate::{Error, Result};
 
 /// A problem, its mesh and the solver's settings, as a case file states them.
@@ -21,7 +25,23 @@ use crate::{Error, Result};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Case {
-    document: Document,
+    pub(super) document: Document,
+    physics: Option<Written>,
+}
+
+/// Equations in Rust, which add their terms to the `[fields]`. They are only read, so no panic leaves them half changed.
+struct Written(AssertUnwindSafe<Arc<dyn Physics>>);
+
+impl Clone for Written {
+    fn clone(&self) -> Self {
+        Self(AssertUnwindSafe(Arc::clone(&self.0)))
+    }
+}
+
+impl std::fmt::Debug for Written {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.0.fields()).finish()
+    }
 }
 
 impl Case {
@@ -46,7 +66,14 @@ impl Case {
     /// Gives the case equations that are written in Rust; its kind becomes `custom`. Its `[fields]` may still give their
     /// `start`, add to their terms, and state further fields.
     pub fn with_physics(mut self, physics: impl Physics + 'static) -> Result<Self> {
-        self.document.state(std::sync::Arc::new(physics)).map(|()| self)
+        self.set("problem.kind", "custom")?;
+        let fields = physics.fields();
+        for Unknown { name, degree, components } in &fields {
+            self.set(&format!("fields.{name}.degree"), &degree.to_string())?;
+            self.set(&format!("fields.{name}.components"), &format!("{components:?}"))?;
+        }
+        self.document.put_first("fields", &fields.iter().map(|field| field.name.as_str()).collect::<Vec<_>>())?;
+        Ok(Self { physics: Some(Written(AssertUnwindSafe(Arc::new(physics)))), ..self })
     }
 
     /// The cases that ship with the library.
@@ -59,15 +86,22 @@ impl Case {
     /// The key is a dotted path such as `mesh.cells` or `boundary.0.velocity`. The value is TOML, in which words and
     /// expressions need no quotes. A mesh path starts from the working directory.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
-        self.document.set(key, value)
+        let kind = self.document.root.table().and_then(|root| file::kind_of(&root)).ok();
+        let rivals = |section: &str, key: &str| match kind {
+            _ if section != "boundary" => Vec::new(),
+            Some(kind) if !kind.rivals(key).is_empty() || kind.conditions.is_empty() => kind.rivals(key),
+            // The kind may be set later.
+            _ => KINDS.iter().flat_map(|kind| kind.rivals(key)).collect(),
+        };
+        self.document.replace(key, value, &rivals)
     }
 
     /// Checks every key and gives the typed case.
     pub(crate) fn file(&self) -> Result<CaseFile> {
-        CaseFile::read(&self.document, MESHES)
+        CaseFile::read(&self.document, self.physics.as_ref().map(|own| &**own.0), MESHES)
     }
 
-    fn parse(text: &str, path: &Path) -> Result<Self> {
-        Ok(Self { document: Document::parse(text, path)? })
+    pub(super) fn parse(text: &str, path: &Path) -> Result<Self> {
+        Ok(Self { document: Document::parse(text, path)?, physics: None })
     }
 }

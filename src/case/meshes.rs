@@ -3,8 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::file::CaseFile;
 use super::{boundaries, capacity};
-use crate::io::case_file::{CaseFile, MeshSource};
+use crate::io::case_file::MeshSource;
 use crate::io::gmsh;
 use crate::mesh::repair::{self, Findings};
 use crate::mesh::{Mesh, MixedMesh, box_mesh};

@@ -6,8 +6,10 @@ mod capacity;
 mod check;
 mod coarseness;
 mod compare;
-mod custom;
 mod fallback;
+mod file;
+#[cfg(test)]
+mod file_tests;
 mod level;
 mod linear;
 mod load;

@@ -1,31 +1,34 @@
 //! The probes and exact solutions of a case, and what they give for a solution.
 
-use super::{Probe, Report, model};
+use super::file::CaseFile;
+use super::{Probe, Report};
 use crate::Result;
 use crate::fem::{Field, Function};
-use crate::io::case_file::{CaseFile, Placed};
+use crate::io::case_file::Placed;
 use crate::mesh::geometry::{self, distance, minus};
 use crate::mesh::{Location, Locator, Mesh, Point};
 use crate::models::Model;
+use crate::physics;
 
 /// They are checked against the mesh before the solve.
 pub(super) struct Outputs {
     probes: Vec<(Vec<f64>, Location)>,
     pub exact: Vec<(Field, Vec<Function>)>,
-    /// How probes were read that do not simply lie in a cell.
+    /// How the case is treated, and how probes were read that do not simply lie in a cell.
     pub notes: Vec<String>,
 }
 
 impl Outputs {
     pub fn new(case: &CaseFile, model: &dyn Model) -> Result<Self> {
-        let (mesh, mut notes) = (model.mesh(), Vec::new());
+        let (mesh, remarks) = (model.mesh(), case.equation.remarks(&case.domain(model.mesh())?));
+        let mut notes: Vec<String> = model.remarks().into_iter().chain(remarks).map(str::to_owned).collect();
         let locator = std::cell::LazyCell::new(|| Locator::new(mesh));
         let probes =
             case.probes.iter().map(|probe| Ok((probe.value.clone(), locate(probe, mesh, &locator, &mut notes)?)));
         let probes = probes.collect::<Result<_>>()?;
         let exact = model.fields().iter().filter_map(|field| {
             let given = &case.exact.iter().find(|exact| exact.0 == field.name)?.1;
-            Some(model::functions(given, field.components, mesh).and_then(|functions| {
+            Some(physics::functions(given, field.components, mesh).and_then(|functions| {
                 // Trying it at some cells' centres finds most faults now rather than after the solve.
                 let cells = (0..mesh.cell_count()).step_by(1 + mesh.cell_count() / 2000);
                 let points: Vec<Point> = cells.map(|cell| mesh.position(cell, &mesh.centre())).collect();

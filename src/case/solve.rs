@@ -5,13 +5,13 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::fallback::{self, Fallback};
+use super::file::CaseFile;
 use super::level::Level;
 use super::outputs::Outputs;
 use super::recorder::{Listener, Recorder};
 use super::solved::Solved;
 use super::start::Start;
 use super::{Case, CoarseWork, Estimate, Named, Progress, Report, coarseness, meshes, strategy};
-use crate::io::case_file::CaseFile;
 use crate::io::saved::{self, Saved};
 use crate::models::{FieldError, Model};
 use crate::norm::total;
@@ -113,8 +113,7 @@ impl Case {
             recorder.begin_mesh(level.norm().layout(), true);
         }
         let notes = findings.notes.iter().chain(&outputs.notes).map(String::as_str);
-        for remark in strategy::remarks(&case).chain(level.model.remarks()).collect::<Vec<_>>().into_iter().chain(notes)
-        {
+        for remark in strategy::remarks(&case).collect::<Vec<_>>().into_iter().chain(notes) {
             if !recorder.notes.iter().any(|note| note == remark) {
                 recorder.note(remark);
             }
@@ -126,7 +125,7 @@ impl Case {
             Some(start) => start.write(&*level.model, &mut x)?,
             None => {
                 level.model.reference_state().into_iter().for_each(|rest| x.copy_from_slice(rest));
-                level.model.impose(&mut x);
+                level.model.equations().constraints.impose(&mut x);
             }
         }
         let mut solver =
@@ -155,7 +154,7 @@ impl Case {
                 .estimates
                 .as_ref()
                 .map(|estimates| estimate(estimates, &level.estimate.borrow(), result.estimate_seconds)),
-            units: super::units::of(&case.problem, level.norm().layout(), level.model.mesh().dim)?,
+            units: super::units::of(&case.description, level.norm().layout(), level.model.mesh().dim)?,
             furthest_converged: Named(
                 parameter.map(|(parameter, value)| (parameter.name, value)).into_iter().collect(),
             ),
@@ -166,11 +165,12 @@ impl Case {
             trace: std::mem::take(&mut recorder.trace),
             ..Report::default()
         };
+        let known = Some(level.estimate.take()).filter(|errors| !errors.is_empty() && result.estimates.is_some());
+        let errors = known.unwrap_or_else(|| level.model.estimate(&x));
         if report.converged {
-            let known = Some(level.estimate.take()).filter(|errors| !errors.is_empty() && result.estimates.is_some());
-            coarseness::judge(&*level.model, &x, &known.unwrap_or_else(|| level.model.estimate(&x)), &mut report);
+            coarseness::judge(&*level.model, &x, &errors, &mut report);
         }
-        let mut solved = Solved::new(&*level.model, &outputs, x, report);
+        let mut solved = Solved::new(&case, &*level.model, (&outputs, &errors), x, report)?;
         solved.extras = super::start::extras(result);
         Ok((solved, result.clone()))
     }

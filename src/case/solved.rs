@@ -1,25 +1,28 @@
 //! A solved case, and the outputs that are computed from its solution.
 
 use std::io::Write;
-use std::sync::Arc;
 
 use ndarray::ArrayView2;
 
+use super::file::CaseFile;
 use super::outputs::Outputs;
 use super::start::{self, Start};
 use super::{Report, trace};
 use crate::fem::Field;
+use crate::form::Form;
 use crate::io::saved;
-use crate::io::vtu::{self, PointField};
-use crate::mesh::{Mesh, Order};
-use crate::models::Model;
+use crate::io::vtu::{self, Array};
+use crate::mesh::{Facet, Order};
+use crate::models::{Discretisation, FieldError, Model};
 use crate::{Error, Result};
 
 /// The last iterate of a case, with its report.
 pub struct Solved {
     report: Report,
-    pub(super) mesh: Arc<Mesh>,
-    pub(super) fields: Vec<Field>,
+    pub(super) form: Form,
+    /// For each field, the facets with given values, and the factor on its rows in the dual norm.
+    given: Vec<Vec<Facet>>,
+    scales: Vec<f64>,
     x: Vec<f64>,
     /// Named values at the vertices that follow from the solution.
     derived: Vec<(&'static str, Vec<f64>)>,
@@ -28,12 +31,22 @@ pub struct Solved {
 
 impl Solved {
     /// Completes `report` with what follows from the unknowns `x`.
-    pub(super) fn new(model: &dyn Model, outputs: &Outputs, x: Vec<f64>, mut report: Report) -> Self {
-        report.quantities = model.quantities(&x);
+    pub(super) fn new(
+        case: &CaseFile,
+        model: &dyn Model,
+        (outputs, errors): (&Outputs, &[FieldError]),
+        x: Vec<f64>,
+        mut report: Report,
+    ) -> Result<Self> {
+        let domain = case.domain(model.mesh())?;
+        report.quantities = case.equation.quantities(model, &domain, &x);
         let x = if model.offset().is_some() { model.values(&x).into_owned() } else { x };
         outputs.report(model, &x, &mut report);
-        let (mesh, fields) = (model.mesh().clone(), model.fields().to_vec());
-        Self { report, mesh, fields, derived: model.vertex_data(&x), x, extras: Vec::new() }
+        let scales = model.row_factors().iter().zip(errors).map(|(factor, error)| factor / error.scale).collect();
+        let Discretisation { form, constraints } = model.equations();
+        let given = constraints.iter().map(|own| own.conditions.given(&form.mesh).cloned().collect()).collect();
+        let derived = case.equation.vertex_data(model, &domain, &x);
+        Ok(Self { report, form: form.clone(), given, scales, derived, x, extras: Vec::new() })
     }
 
     /// How the solve went, and the quantities of the solution.
@@ -43,26 +56,25 @@ impl Solved {
 
     /// The names of the unknown fields.
     pub fn field_names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.fields.iter().map(|field| field.name.as_str())
+        self.form.fields.iter().map(|field| field.name.as_str())
     }
 
     /// The values of a field, with a row for each of its [nodes](Solved::nodes) and a column for each component.
     pub fn values(&self, name: &str) -> Result<ArrayView2<'_, f64>> {
         let field = self.find(name)?;
-        ArrayView2::from_shape((self.mesh.nodes(field.order), field.components), &self.x[field.range.clone()])
+        ArrayView2::from_shape((self.form.mesh.nodes(field.order), field.components), &self.x[field.range.clone()])
             .map_err(|cause| Error::input(format!("the field `{name}` has no values at nodes: {cause}")))
     }
 
     /// The coordinates of a field's nodes. In 2D they are those of the mesh's plane, and the third is zero.
     pub fn nodes(&self, name: &str) -> Result<&[[f64; 3]]> {
-        Ok(&self.mesh.points[..self.mesh.nodes(self.find(name)?.order)])
+        Ok(&self.form.mesh.points[..self.form.mesh.nodes(self.find(name)?.order)])
     }
 
     fn find(&self, name: &str) -> Result<&Field> {
-        self.fields
-            .iter()
-            .find(|field| field.name == name)
-            .ok_or_else(|| Error::input(format!("there is no field `{name}`; the fields are {}", listed(&self.fields))))
+        self.form.fields.iter().find(|field| field.name == name).ok_or_else(|| {
+            Error::input(format!("there is no field `{name}`; the fields are {}", listed(&self.form.fields)))
+        })
     }
 
     /// Records a later attempt whose result was not kept. Its time counts.
@@ -72,12 +84,12 @@ impl Solved {
     }
 
     pub(super) fn as_start(&self) -> Start<'_> {
-        Start { mesh: &self.mesh, fields: start::kinds(&self.fields), x: &self.x, extras: &self.extras }
+        Start { mesh: &self.form.mesh, fields: start::kinds(&self.form.fields), x: &self.x, extras: &self.extras }
     }
 
     /// Writes the mesh and the fields in the versioned format that [`Case::resume`](super::Case::resume) reads.
     pub fn save(&self, out: &mut dyn Write) -> std::io::Result<()> {
-        saved::write(out, &self.mesh, &self.fields, &self.x, &self.extras)
+        saved::write(out, &self.form.mesh, &self.form.fields, &self.x, &self.extras)
     }
 
     /// Plots the dual norm of each block over the inner iterations on the requested mesh, as SVG.
@@ -92,11 +104,11 @@ impl Solved {
 
     /// Writes the mesh and the fields in VTK's XML format, for ParaView or meshio.
     pub fn write_vtu(&self, out: &mut dyn Write) -> std::io::Result<()> {
-        let mesh = &*self.mesh;
-        let quadratic = mesh.is_curved() || self.fields.iter().any(|field| field.order == Order::Quadratic);
+        let mesh = &*self.form.mesh;
+        let quadratic = mesh.is_curved() || self.form.fields.iter().any(|field| field.order == Order::Quadratic);
         let order = if quadratic { Order::Quadratic } else { Order::Linear };
         let stored =
-            self.fields.iter().map(|field| (field.name.as_str(), field.components, &self.x[field.range.clone()]));
+            self.form.fields.iter().map(|field| (field.name.as_str(), field.components, &self.x[field.range.clone()]));
         let all = stored.chain(self.derived.iter().map(|(name, values)| (*name, 1, &values[..])));
         let all: Vec<_> = all
             .map(|(name, components, values)| match (mesh.extend_to(order, values, components), mesh.plane) {
@@ -107,9 +119,18 @@ impl Solved {
             })
             .collect();
         let fields: Vec<_> =
-            all.iter().map(|(name, components, values)| PointField { name, components: *components, values }).collect();
+            all.iter().map(|(name, components, values)| Array { name, components: *components, values }).collect();
         let points = &mesh.in_space(&mesh.points[..mesh.nodes(order)]);
-        vtu::write(out, mesh.dim, points, order.local_nodes(mesh.dim), &mesh.oriented_cells(order), &fields)
+        let indicators = self.form.indicators(&self.x, &self.given, &self.scales);
+        let of_cells = [Array { name: "error_indicator", components: 1, values: &indicators }];
+        vtu::write(
+            out,
+            mesh.dim,
+            points,
+            order.local_nodes(mesh.dim),
+            &mesh.oriented_cells(order),
+            [&fields, &of_cells],
+        )
     }
 }
 

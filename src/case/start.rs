@@ -59,12 +59,7 @@ impl Start<'_> {
             to_unknowns(model, x);
             return Ok(());
         }
-        let (mut fields, mut end) = (model.fields().to_vec(), 0);
-        for field in &mut fields {
-            field.range = end..end + self.mesh.nodes(field.order) * field.components;
-            end = field.range.end;
-        }
-        interpolate(self.mesh, &fields, self.x, model, x)
+        interpolate(self.mesh, &Field::moved(model.fields(), self.mesh), self.x, model, x)
     }
 }
 
@@ -84,5 +79,5 @@ pub(super) fn interpolate(
 /// Turns the values of fields into the model's unknowns, with its boundary values.
 pub(super) fn to_unknowns(model: &dyn Model, x: &mut [f64]) {
     model.offset().into_iter().for_each(|offset| vector::axpy(x, -1.0, offset));
-    model.impose(x);
+    model.equations().constraints.impose(x);
 }

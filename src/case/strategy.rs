@@ -1,8 +1,9 @@
 //! From a case's settings to a solver, with the defaults for what the case leaves open.
 
+use super::file::CaseFile;
 use crate::io::case_file::settings::{self, ForcingRule, PreconditionerKind, StopRule};
-use crate::io::case_file::{CaseFile, ProblemSpec};
-use crate::models::{FLOW_PATIENCE, Model, Parameter, Preconditioning};
+use crate::models::{Model, Parameter, Preconditioning};
+use crate::physics::{Linearity, Pace, Steps};
 use crate::{
     Continuation, Forcing, ForcingNorm, Globalization, LinearMethod, LinearSolver, NonlinearMethod, NonlinearSolver,
     Result, Stop,
@@ -12,68 +13,34 @@ pub(super) const ANDERSON_DEPTH: usize = 5;
 
 /// Refuses settings that cannot work together.
 pub(super) fn check(case: &CaseFile) -> Result<()> {
-    let linear = &case.settings.linear;
-    if linear.preconditioner == Some(PreconditionerKind::Rhss)
-        && !matches!(case.problem, ProblemSpec::StateControl { .. })
-    {
-        return Err(case
-            .place
-            .error("linear.preconditioner: \"rhss\" is for the kind \"state-constrained-control\"; use \"auto\""));
-    }
-    if linear.method == Some(settings::LinearMethod::Minres) {
-        if matches!(case.problem, ProblemSpec::Flow { convection: true, .. }) {
-            return Err(case.place.error(
-                "linear.method: the Navier-Stokes matrix is not symmetric, as MINRES requires; use GMRES (\"gmres\")",
-            ));
-        } else if matches!(
-            linear.preconditioner,
-            Some(
-                PreconditionerKind::Pcd
-                    | PreconditionerKind::Coupled
-                    | PreconditionerKind::Factored
-                    | PreconditionerKind::Rhss
-            )
-        ) {
-            return Err(case.place.error(
-                "linear.preconditioner: this one is not symmetric, as MINRES requires; use \"norm\", or GMRES",
-            ));
-        }
-    }
-    let is_flow = matches!(case.problem, ProblemSpec::Flow { .. });
-    if matches!(case.problem, ProblemSpec::Custom(_)) {
-        let for_flow = matches!(linear.preconditioner, Some(PreconditionerKind::Mass | PreconditionerKind::Pcd));
-        return match for_flow || linear.method == Some(settings::LinearMethod::Gmres3) {
-            true => Err(case
-                .place
-                .error("\"gmres3\", \"mass\" and \"pcd\" are for the built-in flows; leave [linear] at \"auto\"")),
-            false => Ok(()),
+    use PreconditionerKind::{Auto, Coupled, Factored, Mass, Norm, Pcd, Rhss};
+    let (linear, habits, refuse) =
+        (&case.settings.linear, &case.description.habits, |fault| Err(case.place.error(fault)));
+    let preconditioner = linear.preconditioner.unwrap_or(Auto);
+    if ![Auto, Norm, PreconditionerKind::None].iter().chain(habits.preconditioners).any(|&own| own == preconditioner) {
+        let whose = match preconditioner {
+            Rhss => "\"rhss\" is for the kind \"state-constrained-control\"",
+            Mass | Pcd => "\"mass\" and \"pcd\" are for flow of constant viscosity",
+            _ => "\"coupled\" and \"factored\" are for flow and for your own equations",
         };
+        return refuse(format!("linear.preconditioner: {whose}; use \"auto\""));
     }
-    if linear.method == Some(settings::LinearMethod::Gmres3) && !is_flow {
-        return Err(case
-            .place
-            .error("linear.method: \"gmres3\" is for flow; this matrix is symmetric, so use \"minres\""));
+    let is_three_term = linear.method == Some(settings::LinearMethod::Gmres3);
+    match (linear.method == Some(settings::LinearMethod::Minres), habits.unsymmetric) {
+        (true, Some(name)) => {
+            refuse(format!("linear.method: the {name} matrix is not symmetric, as MINRES requires; use GMRES (\"gmres\")"))
+        }
+        (true, _) if matches!(preconditioner, Pcd | Coupled | Factored | Rhss) => {
+            refuse("linear.preconditioner: this one is not symmetric, as MINRES requires; use \"norm\", or GMRES".into())
+        }
+        _ if is_three_term && !habits.has_three_term_gmres => {
+            refuse("linear.method: \"gmres3\" is for flow of constant viscosity; use \"auto\", or \"minres\" if the matrix is symmetric".into())
+        }
+        _ if case.settings.nonlinear.jacobian_free == Some(true) && (is_three_term || !habits.may_be_jacobian_free) => {
+            refuse("nonlinear.jacobian_free is for flow and for your own equations, and not with \"gmres3\"".into())
+        }
+        _ => Ok(()),
     }
-    if matches!(
-        linear.preconditioner,
-        Some(
-            PreconditionerKind::Mass
-                | PreconditionerKind::Pcd
-                | PreconditionerKind::Coupled
-                | PreconditionerKind::Factored
-        )
-    ) && !is_flow
-    {
-        return Err(case.place.error(
-            "linear.preconditioner: \"mass\", \"pcd\", \"coupled\" and \"factored\" are for flow; use \"auto\"",
-        ));
-    }
-    if case.settings.nonlinear.jacobian_free == Some(true)
-        && (!is_flow || linear.method == Some(settings::LinearMethod::Gmres3))
-    {
-        return Err(case.place.error("nonlinear.jacobian_free is for flow, and not with \"gmres3\""));
-    }
-    Ok(())
 }
 
 /// Keys that the case gives but that have no effect.
@@ -112,12 +79,9 @@ pub(super) fn may_start_afresh(case: &CaseFile) -> bool {
 
 /// Whether the problem is linear, and is solved with its norm as the preconditioner by default.
 fn is_linear(case: &CaseFile) -> bool {
-    match case.problem {
-        ProblemSpec::Flow { convection, .. } => {
-            !convection && super::model::choices(case).preconditioning == Preconditioning::Norm
-        }
-        ProblemSpec::StateControl { .. } | ProblemSpec::Custom(_) => false,
-        ProblemSpec::Linear(_) => true,
+    match case.description.habits.linearity {
+        Linearity::IfNormIsChosen => super::model::choices(case).preconditioning == Preconditioning::Norm,
+        linearity => linearity == Linearity::Always,
     }
 }
 
@@ -130,7 +94,7 @@ pub(super) fn starts_coarse(case: &CaseFile) -> bool {
 
 /// With a `warm` start, the case's own parameter is always tried first.
 pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> NonlinearSolver {
-    let (given, is_control) = (&case.settings, matches!(case.problem, ProblemSpec::StateControl { .. }));
+    let (given, habits) = (&case.settings, &case.description.habits);
     let method = match given.nonlinear.method {
         Some(settings::NonlinearMethod::Picard) => NonlinearMethod::Picard,
         Some(settings::NonlinearMethod::PicardNewton) => NonlinearMethod::PicardThenNewton,
@@ -138,7 +102,6 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
         _ if given.linear.method == Some(settings::LinearMethod::Gmres3) => NonlinearMethod::Picard,
         _ => NonlinearMethod::Newton,
     };
-    let is_flow = matches!(case.problem, ProblemSpec::Flow { .. });
     let direct = given.linear.method == Some(settings::LinearMethod::Direct);
     let mut solver = NonlinearSolver::new(method)
         .stop(stop(case))
@@ -150,35 +113,30 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
         .reuse_preconditioner(if direct { 0.0 } else { 0.1 })
         .coarse_start(starts_coarse(case))
         .anderson(given.nonlinear.anderson.unwrap_or(if is_automatic(case) { ANDERSON_DEPTH } else { 0 }));
-    if matches!(case.problem, ProblemSpec::Custom(_)) {
-        solver = solver.globalization(Globalization::Auto).venturing();
-        // Nothing is known of how well the derived norm suits these equations.
-        if super::model::choices(case).preconditioning == Preconditioning::Auto {
-            solver = solver.strengthen_after(crate::models::derived::PATIENCE);
-        }
-        return match model.parameter().filter(|parameter| continues(case) && parameter.value != parameter.easy) {
-            Some(Parameter { name, value, easy, .. }) => solver.continuation(Continuation::new(name, easy, value)),
-            None => solver,
-        };
+    solver = match habits.steps {
+        Steps::Full => solver.line_search(false),
+        Steps::LineSearch => solver,
+        Steps::Venturing => solver.globalization(Globalization::Auto).venturing(),
+    };
+    if habits.trusts_norm {
+        solver = solver.trusting_the_norm();
     }
-    solver = solver.trusting_the_norm();
-    if is_control {
-        // A step that finds new active nodes raises the residual by up to 1/ε, and is right to.
-        solver = solver.line_search(false);
-    } else if is_flow && super::model::choices(case).preconditioning == Preconditioning::Auto {
-        solver = solver.strengthen_after(FLOW_PATIENCE);
-    } else if !is_flow && chooses_method(case) && super::model::choices(case).preconditioning == Preconditioning::Auto {
-        solver = solver.strengthen_after(crate::models::linear::PATIENCE);
+    let may_change = habits.linearity != Linearity::Always || chooses_method(case);
+    if let Some(patience) =
+        habits.patience.filter(|_| may_change && super::model::choices(case).preconditioning == Preconditioning::Auto)
+    {
+        solver = solver.strengthen_after(patience);
     }
-    let Some(Parameter { name, value, easy, .. }) =
-        model.parameter().filter(|parameter| continues(case) && parameter.value < parameter.easy)
+    let is_hard = |own: &Parameter| own.value < own.easy || own.value > own.easy && habits.pace == Pace::Any;
+    let Some(Parameter { name, value, easy, .. }) = model.parameter().filter(|own| continues(case) && is_hard(own))
     else {
         return solver;
     };
     let (path, decade) = (Continuation::new(name, easy, value), 1.0 / (easy / value).log10());
-    solver.continuation(match is_control {
-        true => if warm { path } else { path.always() }.first_step(decade).extrapolate(false),
-        false => path.first_step(0.3 * decade),
+    solver.continuation(match habits.pace {
+        Pace::Any => path,
+        Pace::Down => path.first_step(0.3 * decade),
+        Pace::Decades => if warm { path } else { path.always() }.first_step(decade).extrapolate(false),
     })
 }
 
@@ -198,13 +156,8 @@ pub(super) fn stop_with(given: &settings::StopSettings, rule: StopRule) -> Stop 
 }
 
 fn forcing(case: &CaseFile) -> Forcing {
-    let (c, q) = match case.problem {
-        // Errors of √ε in the linear solve are enough to move nodes in or out of the active set.
-        ProblemSpec::StateControl { penalty, .. } => (penalty.sqrt().min(0.01), 0.0),
-        // Each restart of MINRES loses what it has learnt, and no nonlinearity calls for one.
-        _ if is_linear(case) => (0.001, 0.5),
-        _ => (0.1, 0.5),
-    };
+    // Each restart of MINRES loses what it has learnt, and in a linear problem no nonlinearity calls for one.
+    let [c, q] = case.description.habits.forcing.unwrap_or(if is_linear(case) { [0.001, 0.5] } else { [0.1, 0.5] });
     let given = &case.settings.forcing;
     let (c, q) = (given.c.unwrap_or(c), given.q.unwrap_or(q));
     let forcing = match given.rule.unwrap_or(ForcingRule::Dembo) {

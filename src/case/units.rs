@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::io::case_file::{LinearSpec, ProblemSpec};
+use crate::physics::Description;
 use crate::{Layout, Result, Units};
 
 /// The units of the residual, if the case's data are in SI units. `obj` is the unit of a control problem's objective.
@@ -20,24 +20,8 @@ fn as_object<S: serde::Serializer>(pairs: &[(String, String)], serializer: S) ->
     serializer.collect_map(pairs.iter().cloned())
 }
 
-/// The units of the Lagrangian and of each block's unknowns, with V for the unit of the domain's measure.
-fn given(problem: &ProblemSpec) -> Option<(&'static str, &'static [&'static str])> {
-    Some(match problem {
-        ProblemSpec::Custom(_) => return None,
-        // With convection the equation is per unit density: viscosity and pressure are kinematic.
-        ProblemSpec::Flow { convection: true, .. } => ("V m^2/s^3", &["m/s", "m^2/s^2"]),
-        ProblemSpec::Flow { .. } => ("V W/m^3", &["m/s", "Pa"]),
-        ProblemSpec::StateControl { .. } => ("V K^2", &["K", "K/m^2", "K m^2"]),
-        ProblemSpec::Linear(LinearSpec::Elasticity { .. }) => ("V J/m^3", &["m", "Pa"]),
-        ProblemSpec::Linear(LinearSpec::PoissonControl { .. } | LinearSpec::BoundaryControl { .. }) => {
-            ("obj", &["K", "obj m^3/(W V)"])
-        }
-        ProblemSpec::Linear(LinearSpec::StokesControl { .. }) => ("obj", &["m/s", "Pa", "obj m^3/(N V)", "obj s/V"]),
-    })
-}
-
-pub(super) fn of(problem: &ProblemSpec, layout: &Layout, dim: usize) -> Result<Option<ResidualUnits>> {
-    let Some((lagrangian, unknowns)) = given(problem) else { return Ok(None) };
+pub(super) fn of(description: &Description, layout: &Layout, dim: usize) -> Result<Option<ResidualUnits>> {
+    let Some((lagrangian, unknowns)) = &description.units else { return Ok(None) };
     let spell = |unit: &str| unit.replace('V', &format!("m^{dim}"));
     let units = layout
         .names()

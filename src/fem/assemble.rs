@@ -13,13 +13,13 @@ use crate::mesh::{Batch, Mesh, Order, dot, quadrature};
 
 /// The elements of a bilinear form, and the polynomial degree of its integrand on a straight cell.
 #[derive(Clone, Copy)]
-pub(crate) struct Form {
+pub(crate) struct Elements {
     pub test: Order,
     pub trial: Order,
     pub degree: usize,
 }
 
-impl Form {
+impl Elements {
     pub fn on(order: Order, degree: usize) -> Self {
         Self { test: order, trial: order, degree }
     }
@@ -28,7 +28,7 @@ impl Form {
 /// The matrix of ∫ integrand(u, v, c), for trial functions u, test functions v, and the values c of `coefficients`.
 pub(crate) fn matrix<const C: usize>(
     mesh: &Mesh,
-    form: Form,
+    form: Elements,
     coefficients: [Scalar<'_>; C],
     integrand: impl Fn(&Shape, &Shape, &[Lanes; C]) -> Lanes + Sync,
 ) -> Csr {
@@ -83,7 +83,7 @@ pub(crate) fn matrix<const C: usize>(
 
 /// The matrix of ∫ u v.
 pub(crate) fn mass(mesh: &Mesh, order: Order) -> Csr {
-    let form = Form::on(order, if order == Order::Linear { 2 } else { 4 });
+    let form = Elements::on(order, if order == Order::Linear { 2 } else { 4 });
     matrix(
         mesh,
         form,
@@ -95,7 +95,7 @@ pub(crate) fn mass(mesh: &Mesh, order: Order) -> Csr {
 
 /// The matrix of ∫ ∇u · ∇v.
 pub(crate) fn stiffness(mesh: &Mesh, order: Order) -> Csr {
-    let form = Form::on(order, if order == Order::Linear { 0 } else { 2 });
+    let form = Elements::on(order, if order == Order::Linear { 0 } else { 2 });
     matrix(
         mesh,
         form,

@@ -49,12 +49,17 @@ impl<'a> Scalar<'a> {
         Self { order: Order::Linear, values, stride: 1, direction: None, by_cell: true }
     }
 
+    /// The function that has this value everywhere.
+    pub fn uniform(value: &'a f64) -> Self {
+        Self { order: Order::Linear, values: std::slice::from_ref(value), stride: 0, direction: None, by_cell: false }
+    }
+
     pub fn derivative(self, direction: usize) -> Self {
         Self { direction: Some(direction), ..self }
     }
 
     #[inline(always)]
-    pub(super) fn at_point(&self, at: &crate::mesh::At, nodal: &[Lanes; 10]) -> Lanes {
+    pub fn at_point(&self, at: &crate::mesh::At, nodal: &[Lanes; 10]) -> Lanes {
         match self.direction {
             None => at.value(self.order, nodal),
             Some(direction) => at.gradient(self.order, nodal)[direction],
@@ -96,16 +101,16 @@ impl Field {
         fields.map(field).collect()
     }
 
-    /// Likewise for a known number of them.
-    pub fn stack<const N: usize>(mesh: &Mesh, fields: [(&str, Order, usize); N]) -> [Self; N] {
-        let stacked = Self::stacked(mesh, fields.into_iter());
-        std::array::from_fn(|index| stacked[index].clone())
+    /// The same `fields` on another mesh.
+    pub fn moved(fields: &[Self], mesh: &Mesh) -> Vec<Self> {
+        let moved = Self::stacked(mesh, fields.iter().map(|own| (own.name.as_str(), own.order, own.components)));
+        moved.into_iter().zip(fields).map(|(new, old)| Self { by_gradient: old.by_gradient, ..new }).collect()
     }
 
     /// A component within `x`. Components beyond the last are zero, so 2D vectors pass for 3D ones.
     pub fn component<'a>(&self, x: &'a [f64], component: usize) -> Scalar<'a> {
         if component >= self.components {
-            return Scalar { order: Order::Linear, values: &[0.0], stride: 0, direction: None, by_cell: false };
+            return Scalar::uniform(&0.0);
         }
         Scalar {
             order: self.order,

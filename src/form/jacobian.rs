@@ -1,17 +1,12 @@
 //! The derivative of the residual: as a matrix, and as its coefficients in each cell.
 
 use super::sweep::{Site, Stage};
-use super::{Form, Term};
+use super::{Form, Jacobian, Term};
+use crate::Linearization;
 use crate::algebra::parallel::{self, GRAIN, Shared};
-use crate::algebra::simd::{LANES, Lanes};
+use crate::algebra::simd::{self, LANES, Lanes};
 use crate::algebra::sparse::{Csr, Pattern};
 use crate::mesh::Order;
-
-/// A scalar matrix for each pair of components that are coupled. Those of the same orders share one pattern.
-pub(crate) struct Jacobian {
-    /// The component of the rows, that of the columns, and the matrix.
-    pub blocks: Vec<([usize; 2], Csr)>,
-}
 
 /// The derivatives of the terms by the unknowns, at the centre of each cell.
 pub(crate) struct Centres {
@@ -21,6 +16,7 @@ pub(crate) struct Centres {
 }
 
 impl Centres {
+    #[inline(always)]
     pub fn at(&self, cell: usize, pair: usize) -> f64 {
         self.values[cell / LANES * self.pairs.len() + pair].0[cell % LANES]
     }
@@ -52,16 +48,55 @@ impl Form {
         Centres { pairs, values }
     }
 
-    fn order(&self, component: usize) -> Order {
+    pub(super) fn order(&self, component: usize) -> Order {
         self.fields[self.components[component].0].order
     }
 
     /// The derivative of the residual at `x`, with each field's rows times its factor.
-    pub fn jacobian(&self, x: &[f64], factors: &[f64]) -> Jacobian {
-        let mut keys: Vec<[usize; 2]> =
-            self.integrands.iter().flat_map(|own| &own.pairs).map(|pair| pair.map(|term| term.component)).collect();
-        keys.sort_unstable();
-        keys.dedup();
+    pub fn jacobian(&self, x: &[f64], factors: &[f64], linearization: Linearization) -> Jacobian {
+        let mut jacobian = self.jacobian_where(x, factors, linearization, |_| true);
+        if linearization == Linearization::Picard {
+            // What is lagged couples nothing.
+            jacobian.blocks.retain(|(key, block)| key[0] == key[1] || block.values().iter().any(|&own| own != 0.0));
+        }
+        jacobian
+    }
+
+    /// Only its blocks between the pairs of fields that are `wanted`.
+    pub fn jacobian_where(
+        &self,
+        x: &[f64],
+        factors: &[f64],
+        linearization: Linearization,
+        wanted: impl Fn([usize; 2]) -> bool,
+    ) -> Jacobian {
+        let pairs = self.integrands.iter().flat_map(|own| &own.pairs);
+        let pairs = pairs.filter(|pair| wanted(pair.map(|term| self.field_of(term))));
+        let mut all: Vec<[usize; 2]> = pairs.map(|pair| pair.map(|term| term.component)).collect();
+        all.sort_unstable();
+        all.dedup();
+        // Blocks with the same formulas, such as the Laplacians of a vector's components, are assembled once.
+        let recipes: Vec<_> = all.iter().map(|&key| self.recipe(key, factors)).collect();
+        let first = |index: usize| recipes.iter().position(|own| *own == recipes[index]).unwrap_or(index);
+        let keys: Vec<[usize; 2]> =
+            (0..all.len()).filter(|&index| first(index) == index).map(|index| all[index]).collect();
+        let matrices = self.assemble(x, factors, linearization, &keys);
+        let matrix = |index: usize| matrices[keys.partition_point(|key| *key < all[first(index)])].clone();
+        Jacobian { blocks: all.iter().enumerate().map(|(index, &key)| (key, matrix(index))).collect() }
+    }
+
+    /// All that the block of two components depends on.
+    fn recipe(&self, key: [usize; 2], factors: &[f64]) -> impl PartialEq {
+        let terms = self.integrands.iter().enumerate().flat_map(|(index, integrand)| {
+            let own =
+                integrand.pairs.iter().zip(&integrand.formulas).filter(|own| own.0.map(|term| term.component) == key);
+            own.map(move |(pair, &formula)| (index, pair.map(|term| term.slot), formula))
+        });
+        (key.map(|component| self.order(component)), factors[self.components[key[0]].0], terms.collect::<Vec<_>>())
+    }
+
+    /// The blocks of these pairs of components, which are in rising order.
+    fn assemble(&self, x: &[f64], factors: &[f64], linearization: Linearization, keys: &[[usize; 2]]) -> Vec<Csr> {
         let patterns: Vec<_> =
             keys.iter().map(|key| self.mesh.pattern(self.order(key[0]), self.order(key[1]))).collect();
         let mut values: Vec<Vec<f64>> =
@@ -71,7 +106,7 @@ impl Form {
         let widest = self.mesh.pattern(highest, highest);
         self.sweep(
             x,
-            Stage::Slopes,
+            Stage::Slopes(linearization),
             #[inline(always)]
             |site, mut slopes| {
                 let offsets = offsets(site, &widest, highest);
@@ -81,125 +116,88 @@ impl Form {
                     let (key, own);
                     (key, (own, slopes)) =
                         (pairs[0].map(|term| term.component), slopes.split_at(pairs.len() * site.points));
-                    let (block, orders) =
-                        (keys.partition_point(|other| *other < key), key.map(|component| self.order(component)));
-                    let (local, factor) = (integrals(site, pairs, own, orders), factors[self.components[key[0]].0]);
-                    let [rows, columns] = orders.map(|order| order.local_nodes(site.batch.dim));
-                    for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
-                        for i in 0..rows {
-                            let start = patterns[block].span(site.batch.nodes[i][lane] as usize).start;
-                            for j in 0..columns {
-                                let entry = start + offsets[lane][i][j] as usize;
-                                // SAFETY: the entry is in this node's row, as `offsets` says; and batches that run at once
-                                // share no node.
-                                unsafe {
-                                    shared[block].write(entry, shared[block].read(entry) + factor * local[i][j].0[lane])
-                                };
-                            }
-                        }
+                    let Ok(block) = keys.binary_search(&key) else { continue };
+                    let orders = key.map(|component| self.order(component));
+                    let (factor, starts) = (factors[self.components[key[0]].0], patterns[block].starts());
+                    let target = (&shared[block], starts, &offsets);
+                    match orders.map(|order| order.local_nodes(site.batch.dim)) {
+                        [3, 3] => add_block::<3, 3>(site, (pairs, own, factor), orders, target),
+                        [3, _] => add_block::<3, 6>(site, (pairs, own, factor), orders, target),
+                        [6, 3] => add_block::<6, 3>(site, (pairs, own, factor), orders, target),
+                        [6, _] => add_block::<6, 6>(site, (pairs, own, factor), orders, target),
+                        [4, 4] => add_block::<4, 4>(site, (pairs, own, factor), orders, target),
+                        [4, _] => add_block::<4, 10>(site, (pairs, own, factor), orders, target),
+                        [_, 4] => add_block::<10, 4>(site, (pairs, own, factor), orders, target),
+                        _ => add_block::<10, 10>(site, (pairs, own, factor), orders, target),
                     }
                 }
             },
         );
-        Jacobian {
-            blocks: keys
-                .into_iter()
-                .zip(patterns.into_iter().zip(values).map(|(pattern, values)| Csr::new(pattern, values)))
-                .collect(),
-        }
+        patterns.into_iter().zip(values).map(|(pattern, values)| Csr::new(pattern, values)).collect()
     }
 }
 
-/// For each cell and pair of its nodes, where the second lies in the row of the first. Vertices have the lowest numbers,
-/// so the same holds in the patterns that have only them as rows or as columns.
+/// For each pair of a cell's nodes and each cell, where the second lies in the row of the first. Vertices have the lowest
+/// numbers, so the same holds in the patterns that have only them as rows or as columns.
+type Offsets = [[[u32; 10]; 10]; LANES];
+
 #[inline(always)]
-fn offsets(site: &Site<'_>, pattern: &Pattern, order: Order) -> [[[u32; 10]; 10]; LANES] {
+fn offsets(site: &Site<'_>, pattern: &Pattern, order: Order) -> Offsets {
     let (mut offsets, nodes) = ([[[0; 10]; 10]; LANES], &site.batch.nodes[..order.local_nodes(site.batch.dim)]);
     for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
+        let mut columns = [0; 16];
+        columns.iter_mut().zip(nodes).for_each(|(column, nodes)| *column = nodes[lane]);
         for (i, row) in nodes.iter().enumerate() {
-            let known = pattern.row(row[lane] as usize);
-            for (j, column) in nodes.iter().enumerate() {
-                offsets[lane][i][j] = known.iter().map(|&other| u32::from(other < column[lane])).sum();
+            let mut counts = [0; 16];
+            for &other in pattern.row(row[lane] as usize) {
+                (0..16).for_each(|j| counts[j] += u32::from(other < columns[j]));
             }
+            offsets[lane][i].copy_from_slice(&counts[..10]);
         }
     }
     offsets
 }
 
-/// The cells' matrices for one pair of components, from the weighted `slopes` of its `pairs` of terms.
-#[inline(always)]
-fn integrals(
+/// Adds the cells' matrices, of `R` rows and `C` columns, for one pair of components: from the weighted `slopes` of its `pairs`
+/// of terms, times `factor`. The `values` are those of a pattern with these `starts`.
+#[inline(never)]
+fn add_block<const R: usize, const C: usize>(
     site: &Site<'_>,
-    pairs: &[[Term; 2]],
-    mut slopes: &[Lanes],
+    (pairs, mut slopes, factor): (&[[Term; 2]], &[Lanes], f64),
     [test, trial]: [Order; 2],
-) -> [[Lanes; 10]; 10] {
-    let ([rows, columns], mut local) =
-        ([test, trial].map(|order| order.local_nodes(site.batch.dim)), [[Lanes::ZERO; 10]; 10]);
-    for pairs in pairs.chunk_by(|a, b| a[0] == b[0]) {
-        for (q, tests) in site.shapes(test, pairs[0][0].slot).iter().enumerate() {
-            let mut changes = [Lanes::ZERO; 10];
-            for (index, pair) in pairs.iter().enumerate() {
-                let (slope, trials) = (slopes[index * site.points + q], &site.shapes(trial, pair[1].slot)[q]);
-                for j in 0..columns {
-                    changes[j] += slope * trials[j];
-                }
-            }
-            for i in 0..rows {
-                for j in 0..columns {
-                    local[i][j] += tests[i] * changes[j];
-                }
-            }
-        }
-        slopes = &slopes[pairs.len() * site.points..];
-    }
-    local
-}
-
-impl Jacobian {
-    pub fn block(&self, key: [usize; 2]) -> Option<&Csr> {
-        self.blocks.iter().find(|block| block.0 == key).map(|block| &block.1)
-    }
-
-    /// y = J x, with the unknowns of `form`.
-    pub fn multiply(&self, form: &Form, x: &[f64], y: &mut [f64]) {
-        for (index, field) in form.fields.iter().enumerate() {
-            let width = field.components;
-            parallel::update(&mut y[field.range.clone()], 512 * width, |piece, y| {
-                y.fill(0.0);
-                for ([row, column], matrix) in self.blocks.iter().filter(|block| form.components[block.0[0]].0 == index)
-                {
-                    let (x, stride) =
-                        (&x[form.place(*column, 0)..], form.fields[form.components[*column].0].components);
-                    let (starts, own) = (&matrix.pattern().starts()[piece.start / width..], form.components[*row].1);
-                    let (columns, entries) = (matrix.pattern().columns(), matrix.values());
-                    for (y, span) in y.chunks_exact_mut(width).zip(starts.windows(2)) {
-                        let span = span[0] as usize..span[1] as usize;
-                        // Two sums halve the wait for the additions.
-                        let ((columns, odd), (entries, last)) =
-                            (columns[span.clone()].as_chunks::<2>(), entries[span].as_chunks::<2>());
-                        let mut sums =
-                            [odd.iter().zip(last).map(|(&other, entry)| entry * x[other as usize * stride]).sum(), 0.0];
-                        for (others, entries) in columns.iter().zip(entries) {
-                            sums = [0, 1].map(|k| sums[k] + entries[k] * x[others[k] as usize * stride]);
+    (values, starts, offsets): (&Shared<'_, f64>, &[u32], &Offsets),
+) {
+    let mut local = [[Lanes::ZERO; C]; R];
+    simd::dispatch(
+        #[inline(always)]
+        || {
+            for pairs in pairs.chunk_by(|a, b| a[0] == b[0]) {
+                for (q, tests) in site.shapes(test, pairs[0][0].slot).iter().enumerate() {
+                    let mut changes = [Lanes::ZERO; C];
+                    for (index, pair) in pairs.iter().enumerate() {
+                        let (slope, trials) = (slopes[index * site.points + q], &site.shapes(trial, pair[1].slot)[q]);
+                        for j in 0..C {
+                            changes[j] += slope * trials[j];
                         }
-                        y[own] += sums[0] + sums[1];
+                    }
+                    for i in 0..R {
+                        for j in 0..C {
+                            local[i][j] += tests[i] * changes[j];
+                        }
                     }
                 }
-            });
-        }
-    }
-
-    /// The same matrix entry by entry.
-    pub fn whole(&self, form: &Form) -> Csr {
-        Csr::from_rows(form.unknowns(), form.unknowns(), |row, sum| {
-            let index = form.fields.partition_point(|field| field.range.end <= row);
-            let (within, width) = (row - form.fields[index].range.start, form.fields[index].components);
-            for (key, matrix) in
-                self.blocks.iter().filter(|block| form.components[block.0[0]] == (index, within % width))
-            {
-                matrix.row(within / width).for_each(|(node, entry)| sum.add(form.place(key[1], node), entry));
+                slopes = &slopes[pairs.len() * site.points..];
             }
-        })
+        },
+    );
+    for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
+        for i in 0..R {
+            let start = starts[site.batch.nodes[i][lane] as usize];
+            for j in 0..C {
+                let entry = (start + offsets[lane][i][j]) as usize;
+                // SAFETY: the entry is in this node's row, as `offsets` says; and batches that run at once share no node.
+                unsafe { values.write(entry, values.read(entry) + factor * local[i][j].0[lane]) };
+            }
+        }
     }
 }

@@ -4,20 +4,27 @@
 //!
 //!   (flux, ∇v) − (source, v) − ⟨flux · n, v⟩ = 0.
 
+mod indicator;
 mod jacobian;
+mod matrix;
 mod physics;
+mod point;
 mod statement;
 mod sweep;
 mod symbol;
 
 use std::sync::Arc;
 
-pub(crate) use jacobian::{Centres, Jacobian};
-pub use physics::{Physics, Point, Unknown};
+pub(crate) use jacobian::Centres;
+pub(crate) use matrix::Jacobian;
+pub use physics::{Physics, Unknown};
+pub use point::Point;
+pub(crate) use point::symbols;
 pub(crate) use statement::{FieldSpec, Input, MAX_COMPONENTS, Statement, Term};
 use sweep::{Side, Stage};
 pub use symbol::{Operand, Symbol};
 
+use crate::Linearization;
 use crate::algebra::parallel::{Shared, lock};
 use crate::algebra::simd::{LANES, Lanes};
 use crate::algebra::vector;
@@ -26,6 +33,7 @@ use crate::mesh::{self, Mesh, Order};
 use statement::Integrand;
 
 /// Equations on one mesh.
+#[derive(Clone)]
 pub(crate) struct Form {
     pub mesh: Arc<Mesh>,
     pub fields: Vec<Field>,
@@ -33,8 +41,9 @@ pub(crate) struct Form {
     pub components: Vec<(usize, usize)>,
     /// The value of [`Input::Parameter`].
     pub parameter: f64,
-    /// For each region of the mesh, the values of [`Input::Regional`].
-    regional: Vec<Vec<f64>>,
+    pub statement: Arc<Statement>,
+    /// Whether some field is linear, and whether some is quadratic.
+    has_order: [bool; 2],
     /// That of the cells, and then that of each boundary flux.
     integrands: Vec<Integrand>,
     sides: Vec<Side>,
@@ -49,16 +58,33 @@ pub(crate) struct NotFinite {
 }
 
 impl Form {
-    /// `fluxes` has, for each of the statement's boundary fluxes, the boundary facets where it holds.
-    pub fn new(mesh: Arc<Mesh>, statement: &Statement, fluxes: &[Vec<usize>], regional: Vec<Vec<f64>>) -> Self {
+    pub fn new(mesh: Arc<Mesh>, statement: Statement) -> Self {
         let specs = &statement.fields;
         let mut fields =
-            Field::stacked(&mesh, specs.iter().map(|spec| (spec.name.as_str(), spec.order, spec.components)));
-        fields.iter_mut().zip(specs).for_each(|(field, spec)| field.by_gradient = spec.has_flux);
-        let components =
-            specs.iter().enumerate().flat_map(|(field, spec)| (0..spec.components).map(move |c| (field, c))).collect();
-        let (integrands, sides) = (statement.integrands(mesh.dim), Side::gather(&mesh, fluxes));
-        Self { mesh, fields, components, parameter: statement.parameter, regional, integrands, sides }
+            Field::stacked(&mesh, specs.iter().map(|spec| (spec.name.as_str(), spec.order, spec.components.len())));
+        fields.iter_mut().zip(specs).for_each(|(field, spec)| field.by_gradient = spec.by_gradient);
+        let components = fields
+            .iter()
+            .enumerate()
+            .flat_map(|(index, field)| (0..field.components).map(move |c| (index, c)))
+            .collect();
+        let has_order = [Order::Linear, Order::Quadratic].map(|order| fields.iter().any(|field| field.order == order));
+        let (integrands, sides) = (statement.integrands(mesh.dim), Side::gather(&mesh, &statement.fluxes));
+        Self {
+            mesh,
+            fields,
+            components,
+            has_order,
+            parameter: statement.parameter,
+            statement: statement.into(),
+            integrands,
+            sides,
+        }
+    }
+
+    /// The same equations on some of the mesh's cells, with no boundary flux.
+    pub fn on_patch(&self, mesh: Arc<Mesh>) -> Self {
+        Self { fields: Field::moved(&self.fields, &mesh), mesh, sides: Vec::new(), ..self.clone() }
     }
 
     pub fn unknowns(&self) -> usize {
@@ -66,7 +92,7 @@ impl Form {
     }
 
     pub fn highest_order(&self) -> Order {
-        if self.fields.iter().all(|field| field.order == Order::Linear) { Order::Linear } else { Order::Quadratic }
+        if self.has_order[Order::Quadratic as usize] { Order::Quadratic } else { Order::Linear }
     }
 
     /// The field of a term.
@@ -121,21 +147,26 @@ impl Form {
     /// The first place at which a term is not finite at `x`, or with `derivatives` one of those.
     pub fn not_finite(&self, x: &[f64], derivatives: bool) -> Option<NotFinite> {
         let first = std::sync::Mutex::new(None::<(usize, NotFinite)>);
-        self.sweep(x, if derivatives { Stage::Slopes } else { Stage::Terms }, |site, weighted| {
-            let bad_lane = |values: &Lanes| (0..LANES).find(|&lane| site.lanes[lane] && !values.0[lane].is_finite());
-            let Some((index, lane)) =
-                weighted.iter().enumerate().find_map(|(index, own)| Some((index, bad_lane(own)?)))
-            else {
-                return;
-            };
-            let (cell, result) = (site.batch.first + lane, index / site.points);
-            let term = if derivatives { site.integrand.pairs[result][0] } else { site.integrand.terms[result] };
-            let position = self.mesh.position(cell, &site.rule[index % site.points].0);
-            let mut first = lock(&first);
-            if first.as_ref().is_none_or(|known| cell < known.0) {
-                *first = Some((cell, NotFinite { term, flux: site.flux, position }));
-            }
-        });
+        self.sweep(
+            x,
+            if derivatives { Stage::Slopes(Linearization::Newton) } else { Stage::Terms },
+            |site, weighted| {
+                let bad_lane =
+                    |values: &Lanes| (0..LANES).find(|&lane| site.lanes[lane] && !values.0[lane].is_finite());
+                let Some((index, lane)) =
+                    weighted.iter().enumerate().find_map(|(index, own)| Some((index, bad_lane(own)?)))
+                else {
+                    return;
+                };
+                let (cell, result) = (site.batch.first + lane, index / site.points);
+                let term = if derivatives { site.integrand.pairs[result][0] } else { site.integrand.terms[result] };
+                let position = self.mesh.position(cell, &site.rule[index % site.points].0);
+                let mut first = lock(&first);
+                if first.as_ref().is_none_or(|known| cell < known.0) {
+                    *first = Some((cell, NotFinite { term, flux: site.flux, position }));
+                }
+            },
+        );
         lock(&first).take().map(|found| found.1)
     }
 }

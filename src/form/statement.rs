@@ -10,9 +10,9 @@ pub(crate) const MAX_COMPONENTS: usize = 16;
 pub(crate) struct FieldSpec {
     pub name: String,
     pub order: Order,
-    pub components: usize,
-    /// Without one, the field's equation is a constraint.
-    pub has_flux: bool,
+    pub components: Vec<String>,
+    /// Whether its errors are measured in the H1 seminorm, rather than in L2.
+    pub by_gradient: bool,
 }
 
 /// A component's value (slot 0), or its derivative along the axis `slot − 1`. It stands for a test function's too, and so
@@ -31,6 +31,8 @@ pub(crate) enum Input {
     Normal(usize),
     /// The number that continuation changes.
     Parameter,
+    /// One in a Newton step and zero in a Picard step: the factor on the derivatives of what is lagged.
+    Exactness,
     Unknown(Term),
     /// A number that differs by region.
     Regional(usize),
@@ -46,6 +48,7 @@ impl Input {
             Self::Coordinate(axis) => axis,
             Self::Normal(axis) => 3 + axis,
             Self::Parameter => 6,
+            Self::Exactness => 7,
             Self::Unknown(Term { component, slot }) => FIRST_UNKNOWN + 4 * component + slot,
             Self::Regional(index) => FIRST_REGIONAL + index,
         }
@@ -56,7 +59,8 @@ impl Input {
         match index {
             0..3 => Self::Coordinate(index),
             3..6 => Self::Normal(index - 3),
-            6..FIRST_UNKNOWN => Self::Parameter,
+            6 => Self::Parameter,
+            7 => Self::Exactness,
             FIRST_UNKNOWN..FIRST_REGIONAL => {
                 Self::Unknown(Term { component: (index - FIRST_UNKNOWN) / 4, slot: (index - FIRST_UNKNOWN) % 4 })
             }
@@ -72,13 +76,24 @@ pub(crate) struct Statement {
     pub fields: Vec<FieldSpec>,
     /// For each component: its source, and then its flux along each axis.
     pub equations: Vec<[Value; 4]>,
-    /// The outward fluxes that parts of the boundary may have: each for some components.
-    pub fluxes: Vec<Vec<(usize, Value)>>,
+    pub fluxes: Vec<BoundaryFlux>,
     /// The value of [`Input::Parameter`] that is asked for.
     pub parameter: f64,
+    /// For each region of the mesh, the values of [`Input::Regional`].
+    pub regional: Vec<Vec<f64>>,
+    /// Symbols beyond the components, their derivatives and the normal; or other meanings for those.
+    pub definitions: Vec<(String, Value)>,
+}
+
+/// The outward flux of some components through some boundary facets.
+#[derive(Clone, Debug)]
+pub(crate) struct BoundaryFlux {
+    pub terms: Vec<(usize, Value)>,
+    pub facets: Vec<usize>,
 }
 
 /// What multiplies each test function in one integral, and the derivatives of that. Only what is not zero is listed.
+#[derive(Clone)]
 pub(super) struct Integrand {
     /// In rising order, and the tape that gives them.
     pub terms: Vec<Term>,
@@ -86,11 +101,25 @@ pub(super) struct Integrand {
     /// A term and an unknown, in rising order of their components; and the tape of those derivatives.
     pub pairs: Vec<[Term; 2]>,
     pub slopes: Tape,
+    /// For each pair, its slope in the graph of the tapes. Equal ones are the same formula.
+    pub formulas: Vec<Value>,
     /// For each pair, the fields' values and derivatives that its slope depends on.
     pub depends: Vec<Vec<Term>>,
+    pub has_coordinates: bool,
 }
 
 impl Statement {
+    /// These fields, with no terms yet.
+    pub fn new(fields: Vec<FieldSpec>) -> Self {
+        let equations = vec![[Value::ZERO; 4]; fields.iter().map(|field| field.components.len()).sum()];
+        Self { fields, equations, ..Self::default() }
+    }
+
+    /// The number of a component among those of all fields.
+    pub fn component(&self, name: &str) -> Option<usize> {
+        self.fields.iter().flat_map(|field| &field.components).position(|own| own == name)
+    }
+
     /// The integrand of the cells, and then those of the boundary fluxes.
     pub(super) fn integrands(&self, dim: usize) -> Vec<Integrand> {
         let inside = self.equations.iter().enumerate().flat_map(|(component, values)| {
@@ -99,7 +128,7 @@ impl Statement {
         let on_boundary = self
             .fluxes
             .iter()
-            .map(|flux| flux.iter().map(|&(component, value)| (Term { component, slot: 0 }, value)).collect());
+            .map(|flux| flux.terms.iter().map(|&(component, value)| (Term { component, slot: 0 }, value)).collect());
         std::iter::once(inside.collect())
             .chain(on_boundary)
             .map(|terms| Integrand::new(self.graph.clone(), terms, dim))
@@ -108,7 +137,8 @@ impl Statement {
 }
 
 impl Integrand {
-    fn new(mut graph: Graph, given: Vec<(Term, Value)>, dim: usize) -> Self {
+    fn new(mut graph: Graph, mut given: Vec<(Term, Value)>, dim: usize) -> Self {
+        given.sort_by_key(|own| own.0);
         // Sources and outward fluxes stand on the other side of the weak form.
         let signed = |(term, value): (Term, Value)| {
             (term, graph.chain(Value::constant(if term.slot == 0 { -1.0 } else { 1.0 }), value))
@@ -134,7 +164,12 @@ impl Integrand {
             values: Tape::new(graph.nodes(), &values),
             pairs,
             slopes: Tape::new(graph.nodes(), &slopes),
+            formulas: slopes,
             depends,
+            has_coordinates: graph
+                .inputs(&values)
+                .iter()
+                .any(|&input| matches!(Input::of(input), Input::Coordinate(_))),
         }
     }
 }

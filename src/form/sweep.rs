@@ -1,7 +1,8 @@
 //! The one loop over cells and facets: it evaluates the formulas at the quadrature points of eight cells at a time.
 
-use super::statement::{Input, Integrand};
-use super::{Form, MAX_COMPONENTS};
+use super::statement::{BoundaryFlux, Input, Integrand};
+use super::{Form, MAX_COMPONENTS, Term};
+use crate::Linearization;
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::mesh::quadrature::{self, Node};
 use crate::mesh::{Batch, Mesh, Order, Shape, Vector, dot};
@@ -13,7 +14,7 @@ const POINTS: usize = BLOCK / LANES;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stage {
     Terms,
-    Slopes,
+    Slopes(Linearization),
     /// The slopes at the cells' centres alone, with no weights.
     Centres,
 }
@@ -29,11 +30,11 @@ pub(super) struct Side {
 
 impl Side {
     /// In rising order of their batches.
-    pub fn gather(mesh: &Mesh, fluxes: &[Vec<usize>]) -> Vec<Self> {
+    pub fn gather(mesh: &Mesh, fluxes: &[BoundaryFlux]) -> Vec<Self> {
         let facets = fluxes
             .iter()
             .enumerate()
-            .flat_map(|(flux, facets)| facets.iter().map(move |&facet| (flux, &mesh.boundary[facet])));
+            .flat_map(|(flux, own)| own.facets.iter().map(move |&facet| (flux, &mesh.boundary[facet])));
         let mut keys: Vec<_> =
             facets.map(|(flux, facet)| ((facet.cell / LANES, facet.opposite, flux), facet.cell % LANES)).collect();
         keys.sort_unstable();
@@ -73,6 +74,8 @@ fn row(order: Order, slot: usize) -> usize {
 /// One thread's work space.
 struct Work {
     shapes: Vec<[Lanes; 10]>,
+    /// The rule whose values of the shape functions those hold.
+    rule: *const Node,
     weights: [Lanes; POINTS],
     normals: [Vector; POINTS],
     nodal: Vec<[Lanes; 10]>,
@@ -89,6 +92,7 @@ impl Form {
         mesh.for_disjoint_batches(|batches| {
             let mut work = Work {
                 shapes: vec![[Lanes::ZERO; 10]; 8 * POINTS],
+                rule: std::ptr::null(),
                 weights: [Lanes::ZERO; POINTS],
                 normals: [[Lanes::ZERO; 3]; POINTS],
                 nodal: vec![[Lanes::ZERO; 10]; MAX_COMPONENTS],
@@ -101,8 +105,8 @@ impl Form {
                 self.sides[first..end].iter().filter(|_| stage != Stage::Centres).map(|side| (side.batch, Some(side)));
             for (index, side) in batches.map(|index| (index, None)).chain(sides) {
                 let (batch, flux) = (mesh.batch(index), side.map(|side| side.flux));
-                let (rule, integrand) =
-                    (&rules[side.map_or(0, |side| 1 + side.opposite)], &self.integrands[flux.map_or(0, |own| 1 + own)]);
+                let rule = &rules[side.map_or(usize::from(batch.curved), |side| 2 + side.opposite)];
+                let integrand = &self.integrands[flux.map_or(0, |own| 1 + own)];
                 self.evaluate(x, stage, (&batch, side, rule, integrand), &mut work);
                 let lanes = side.map_or(std::array::from_fn(|lane| lane < batch.len), |side| side.lanes);
                 let site = Site { batch, lanes, integrand, flux, rule, points: rule.len(), shapes: &work.shapes };
@@ -114,23 +118,22 @@ impl Form {
         });
     }
 
-    /// The rule for cells, and then one for the facet opposite each corner.
+    /// The rules for straight and for curved cells, and then one for the facet opposite each corner.
     fn rules(&self, stage: Stage) -> Vec<Vec<Node>> {
-        let dim = self.mesh.dim;
-        let degree = match stage {
-            Stage::Centres => 1,
-            _ if self.highest_order() == Order::Linear => 2,
-            _ => 5,
+        let (dim, cells) = (self.mesh.dim, &self.integrands[0]);
+        let degree_of = |term: &Term| 1 + self.order(term.component) as usize - usize::from(term.slot > 0);
+        let degrees = match stage {
+            Stage::Centres => [1; 2],
+            Stage::Slopes(_) if cells.formulas.iter().all(|slope| slope.as_constant().is_some()) => {
+                [cells.pairs.iter().map(|pair| pair.iter().map(degree_of).sum()).max().unwrap_or(0), 5]
+            }
+            _ if self.highest_order() == Order::Linear && !cells.has_coordinates => [2, 5],
+            _ => [5; 2],
         };
         let on_facet = |opposite: usize| {
-            let turned = |(point, weight): Node| {
-                let mut coordinates = [0.0; 4];
-                (0..dim).for_each(|k| coordinates[(opposite + 1 + k) % (dim + 1)] = point[k]);
-                (coordinates, weight)
-            };
-            quadrature::rule(dim - 1, 5).into_iter().map(turned).collect()
+            quadrature::rule(dim - 1, 5).iter().map(|node| quadrature::on_facet(dim, opposite, node)).collect()
         };
-        std::iter::once(quadrature::rule(dim, degree)).chain((0..=dim).map(on_facet)).collect()
+        degrees.into_iter().map(|degree| quadrature::rule(dim, degree)).chain((0..=dim).map(on_facet)).collect()
     }
 
     #[inline(never)]
@@ -146,43 +149,64 @@ impl Form {
         simd::dispatch(
             #[inline(always)]
             || {
-                self.measure(batch, side, rule, work);
-                let Work { shapes, weights, normals, nodal, registers, results } = work;
-                let mut gathered = [false; MAX_COMPONENTS];
-                tape.run(
-                    rule.len() * LANES,
-                    registers,
+                batch.unrolled(
                     #[inline(always)]
-                    |input, out| {
-                        let out = out.as_chunks_mut::<LANES>().0;
-                        let term = match Input::of(input) {
-                            Input::Unknown(term) if term.slot <= batch.dim => term,
-                            other => return self.load(other, batch, (rule, normals), out),
-                        };
-                        let (field, own) = self.components[term.component];
-                        let (field, nodal) = (&self.fields[field], &mut nodal[term.component]);
-                        if !std::mem::replace(&mut gathered[term.component], true) {
-                            *nodal = field.component(x, own).gather(batch);
+                    |batch| {
+                        self.measure(batch, side, rule, work);
+                        let Work { shapes, weights, normals, nodal, registers, results, .. } = work;
+                        let mut gathered = [false; MAX_COMPONENTS];
+                        tape.run(
+                            rule.len() * LANES,
+                            registers,
+                            #[inline(always)]
+                            |input, out| {
+                                let out = out.as_chunks_mut::<LANES>().0;
+                                let term = match Input::of(input) {
+                                    Input::Unknown(term) if term.slot <= batch.dim => term,
+                                    other => return self.load(other, stage, batch, (rule, normals), out),
+                                };
+                                let (field, own) = self.components[term.component];
+                                let (field, nodal) = (&self.fields[field], &mut nodal[term.component]);
+                                let is_new = !std::mem::replace(&mut gathered[term.component], true);
+                                for order in [Order::Linear, Order::Quadratic] {
+                                    if order != field.order {
+                                        continue;
+                                    }
+                                    if is_new {
+                                        let values = field.component(x, own);
+                                        *nodal = batch.gather(
+                                            order,
+                                            #[inline(always)]
+                                            |node| values.at_node(node),
+                                        );
+                                    }
+                                    for (out, shapes) in out.iter_mut().zip(&shapes[row(order, term.slot)..]) {
+                                        let mut sum = Lanes::ZERO;
+                                        for i in 0..order.local_nodes(batch.dim) {
+                                            sum += shapes[i] * nodal[i];
+                                        }
+                                        *out = sum.0;
+                                    }
+                                }
+                            },
+                        );
+                        results.resize(tape.result_count() * rule.len(), Lanes::ZERO);
+                        if stage == Stage::Centres {
+                            weights[0] = Lanes([1.0; LANES]);
                         }
-                        for (out, shapes) in out.iter_mut().zip(&shapes[row(field.order, term.slot)..]) {
-                            let mut sum = Lanes::ZERO;
-                            for i in 0..field.order.local_nodes(batch.dim) {
-                                sum += shapes[i] * nodal[i];
+                        for (index, results) in results.chunks_exact_mut(rule.len()).enumerate() {
+                            let points = results.iter_mut().zip(&*weights);
+                            match tape.result(registers, index) {
+                                Operand::Same(value) => points.for_each(|(result, &weight)| *result = weight * value),
+                                Operand::Each(values) => {
+                                    points
+                                        .zip(values.as_chunks().0)
+                                        .for_each(|((result, &weight), &own)| *result = Lanes(own) * weight);
+                                }
                             }
-                            *out = sum.0;
                         }
                     },
-                );
-                results.clear();
-                for index in 0..tape.result_count() {
-                    for (q, &weight) in weights[..rule.len()].iter().enumerate() {
-                        let value = match tape.result(registers, index) {
-                            Operand::Same(value) => Lanes([value; LANES]),
-                            Operand::Each(values) => Lanes(values.as_chunks().0[q]),
-                        };
-                        results.push(if stage == Stage::Centres { value } else { value * weight });
-                    }
-                }
+                )
             },
         );
     }
@@ -190,6 +214,7 @@ impl Form {
     /// The shape functions and the weights at the points of `rule`.
     #[inline(always)]
     fn measure(&self, batch: &Batch<'_>, side: Option<&Side>, rule: &[Node], work: &mut Work) {
+        let is_new = !std::ptr::eq(std::mem::replace(&mut work.rule, rule.as_ptr()), rule.as_ptr());
         let mut shapes = [Shape::default(); 10];
         for (q, node) in rule.iter().enumerate() {
             let at = batch.at(node);
@@ -202,13 +227,16 @@ impl Form {
                     (at.weight * length * batch.dim as f64, slope.map(|own| own / length * -1.0));
             }
             for order in [Order::Linear, Order::Quadratic] {
-                if self.fields.iter().any(|field| field.order == order) {
-                    at.shapes(order, &mut shapes);
-                    for i in 0..order.local_nodes(batch.dim) {
+                if !self.has_order[order as usize] {
+                    continue;
+                }
+                at.shapes(order, &mut shapes);
+                for i in 0..order.local_nodes(batch.dim) {
+                    if is_new {
                         work.shapes[row(order, 0) + q][i] = Lanes([shapes[i].value; LANES]);
-                        for d in 0..batch.dim {
-                            work.shapes[row(order, 1 + d) + q][i] = shapes[i].grad[d];
-                        }
+                    }
+                    for d in 0..batch.dim {
+                        work.shapes[row(order, 1 + d) + q][i] = shapes[i].grad[d];
                     }
                 }
             }
@@ -216,24 +244,31 @@ impl Form {
     }
 
     /// Writes an input that is given, for each point. A derivative across a 2D mesh is zero.
-    fn load(&self, input: Input, batch: &Batch<'_>, (rule, normals): (&[Node], &[Vector]), out: &mut [[f64; LANES]]) {
+    #[inline(always)]
+    fn load(
+        &self,
+        input: Input,
+        stage: Stage,
+        batch: &Batch<'_>,
+        (rule, normals): (&[Node], &[Vector]),
+        out: &mut [[f64; LANES]],
+    ) {
         let mesh = &*self.mesh;
         match input {
             Input::Coordinate(axis) => {
                 let place = |node: usize| {
                     mesh.plane.map_or(mesh.points[node][axis], |plane| plane.point(&mesh.points[node])[axis])
                 };
-                let nodal = batch.gather(Order::Quadratic, place);
-                for (out, node) in out.iter_mut().zip(rule) {
-                    let shapes = Order::Quadratic.values(mesh.dim, &node.0);
-                    *out = nodal.iter().zip(shapes).fold(Lanes::ZERO, |sum, (&own, shape)| sum + own * shape).0;
-                }
+                let order = if batch.curved { Order::Quadratic } else { Order::Linear };
+                let nodal = batch.gather(order, place);
+                out.iter_mut().zip(rule).for_each(|(out, node)| *out = order.interpolate(batch.dim, &node.0, &nodal).0);
             }
             Input::Normal(axis) => out.iter_mut().zip(normals).for_each(|(out, normal)| *out = normal[axis].0),
             Input::Parameter => out.fill([self.parameter; LANES]),
+            Input::Exactness => out.fill([f64::from(stage != Stage::Slopes(Linearization::Picard)); LANES]),
             Input::Regional(index) => {
                 let region = |lane: usize| mesh.regions.of(batch.first + lane.min(batch.len - 1)) as usize;
-                out.fill(std::array::from_fn(|lane| self.regional[region(lane)][index]));
+                out.fill(std::array::from_fn(|lane| self.statement.regional[region(lane)][index]));
             }
             Input::Unknown(_) => out.fill([0.0; LANES]),
         }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+use super::statement::Input;
 use crate::symbolic::{Binary, Graph, Unary, Value};
 
 /// A quantity at a point, such as a field's value. Arithmetic on it builds a formula, which the solver differentiates and
@@ -56,7 +57,7 @@ impl<'a> Symbol<'a> {
     functions!(abs sqrt cbrt exp ln sin cos tan asin acos atan sinh cosh tanh);
     functions_of_two!(powf Power, min Min, max Max, hypot Hypot, atan2 Atan2);
 
-    fn with(self, operation: Binary, other: impl Operand<'a>) -> Self {
+    pub(super) fn with(self, operation: Binary, other: impl Operand<'a>) -> Self {
         let other = other.beside(self).value;
         Self { value: self.graph.borrow_mut().binary(operation, self.value, other), ..self }
     }
@@ -82,6 +83,25 @@ macro_rules! operators {
     )*};
 }
 operators!(Add add Add, Sub sub Subtract, Mul mul Multiply, Div div Divide);
+
+impl<'a> Symbol<'a> {
+    pub(crate) fn has_normal(self) -> bool {
+        self.graph.borrow().inputs(&[self.value]).into_iter().any(|input| matches!(Input::of(input), Input::Normal(_)))
+    }
+
+    /// The sum of the products of the two lists' items, which must not be empty. A product with a zero is left out.
+    pub(crate) fn dot(a: &[Self], b: &[Self]) -> Self {
+        let graph = &mut a[0].graph.borrow_mut();
+        let value = a.iter().zip(b).filter(|(a, b)| !(a.value.is_zero() || b.value.is_zero())).fold(
+            Value::ZERO,
+            |sum, (a, b)| {
+                let product = graph.binary(Binary::Multiply, a.value, b.value);
+                graph.sum(sum, product)
+            },
+        );
+        Self { value, ..a[0] }
+    }
+}
 
 impl Neg for Symbol<'_> {
     type Output = Self;

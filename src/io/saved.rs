@@ -180,7 +180,7 @@ mod tests {
 
     fn sample(dim: usize, cells: usize) -> Vec<u8> {
         let mesh = Mesh::new(&box_mesh(&vec![[0.0, 1.0]; dim], &vec![cells; dim])).unwrap();
-        let fields = Field::stack(&mesh, [("u", Order::Quadratic, 1), ("p", Order::Linear, 1)]);
+        let fields = Field::stacked(&mesh, [("u", Order::Quadratic, 1), ("p", Order::Linear, 1)].into_iter());
         let x: Vec<f64> = mesh.points.iter().chain(&mesh.points[..mesh.vertices]).map(value).collect();
         let mut bytes = Vec::new();
         write(&mut bytes, &mesh, &fields, &x, &vec![("more".into(), vec![1.5, 2.5])]).unwrap();

@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-/// Values at the points, with the components of one point side by side.
+/// Values at the points or on the cells, with the components of each side by side.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct PointField<'a> {
+pub(crate) struct Array<'a> {
     pub name: &'a str,
     pub components: usize,
     pub values: &'a [f64],
@@ -17,7 +17,7 @@ pub(crate) fn write(
     points: &[[f64; 3]],
     nodes_per_cell: usize,
     cells: &[u32],
-    fields: &[PointField],
+    [fields, of_cells]: [&[Array]; 2],
 ) -> io::Result<()> {
     let invalid = |message: String| Err(io::Error::new(io::ErrorKind::InvalidInput, message));
     let cell_type: u8 = match (dim, nodes_per_cell) {
@@ -40,7 +40,7 @@ pub(crate) fn write(
     writeln!(out, "<UnstructuredGrid>")?;
     writeln!(out, r#"<Piece NumberOfPoints="{point_count}" NumberOfCells="{cell_count}">"#)?;
     writeln!(out, "<Points>")?;
-    write_field(out, &PointField { name: "Points", components: 3, values: points.as_flattened() })?;
+    write_field(out, &Array { name: "Points", components: 3, values: points.as_flattened() })?;
     writeln!(out, "</Points>\n<Cells>")?;
     write_array(out, "Int64", "connectivity", 1, cells.iter().map(|&node| i64::from(node).to_le_bytes()))?;
     let offsets = (0..cell_count).map(|cell| ((cell + 1) * nodes_per_cell) as i64);
@@ -48,11 +48,13 @@ pub(crate) fn write(
     write_array(out, "UInt8", "types", 1, std::iter::repeat_n([cell_type], cell_count))?;
     writeln!(out, "</Cells>\n<PointData>")?;
     fields.iter().try_for_each(|field| write_field(out, field))?;
-    writeln!(out, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
+    writeln!(out, "</PointData>\n<CellData>")?;
+    of_cells.iter().try_for_each(|field| write_field(out, field))?;
+    writeln!(out, "</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
 }
 
-fn write_field(out: &mut dyn Write, field: &PointField) -> io::Result<()> {
-    let &PointField { name, components, values } = field;
+fn write_field(out: &mut dyn Write, field: &Array) -> io::Result<()> {
+    let &Array { name, components, values } = field;
     if components != 2 {
         return write_array(out, "Float64", name, components, values.iter().map(|value| value.to_le_bytes()));
     }
@@ -121,9 +123,9 @@ mod tests {
 
     const POINTS: [[f64; 3]; 3] = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
 
-    fn triangle(cells: &[u32], field: PointField) -> io::Result<String> {
+    fn triangle(cells: &[u32], field: Array) -> io::Result<String> {
         let mut file = Vec::new();
-        write(&mut file, 2, &POINTS, cells.len(), cells, &[field])?;
+        write(&mut file, 2, &POINTS, cells.len(), cells, [&[field], &[]])?;
         Ok(String::from_utf8(file).unwrap())
     }
 
@@ -141,7 +143,7 @@ mod tests {
 
     #[test]
     fn vectors_are_padded_and_names_stay_text() {
-        let field = PointField { name: "<u> & \"v\"\n", components: 2, values: &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0] };
+        let field = Array { name: "<u> & \"v\"\n", components: 2, values: &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0] };
         let file = triangle(&[0, 1, 2], field).unwrap();
         assert!(file.contains(r#"Name="&lt;u&gt; &amp; &quot;v&quot; " format="binary" NumberOfComponents="3""#));
         assert!(file.contains(&encoded([1.0, 2.0, 0.0, 3.0, 4.0, 0.0, 5.0, 6.0, 0.0])));
@@ -150,15 +152,15 @@ mod tests {
     #[test]
     fn a_long_array_is_one_stream() {
         let values: Vec<f64> = (0..6000).map(f64::from).collect();
-        let file = triangle(&[0, 1, 2], PointField { name: "a", components: 2000, values: &values }).unwrap();
+        let file = triangle(&[0, 1, 2], Array { name: "a", components: 2000, values: &values }).unwrap();
         assert!(file.contains(&encoded(values)));
     }
 
     #[test]
     fn inconsistent_input_is_refused() {
-        let field = PointField { name: "p", components: 1, values: &[0.0; 3] };
+        let field = Array { name: "p", components: 1, values: &[0.0; 3] };
         assert!(triangle(&[0, 1, 3], field).is_err());
         assert!(triangle(&[0, 1, 2, 0], field).is_err());
-        assert!(triangle(&[0, 1, 2], PointField { components: 2, ..field }).is_err());
+        assert!(triangle(&[0, 1, 2], Array { components: 2, ..field }).is_err());
     }
 }

@@ -188,10 +188,9 @@ impl Facet {
     /// Maps a rule of dimension `dim − 1` onto the facet.
     pub fn quadrature(&self, mesh: &Mesh, rule: &[quadrature::Node]) -> impl Iterator<Item = FacetPoint> {
         let (batch, lane) = (mesh.batch(self.cell / LANES), self.cell % LANES);
-        rule.iter().map(move |(on_facet, weight)| {
-            let mut coordinates = [0.0; 4];
-            (0..mesh.dim).for_each(|k| coordinates[(self.opposite + 1 + k) % (mesh.dim + 1)] = on_facet[k]);
-            let at = batch.at(&(coordinates, *weight));
+        rule.iter().map(move |node| {
+            let at = batch.at(&quadrature::on_facet(mesh.dim, self.opposite, node));
+            let coordinates = at.coordinates;
             // |∇λ| is one over the cell's height above the facet.
             let normal =
                 at.gradients[self.opposite].map(|slope| -(mesh.dim as f64) * at.weight.0[lane] * slope.0[lane]);

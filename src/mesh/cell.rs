@@ -35,6 +35,16 @@ impl Order {
         }
         values
     }
+
+    /// The value there of the function with these nodal values.
+    #[inline(always)]
+    pub fn interpolate(self, dim: usize, l: &[f64; 4], nodal: &[Lanes; 10]) -> Lanes {
+        let (values, mut sum) = (self.values(dim, l), Lanes::ZERO);
+        for i in 0..self.local_nodes(dim) {
+            sum += nodal[i] * values[i];
+        }
+        sum
+    }
 }
 
 /// A vector in each lane; the third component is zero in 2D.
@@ -85,11 +95,7 @@ impl At {
     /// The value of the function with these nodal values.
     #[inline(always)]
     pub fn value(&self, order: Order, nodal: &[Lanes; 10]) -> Lanes {
-        let (values, mut sum) = (order.values(self.dim, &self.coordinates), Lanes::ZERO);
-        for i in 0..order.local_nodes(self.dim) {
-            sum += nodal[i] * values[i];
-        }
-        sum
+        order.interpolate(self.dim, &self.coordinates, nodal)
     }
 
     /// The gradient of the function with these nodal values.
@@ -211,6 +217,12 @@ pub(crate) struct Batch<'a> {
 }
 
 impl Batch<'_> {
+    /// Runs `body` compiled for the batch's own dimension, so that its loops have fixed lengths.
+    #[inline(always)]
+    pub fn unrolled<R>(&self, body: impl FnOnce(&Self) -> R) -> R {
+        if self.dim == 2 { body(&Self { dim: 2, ..*self }) } else { body(&Self { dim: 3, ..*self }) }
+    }
+
     /// The straight cells with the same corners.
     #[inline(always)]
     pub fn straightened(&self) -> Self {
@@ -300,13 +312,15 @@ impl Batch<'_> {
 
     /// The positions of all points of `rule`, point after point and lane after lane.
     pub fn positions(&self, rule: &[Node], positions: &mut Vec<Point>) {
-        let nodal: [_; 3] = std::array::from_fn(|d| self.gather(Order::Quadratic, |node| self.points[node][d]));
+        let order = if self.curved { Order::Quadratic } else { Order::Linear };
         positions.clear();
-        for (coordinates, _) in rule {
-            let at =
-                At { dim: self.dim, coordinates: *coordinates, gradients: Default::default(), weight: Lanes::ZERO };
-            let position = nodal.each_ref().map(|nodal| at.value(Order::Quadratic, nodal));
-            positions.extend((0..LANES).map(|lane| position.map(|x| x.0[lane])));
+        positions.resize(rule.len() * LANES, [0.0; 3]);
+        for d in 0..self.dim {
+            let nodal = self.gather(order, |node| self.points[node][d]);
+            for (node, positions) in rule.iter().zip(positions.chunks_exact_mut(LANES)) {
+                let own = order.interpolate(self.dim, &node.0, &nodal);
+                positions.iter_mut().zip(own.0).for_each(|(position, own)| position[d] = own);
+            }
         }
     }
 }

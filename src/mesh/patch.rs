@@ -49,6 +49,7 @@ impl Mesh {
             (first == node).then_some(())?;
             if local <= self.dim { &mut source.cells } else { &mut source.midside }.push(index);
         }
+        (source.regions, source.plane) = (self.regions.inherited(cells.iter().copied()), self.plane);
         let mesh = Self::new(&source).ok()?;
         let nodes: Vec<usize> = mesh
             .points

@@ -44,6 +44,13 @@ pub(crate) fn rule(dim: usize, degree: usize) -> Vec<Node> {
     }
 }
 
+/// A point of a rule for facets, in the cell whose facet lies `opposite` this corner.
+pub(crate) fn on_facet(dim: usize, opposite: usize, (point, weight): &Node) -> Node {
+    let mut coordinates = [0.0; 4];
+    (0..dim).for_each(|k| coordinates[(opposite + 1 + k) % (dim + 1)] = point[k]);
+    (coordinates, *weight)
+}
+
 /// A product of Gauss rules, collapsed onto the simplex.
 fn collapsed(dim: usize, degree: usize) -> Vec<Node> {
     if dim == 0 {

@@ -26,7 +26,11 @@ impl Mesh {
         }
     }
 
-    pub fn measure_cells(&self, wanted: impl Fn(usize) -> bool) -> Measured {
+    pub fn volume(&self) -> f64 {
+        self.volume_of(|_| true)
+    }
+
+    fn volume_of(&self, wanted: impl Fn(usize) -> bool) -> f64 {
         let (rules, mut size) = ([1, 5].map(|degree| quadrature::rule(self.dim, degree)), 0.0);
         for batch in (0..self.batch_count()).map(|index| self.batch(index)) {
             for at in rules[usize::from(batch.curved)].iter().map(|node| batch.at(node)) {
@@ -34,6 +38,11 @@ impl Mesh {
                     (0..batch.len).filter(|lane| wanted(batch.first + lane)).map(|lane| at.weight.0[lane]).sum::<f64>();
             }
         }
+        size
+    }
+
+    pub fn measure_cells(&self, wanted: impl Fn(usize) -> bool) -> Measured {
+        let size = self.volume_of(&wanted);
         let cells = (0..self.cell_count()).filter(|&cell| wanted(cell));
         let nodes = cells.clone().flat_map(|cell| self.cell(cell)).map(|&node| node as usize);
         Measured { count: cells.count(), size, extent: self.extent(nodes) }

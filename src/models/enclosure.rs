@@ -1,9 +1,9 @@
 //! Enclosed flow: the pressure is fixed only up to a constant, and as much fluid must leave as enters.
 
-use super::{ConditionFault, Conditions};
+use super::ConditionFault;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::Field;
+use crate::fem::{Conditions, Field};
 use crate::mesh::{Mesh, quadrature};
 use crate::{Error, Result};
 
@@ -23,7 +23,7 @@ pub(super) fn enclosed_pieces(mesh: &Mesh, conditions: &Conditions) -> Result<Ve
     }
     let (mut open, mut walled) = (vec![false; count], vec![false; count]);
     for (facet, condition) in conditions.facets(mesh) {
-        let kind = if condition.values.is_some() { &mut walled } else { &mut open };
+        let kind = if condition.is_given() { &mut walled } else { &mut open };
         kind[piece_of[mesh.cell(facet.cell)[0] as usize] as usize] = true;
     }
     if let Some(vertex) = piece_of.iter().position(|&piece| !walled[piece as usize]) {
@@ -58,7 +58,7 @@ pub(super) fn inflow_source(
             let points: Vec<_> = facet.quadrature(mesh, &rule).collect();
             let positions: Vec<_> = points.iter().map(|point| point.position).collect();
             let (mut values, mut fluxes) = (vec![0.0; points.len()], vec![[0.0; 2]; points.len()]);
-            for (c, function) in condition.values.iter().flatten().enumerate() {
+            for (c, function) in condition.values().iter().enumerate() {
                 function(&positions, &mut values)?;
                 for ((point, value), flux) in points.iter().zip(&values).zip(&mut fluxes) {
                     let nodal = |node| velocity.component(rest, c).at_node(node);

@@ -6,7 +6,7 @@ use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
 use crate::fem::Field;
 use crate::mesh::{Mesh, Order};
-pub(super) use crate::precond::Inverse;
+pub(crate) use crate::precond::Inverse;
 use crate::{
     Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Operator, Preconditioner, Result, SparseMatrix,
     operator_fn,
@@ -38,7 +38,7 @@ fn multigrid_with(
 
 /// The exact or an accurate inverse of a scalar elliptic `matrix`, for each component of `field`. With a single
 /// multigrid cycle MINRES would need several times the iterations.
-pub(super) fn elliptic_inverse(
+pub(crate) fn elliptic_inverse(
     mesh: &Mesh,
     field: &Field,
     matrix: &Csr,
@@ -84,7 +84,7 @@ pub(super) fn mass_inverse(mesh: &Mesh, mass: &Csr, accuracy: Accuracy, exact: b
 }
 
 /// The block that applies a scalar `matrix` to each of `components` interleaved vectors.
-pub(super) fn componentwise(matrix: &Csr, components: usize, inverse: Inverse) -> Gram {
+pub(crate) fn componentwise(matrix: &Csr, components: usize, inverse: Inverse) -> Gram {
     let (diagonal, matrix) = (matrix.diagonal(), matrix.clone());
     let product = operator_fn(matrix.height() * components, move |x, y| {
         let store = |_, y: &mut f64, sum| *y = sum;

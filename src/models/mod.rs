@@ -1,11 +1,14 @@
-//! The equations: for each its forms, blocks, norm and preconditioners.
+//! Discrete equations as problems for the solvers: each with its norm, its null space and its preconditioners.
 
-mod conditions;
 pub(crate) mod derived;
+mod discretisation;
 mod enclosure;
+mod faults;
 mod flow;
-mod grams;
+pub(crate) mod grams;
 pub(crate) mod linear;
+mod local;
+mod peclet;
 mod quantities;
 mod stabilisation;
 mod state_control;
@@ -14,7 +17,8 @@ mod state_control_rhss;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-pub(crate) use conditions::{Condition, ConditionFault, Conditions};
+pub(crate) use discretisation::Discretisation;
+pub(crate) use faults::{ConditionFault, EquationFault, FaultyPart};
 pub(crate) use flow::{Flow, FlowData, PATIENCE as FLOW_PATIENCE};
 pub use quantities::{Probe, Quantities};
 pub(crate) use state_control::{StateControl, StateControlData};
@@ -30,13 +34,26 @@ use crate::{Problem, Result};
 /// Its unknowns include the Dirichlet nodes. An iterate holds the boundary values there, and residuals and updates
 /// hold zero.
 pub(crate) trait Model: Problem + Send {
-    fn mesh(&self) -> &Arc<Mesh>;
+    fn equations(&self) -> &Discretisation;
+
+    fn mesh(&self) -> &Arc<Mesh> {
+        &self.equations().form.mesh
+    }
 
     /// The unknown functions, one for each block.
-    fn fields(&self) -> &[Field];
+    fn fields(&self) -> &[Field] {
+        &self.equations().form.fields
+    }
 
-    /// Writes the boundary values into `x`.
-    fn impose(&self, x: &mut [f64]);
+    /// The factor on each field's rows of the form in the model's residual.
+    fn row_factors(&self) -> Vec<f64> {
+        vec![1.0; self.fields().len()]
+    }
+
+    /// The residual of all rows, those of given values included, without those factors.
+    fn reactions(&self, x: &[f64], residual: &mut [f64]) {
+        self.equations().form.residual(x, residual);
+    }
 
     /// What the fields have beyond the unknowns, where a known part was split off.
     fn offset(&self) -> Option<&[f64]> {
@@ -69,7 +86,9 @@ pub(crate) trait Model: Problem + Send {
     }
 
     /// The parameter that [`Problem::set_parameter`] changes, if the model is nonlinear.
-    fn parameter(&self) -> Option<Parameter>;
+    fn parameter(&self) -> Option<Parameter> {
+        None
+    }
 
     /// Values at the vertices that follow from a solution, to be saved beside its fields.
     fn vertex_data(&self, _x: &[f64]) -> Vec<(&'static str, Vec<f64>)> {
@@ -84,11 +103,16 @@ pub(crate) trait Model: Problem + Send {
         1.0
     }
 
-    /// The physical quantities of a solution, other than probes.
-    fn quantities(&self, x: &[f64]) -> Quantities;
+    /// The physical quantities of a solution that only the model knows.
+    fn quantities(&self, _x: &[f64]) -> Quantities {
+        Quantities::default()
+    }
 
     /// The name and the size of one field's error against `exact`, given the [values](Model::values) of all fields.
-    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)>;
+    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
+        let floats = self.norm().null_vectors().any(|null| null[field.range.clone()].iter().any(|&own| own != 0.0));
+        field.error(self.mesh(), x, exact, floats)
+    }
 }
 
 /// The sum of unknowns and their [offset](Model::offset).

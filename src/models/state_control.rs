@@ -14,15 +14,14 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use super::conditions::Dirichlet;
 use super::grams::{self, Accuracy, Inverse, Sandwich};
 use super::state_control_rhss::ScaledRhss;
-use super::{Choices, Conditions, FieldError, Model, Preconditioning, Quantities};
+use super::{Choices, Discretisation, FieldError, Model, Preconditioning, Quantities};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, Function, assemble};
-use crate::mesh::{Mesh, Order};
+use crate::fem::{Function, assemble};
+use crate::mesh::Order;
 use crate::{
     Error, Factorization, Gram, Identity, Multigrid, MultigridOptions, Norm, Problem, Request, Result, SparseMatrix,
     System, operator_fn,
@@ -31,16 +30,14 @@ use crate::{
 /// The problem's coefficients.
 pub(crate) struct StateControlData {
     pub cost: f64,
-    pub penalty: f64,
     pub target: Function,
     /// The lower and the upper bound.
     pub bounds: [Option<Function>; 2],
 }
 
 pub(crate) struct StateControl {
-    mesh: Arc<Mesh>,
-    fields: [Field; 3],
-    dirichlet: Dirichlet,
+    /// Its parameter is the penalty. The residual is not its form's, in which nothing is lumped or interpolated.
+    equations: Discretisation,
     stiffness: Csr,
     mass: Csr,
     lumped: Vec<f64>,
@@ -50,7 +47,6 @@ pub(crate) struct StateControl {
     /// The bounds at each node; infinite where there is none, and at Dirichlet nodes.
     bounds: [Vec<f64>; 2],
     cost: f64,
-    penalty: f64,
     rest: Vec<f64>,
     norm: Norm,
     control_gram: Gram,
@@ -62,9 +58,9 @@ pub(crate) struct StateControl {
 }
 
 impl StateControl {
-    pub fn new(mesh: Arc<Mesh>, conditions: &Conditions, data: &StateControlData, choices: Choices) -> Result<Self> {
-        let fields = Field::stack(&mesh, ["state", "control", "adjoint"].map(|name| (name, Order::Linear, 1)));
-        let (size, dirichlet) = (mesh.vertices, conditions.dirichlet(&mesh, Order::Linear, 1)?);
+    pub fn new(equations: Discretisation, data: &StateControlData, choices: Choices) -> Result<Self> {
+        let (mesh, fields, dirichlet) = (&*equations.form.mesh, &equations.form.fields, &equations.constraints[0]);
+        let size = mesh.vertices;
         let interpolate = |function: Option<&Function>, absent: f64| -> Result<Vec<f64>> {
             let mut values = vec![absent; size];
             function.map_or(Ok(()), |function| function(&mesh.points[..size], &mut values)).map(|()| values)
@@ -86,21 +82,20 @@ impl StateControl {
             .filter(|&node| dirichlet.fixed[node])
             .for_each(|node| (lower[node], upper[node]) = (f64::NEG_INFINITY, f64::INFINITY));
 
-        let (mass, stiffness) = (assemble::mass(&mesh, Order::Linear), assemble::stiffness(&mesh, Order::Linear));
-        let (lumped, mut load, mut rest) = (grams::lumped(&mass), vec![0.0; size], vec![0.0; 3 * size]);
+        let (mass, stiffness) = (assemble::mass(mesh, Order::Linear), assemble::stiffness(mesh, Order::Linear));
+        let (lumped, mut load, rest) = (grams::lumped(&mass), vec![0.0; size], equations.constraints.at_rest());
         mass.multiply(&target, &mut load);
-        dirichlet.impose(&mut rest);
 
         // Schöberl and Zulehner's norm, in which the problem without bounds is stable for every β. It must not
         // depend on the active set, or the outer loop would compare residuals in different norms.
         let energy = mass.plus(data.cost.sqrt(), &stiffness);
         let inverse: Inverse = match choices.exact_norm {
             true => grams::factored(&energy, &dirichlet.fixed, 1)?,
-            false => Arc::new(grams::multigrid(&mesh, Order::Linear, &energy, &dirichlet.fixed, 1)?),
+            false => Arc::new(grams::multigrid(mesh, Order::Linear, &energy, &dirichlet.fixed, 1)?),
         };
         let state = grams::componentwise(&energy, 1, inverse);
         let control =
-            grams::componentwise(&mass, 1, grams::mass_inverse(&mesh, &mass, Accuracy::Rough, choices.exact_norm)?);
+            grams::componentwise(&mass, 1, grams::mass_inverse(mesh, &mass, Accuracy::Rough, choices.exact_norm)?);
         let blocks = [(&state, 1.0), (&control, data.cost), (&state, 1.0 / data.cost)];
         let norm = Norm::new(
             fields
@@ -108,11 +103,9 @@ impl StateControl {
                 .zip(blocks)
                 .map(|(field, (gram, weight))| (&field.name, gram.weighted(choices.weight(field, weight)))),
         )?;
-        let (bounds, cost, penalty) = ([lower, upper], data.cost, data.penalty);
+        let (bounds, cost) = ([lower, upper], data.cost);
         Ok(Self {
-            mesh,
-            fields,
-            dirichlet,
+            equations,
             stiffness,
             mass,
             lumped,
@@ -120,7 +113,6 @@ impl StateControl {
             load,
             bounds,
             cost,
-            penalty,
             rest,
             norm,
             control_gram: control,
@@ -136,13 +128,14 @@ impl StateControl {
     }
 
     fn active(&self, x: &[f64]) -> impl Iterator<Item = bool> {
-        (0..self.mesh.vertices).map(|node| self.violation(x, node) != 0.0)
+        (0..self.equations.form.mesh.vertices).map(|node| self.violation(x, node) != 0.0)
     }
 
     /// The product with the matrix without its penalty, plus `extra(node)` in the state's rows.
     fn multiply(&self, x: &[f64], y: &mut [f64], extra: impl Fn(usize) -> f64 + Sync) {
-        let (size, pattern) = (self.mesh.vertices, self.mass.pattern());
-        let [u, v, p] = self.fields.each_ref().map(|field| &x[field.range.clone()]);
+        let (size, pattern, fixed) =
+            (self.equations.form.mesh.vertices, self.mass.pattern(), &self.equations.constraints[0].fixed);
+        let [u, v, p] = [0, 1, 2].map(|field| &x[field * size..][..size]);
         let (y_u, rest) = y.split_at_mut(size);
         let (y_v, y_p) = rest.split_at_mut(size);
         parallel::fork(0..size, GRAIN / 2, [y_u, y_v, y_p], &|nodes, [y_u, y_v, y_p]| {
@@ -153,7 +146,7 @@ impl StateControl {
                     sums[1] += m * (self.cost * v[j] + p[j]);
                     sums[2] += m * v[j] - k * u[j];
                 }
-                let free = f64::from(!self.dirichlet.fixed[node]);
+                let free = f64::from(!fixed[node]);
                 (y_u[i], y_v[i], y_p[i]) = (free * sums[0], sums[1], free * sums[2]);
             }
             []
@@ -162,7 +155,7 @@ impl StateControl {
 
     /// The whole matrix, given the diagonal G W / ε.
     fn matrix(&self, penalties: &[f64]) -> Csr {
-        let size = self.mesh.vertices;
+        let size = self.equations.form.mesh.vertices;
         let (mass, stiffness) = (&self.mass, &self.stiffness);
         let rows = [
             [(0, 1.0, mass), (2, -1.0, stiffness)],
@@ -175,7 +168,7 @@ impl StateControl {
             }
             penalties.get(row).into_iter().for_each(|&penalty| sum.add(row, penalty));
         });
-        whole.constrained(&[&self.dirichlet.fixed[..], &vec![false; size], &self.dirichlet.fixed].concat())
+        self.equations.constraints.constrained(&whole)
     }
 
     /// diag(C, βM, K̂ C⁻¹ K̂), with C the mass matrix weighted by c and K̂ = K + √(c/β). For c = 1 + G/ε the last
@@ -185,9 +178,9 @@ impl StateControl {
     /// active set. By Rellich's inequality the cost of the control already bounds that weight, so the norm is the same
     /// up to a constant.
     fn matching_norm(&self, penalties: &[f64]) -> Result<Norm> {
-        let (fixed, root) = (&self.dirichlet.fixed, self.cost.sqrt());
-        let layer = (self.cost * self.penalty).powf(0.25);
-        let mut weights = self.mesh.distances_from(|node| penalties[node] > 0.0);
+        let (fixed, root) = (&self.equations.constraints[0].fixed, self.cost.sqrt());
+        let layer = (self.cost * self.equations.form.parameter).powf(0.25);
+        let mut weights = self.equations.form.mesh.distances_from(|node| penalties[node] > 0.0);
         weights.iter_mut().for_each(|distance| *distance = self.cost / (*distance + layer).powi(4));
         let penalised = self.mass.shifted(|node| weights[node] * self.lumped[node]);
         let matched = self
@@ -203,7 +196,14 @@ impl StateControl {
                     false => Ok(Arc::new(Multigrid::with_options(SparseMatrix(matched.clone()), options)?)),
                 }
             },
-            || grams::mass_inverse(&self.mesh, &penalised.constrained(fixed), Accuracy::Rough, self.choices.exact_norm),
+            || {
+                grams::mass_inverse(
+                    self.mesh(),
+                    &penalised.constrained(fixed),
+                    Accuracy::Rough,
+                    self.choices.exact_norm,
+                )
+            },
         );
         let state = state?;
         let schur = Gram::new(
@@ -222,19 +222,28 @@ impl Problem for StateControl {
     }
 
     fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
-        self.multiply(x, residual, |node| self.lumped[node] * self.violation(x, node) / self.penalty - self.load[node]);
+        self.multiply(x, residual, |node| {
+            self.lumped[node] * self.violation(x, node) / self.equations.form.parameter - self.load[node]
+        });
         Ok(())
     }
 
     fn linearize<'a>(&'a mut self, x: &'a [f64], _: Request) -> Result<System<'a>> {
-        let penalties: Vec<f64> =
-            self.active(x).zip(&self.lumped).map(|(active, w)| f64::from(active) * w / self.penalty).collect();
+        let penalties: Vec<f64> = self
+            .active(x)
+            .zip(&self.lumped)
+            .map(|(active, w)| f64::from(active) * w / self.equations.form.parameter)
+            .collect();
         if self.choices.preconditioning == Preconditioning::Direct {
             let matrix = SparseMatrix(self.matrix(&penalties));
             self.factored =
                 Some(self.factored.take().map_or_else(|| Factorization::lu(&matrix), |last| last.refactor(&matrix))?);
         } else if self.choices.preconditioning == Preconditioning::Rhss {
-            self.rhss = Some(ScaledRhss::new(&self.matrix(&penalties), &self.dirichlet.fixed, self.rhss.take())?);
+            self.rhss = Some(ScaledRhss::new(
+                &self.matrix(&penalties),
+                &self.equations.constraints[0].fixed,
+                self.rhss.take(),
+            )?);
         }
         let this = &*self;
         let by_matching = this.factored.is_none() && this.choices.preconditioning == Preconditioning::Auto;
@@ -257,13 +266,13 @@ impl Problem for StateControl {
     }
 
     fn set_parameter(&mut self, penalty: f64) -> Result<()> {
-        self.penalty = penalty;
+        self.equations.form.parameter = penalty;
         Ok(())
     }
 
     fn active_set(&self, x: &[f64]) -> Option<u64> {
         let mut hasher = DefaultHasher::new();
-        for node in (0..self.mesh.vertices).filter(|&node| self.violation(x, node) != 0.0) {
+        for node in (0..self.equations.form.mesh.vertices).filter(|&node| self.violation(x, node) != 0.0) {
             (node, self.violation(x, node) > 0.0).hash(&mut hasher);
         }
         Some(hasher.finish())
@@ -271,32 +280,23 @@ impl Problem for StateControl {
 }
 
 impl Model for StateControl {
-    fn mesh(&self) -> &Arc<Mesh> {
-        &self.mesh
-    }
-
-    fn fields(&self) -> &[Field] {
-        &self.fields
-    }
-
-    fn impose(&self, x: &mut [f64]) {
-        self.dirichlet.impose(x);
-        self.dirichlet.clear(&mut x[self.fields[2].range.clone()]);
+    fn equations(&self) -> &Discretisation {
+        &self.equations
     }
 
     fn parameter(&self) -> Option<super::Parameter> {
         Some(super::Parameter {
             name: "penalty".into(),
-            value: self.penalty,
+            value: self.equations.form.parameter,
             easy: 0.1,
             advice: "Raise the penalty, or leave nonlinear.method at \"auto\" so that it is lowered in stages.",
         })
     }
 
     fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
-        let fields = self.fields.iter().zip([1.0, self.cost, 1.0 / self.cost]);
+        let fields = self.fields().iter().zip([1.0, self.cost, 1.0 / self.cost]);
         fields
-            .map(|(field, weight)| FieldError::new(&self.mesh, field, x, self.choices.weight(field, weight)))
+            .map(|(field, weight)| FieldError::new(self.mesh(), field, x, self.choices.weight(field, weight)))
             .collect()
     }
 
@@ -308,18 +308,16 @@ impl Model for StateControl {
         };
         let misfit: Vec<f64> = x.iter().zip(&self.target).map(|(u, target)| u - target).collect();
         Quantities {
-            objective: Some(0.5 * (square(&misfit) + self.cost * square(&x[self.fields[1].range.clone()]))),
+            objective: Some(0.5 * (square(&misfit) + self.cost * square(&x[self.fields()[1].range.clone()]))),
             active: Some(self.active(x).filter(|&active| active).count()),
-            max_violation: Some((0..self.mesh.vertices).map(|node| self.violation(x, node).abs()).fold(0.0, f64::max)),
+            max_violation: Some(
+                (0..self.equations.form.mesh.vertices).map(|node| self.violation(x, node).abs()).fold(0.0, f64::max),
+            ),
             ..Quantities::default()
         }
     }
 
     fn vertex_data(&self, x: &[f64]) -> Vec<(&'static str, Vec<f64>)> {
         vec![("active", self.active(x).map(f64::from).collect())]
-    }
-
-    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
-        Ok((field.error_name(), field.l2_error(&self.mesh, x, exact, false)?))
     }
 }

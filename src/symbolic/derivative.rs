@@ -94,8 +94,8 @@ impl Graph {
             "ln" | "log" => self.binary(Divide, number(1.0), a),
             "log2" => self.binary(Divide, number(1.0 / LN_2), a),
             "log10" => self.binary(Divide, number(1.0 / LN_10), a),
-            // The rest are steps.
-            _ => Value::ZERO,
+            "ceil" | "floor" | "sign" => Value::ZERO,
+            _ => number(f64::NAN),
         }
     }
 
@@ -134,7 +134,8 @@ impl Graph {
                 let signed = self.binary(Multiply, number([1.0, -1.0][side]), [b, a][side]);
                 self.chain(signed, factor)
             }
-            (Less | LessOrEqual | Binary::And | Binary::Or, _) => Value::ZERO,
+            (Binary::Lagged, 0) => b,
+            (Less | LessOrEqual | Binary::And | Binary::Or | Binary::Lagged, _) => Value::ZERO,
         }
     }
 }

@@ -6,7 +6,9 @@ pub(crate) struct Unary(usize);
 
 type Function = fn(f64) -> f64;
 
+/// [`Unary::ROOT`] comes first.
 const UNARY: &[(&str, Function)] = &[
+    ("sqrt", f64::sqrt),
     ("abs", f64::abs),
     ("acos", f64::acos),
     ("acosh", f64::acosh),
@@ -27,7 +29,6 @@ const UNARY: &[(&str, Function)] = &[
     ("sign", |a| if a == 0.0 { 0.0 } else { a.signum() }),
     ("sin", f64::sin),
     ("sinh", f64::sinh),
-    ("sqrt", f64::sqrt),
     ("tan", f64::tan),
     ("tanh", f64::tanh),
 ];
@@ -46,7 +47,7 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> {
 }
 
 impl Unary {
-    pub const ROOT: Self = Self(20);
+    pub const ROOT: Self = Self(0);
 
     pub fn named(name: &str) -> Option<Self> {
         UNARY.iter().position(|entry| entry.0 == name).map(Self)
@@ -69,6 +70,8 @@ pub(crate) enum Binary {
     Multiply,
     /// A product that is zero if a factor is, even beside infinity. So |u| u has a derivative at zero.
     Chain,
+    /// The first operand, with its derivative times the second. A Picard step makes that zero.
+    Lagged,
     Divide,
     Power,
     Min,
@@ -94,6 +97,7 @@ impl Binary {
             Self::Multiply => a * b,
             Self::Chain if a == 0.0 || b == 0.0 => 0.0,
             Self::Chain => a * b,
+            Self::Lagged => a,
             Self::Divide => a / b,
             // One side may guard the other, as in `x > 0 and log(x) < 1`.
             Self::And if a == 0.0 || b == 0.0 => 0.0,

@@ -42,6 +42,14 @@ pub(crate) enum Node {
     Binary(Binary, Value, Value),
 }
 
+/// One value with the nodes of its graph. After x, y and z, the inputs are the `symbols`.
+#[derive(Clone, Debug)]
+pub(crate) struct Formula {
+    pub nodes: Vec<Node>,
+    pub value: Value,
+    pub symbols: Vec<String>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
     nodes: Vec<Node>,
@@ -57,18 +65,19 @@ impl Graph {
         self.insert(Node::Input(index))
     }
 
-    /// Adds a `value` of another graph's `nodes`, with the same inputs.
-    pub fn graft(&mut self, nodes: &[Node], value: Value) -> Value {
-        let mut known = Vec::with_capacity(nodes.len());
+    /// Adds a formula, in which each symbol stands for what `meaning` gives.
+    pub fn graft(&mut self, formula: &Formula, mut meaning: impl FnMut(&mut Self, &str) -> Value) -> Value {
+        let mut known = Vec::with_capacity(formula.nodes.len());
         let here = |known: &[Value], value: Value| if let Value::Node(index) = value { known[index] } else { value };
-        for &node in nodes {
+        for &node in &formula.nodes {
             known.push(match node {
-                Node::Input(index) => self.input(index),
+                Node::Input(axis @ 0..3) => self.input(axis),
+                Node::Input(index) => meaning(self, &formula.symbols[index - 3]),
                 Node::Unary(function, a) => self.unary(function, here(&known, a)),
                 Node::Binary(operation, a, b) => self.binary(operation, here(&known, a), here(&known, b)),
             });
         }
-        here(&known, value)
+        here(&known, formula.value)
     }
 
     /// For each node, whether one of `values` depends on it.
@@ -105,6 +114,7 @@ impl Graph {
     pub fn binary(&mut self, operation: Binary, a: Value, b: Value) -> Value {
         match (operation, a.as_constant(), b.as_constant()) {
             (_, Some(a), Some(b)) => Value::constant(operation.apply(a, b)),
+            (Binary::Lagged, Some(_), _) => a,
             (Binary::Multiply, Some(1.0), _) => b,
             (Binary::Multiply | Binary::Divide, _, Some(1.0)) => a,
             (Binary::Power, _, Some(n)) if n.fract() == 0.0 && (1.0..=MAX_EXPANDED_POWER).contains(&n.abs()) => {

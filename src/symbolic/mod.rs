@@ -6,5 +6,5 @@ mod graph;
 mod tape;
 
 pub(crate) use functions::{Binary, Unary};
-pub(crate) use graph::{Graph, Node, Value};
+pub(crate) use graph::{Formula, Graph, Node, Value};
 pub(crate) use tape::{BLOCK, Operand, Registers, Tape};

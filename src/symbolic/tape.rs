@@ -136,6 +136,7 @@ fn execute(step: Node, target: usize, points: usize, registers: &mut [Register])
                 Binary::Subtract => combine(out, a, b, |a, b| a - b),
                 Binary::Multiply => combine(out, a, b, |a, b| a * b),
                 Binary::Chain => combine(out, a, b, |a, b| Binary::Chain.apply(a, b)),
+                Binary::Lagged => combine(out, a, b, |a, _| a),
                 Binary::Divide => combine(out, a, b, |a, b| a / b),
                 _ => combine(out, a, b, |a, b| operation.apply(a, b)),
             }

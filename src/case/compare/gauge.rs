@@ -1,11 +1,11 @@
 //! Measures the error of any iterate, against the exact solution or a tight solve.
 
 use crate::Result;
+use crate::case::file::CaseFile;
 use crate::case::outputs::Outputs;
 use crate::case::recorder::{Listener, Recorder};
 use crate::case::{Case, Named, meshes, model, start};
 use crate::fem::{Field, Function, constant};
-use crate::io::case_file::CaseFile;
 use crate::io::case_file::settings::{StopRule, StopSettings};
 use crate::models::Model;
 

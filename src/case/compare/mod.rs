@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::recorder::Recorder;
 use super::{Case, Progress, Report, strategy};
-use crate::io::case_file::CaseFile;
+use crate::case::file::CaseFile;
 use crate::io::case_file::settings::StopRule;
 use crate::{Error, Result};
 use gauge::Gauge;

@@ -1,25 +1,93 @@
 //! The `[[boundary]]` entries.
 
+use std::borrow::Cow;
+
 use super::node::{Node, Table, Value};
-use super::place::{Place, Placed};
-use super::problem::{Kind, Loading, Shape};
-use super::scope::Scope;
+use super::place::Place;
+use super::scope::{Data, Scope};
+use super::shape::Shape;
 use crate::error::Result;
 use crate::io::expression::Expression;
 use crate::io::text::excerpt;
 
-/// One entry. It has `on`, `condition` or both; with both it selects the facets that meet both.
+/// A key by which an entry gives one field a condition. A dot puts it in a table, as in `flux.T`.
 #[derive(Clone, Debug)]
-pub(crate) struct BoundarySpec {
+pub(crate) struct BoundaryKey {
+    pub name: Cow<'static, str>,
+    pub field: usize,
+    /// That of its value. Without one, the key is set to `true`.
+    pub shape: Option<Shape>,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Role {
+    /// The field's values are given.
+    Given,
+    /// Its flux is, or else that is zero. This holds on both sides of a wall inside the domain.
+    Wall,
+    /// Likewise, but it makes sense only on the outside.
+    Outside,
+}
+
+impl BoundaryKey {
+    pub const fn new(name: &'static str, field: usize, shape: Option<Shape>, role: Role) -> Self {
+        Self { name: Cow::Borrowed(name), field, shape, role }
+    }
+
+    /// The key as a case could have it.
+    fn example(&self) -> String {
+        let value = match self.shape {
+            None => "true",
+            Some(Shape::Vector) => "[0, 0]",
+            Some(Shape::Scalar | Shape::Components(1)) => "0",
+            Some(Shape::Components(_)) => "[…]",
+        };
+        format!("{} = {value}", self.name)
+    }
+
+    fn quoted(&self) -> String {
+        if self.shape.is_some() { format!("`{}`", self.name) } else { self.example() }
+    }
+}
+
+/// What an entry says of one field.
+#[derive(Clone, Debug)]
+pub(crate) struct Said {
+    pub key: BoundaryKey,
+    /// Values that are given but have no data are zero.
+    pub data: Option<Data>,
+}
+
+impl Said {
+    /// As a case file states it, with each expression as `shown` gives it.
+    fn stated<'a>(&'a self, shown: impl Fn(&'a str) -> Cow<'a, str>) -> String {
+        let name = &self.key.name;
+        match self.data.as_ref().map(|data| data.value.iter().map(|own| shown(own.text())).collect::<Vec<_>>()) {
+            None => format!("{name} = {}", if self.key.shape.is_some() { "0" } else { "true" }),
+            Some(components) if components.len() == 1 => format!("{name} = {}", components[0]),
+            Some(components) => format!("{name} = [{}]", components.join(", ")),
+        }
+    }
+}
+
+/// The keys `on` and `where`. With both, it selects the facets that meet both.
+#[derive(Clone, Debug)]
+pub(crate) struct Selector {
     pub on: Option<Selection>,
     /// The key `where`: a test of a facet's midpoint.
     pub condition: Option<Expression>,
-    pub kind: BoundaryKind,
-    pub report_force: bool,
-    /// The condition as a case file states it.
-    pub text: String,
     /// The key `on`, or else `where`.
     pub place: Place,
+}
+
+/// One entry.
+#[derive(Clone, Debug)]
+pub(crate) struct BoundarySpec {
+    pub selector: Selector,
+    /// At most one for each field.
+    pub said: Vec<Said>,
+    pub report_force: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -44,135 +112,90 @@ impl std::fmt::Display for Group {
     }
 }
 
-#[derive(Clone, Debug)]
-pub(crate) enum BoundaryKind {
-    Dirichlet(Placed<Vec<Expression>>),
-    /// The Dirichlet value zero, in every component.
-    Zero,
-    /// The weak form's own condition; for flow, nu du/dn - p n = 0.
-    Natural,
-    /// A force on a unit of area.
-    Traction(Placed<Vec<Expression>>),
-    /// The flux is the control.
-    Controlled,
-    /// For a user's own equations, what it says of each field.
-    Fields(Vec<Option<FieldCondition>>),
-}
+impl Selector {
+    /// Those of a table, if it has either key.
+    pub fn read(table: &Table<'_>, scope: &Scope) -> Result<Option<Self>> {
+        let Some(node) = table.get("on").or(table.get("where")) else { return Ok(None) };
+        let (on, condition) = (table.read("on", read_selection)?, table.read("where", |node| scope.condition(node))?);
+        Ok(Some(Self { on, condition, place: node.place.clone() }))
+    }
 
-#[derive(Clone, Debug)]
-pub(crate) enum FieldCondition {
-    Values(Placed<Vec<Expression>>),
-    /// The number of one of the statement's boundary fluxes.
-    Flux(usize),
-}
-
-impl BoundaryKind {
-    /// Whether it gives this field's values, if it says anything of the field. A built-in equation's entries are all about
-    /// its first.
-    pub fn holds(&self, field: usize) -> Option<bool> {
-        match self {
-            Self::Fields(conditions) => conditions[field].as_ref().map(|own| matches!(own, FieldCondition::Values(_))),
-            _ => Some(matches!(self, Self::Dirichlet(_) | Self::Zero)),
-        }
+    pub fn require(table: &Table<'_>, scope: &Scope) -> Result<Self> {
+        let missing = || table.place.error("select facets with on = \"all\", on = [\"NAME\"] or where = \"x < 1e-9\"");
+        Self::read(table, scope)?.ok_or_else(missing)
     }
 }
 
 impl BoundarySpec {
-    pub(super) const LIST: &str = "entries that each begin with [[boundary]], in double brackets";
+    pub const LIST: &str = "entries that each begin with [[boundary]], in double brackets";
 
-    /// Whether it brings no data of its own, and asks for no output.
-    pub fn is_plain(&self) -> bool {
-        let is_zero =
-            |data: &Placed<Vec<Expression>>| data.value.iter().all(|component| component.as_constant() == Some(0.0));
-        !self.report_force
-            && match &self.kind {
-                BoundaryKind::Dirichlet(data) | BoundaryKind::Traction(data) => is_zero(data),
-                BoundaryKind::Fields(all) => {
-                    all.iter().flatten().all(|own| matches!(own, FieldCondition::Values(data) if is_zero(data)))
+    /// The entry that gives all facets this key, with zero as its value.
+    pub fn everywhere(key: BoundaryKey, place: Place) -> Self {
+        let selector = Selector { on: Some(Selection::All), condition: None, place };
+        Self { selector, said: vec![Said { key, data: None }], report_force: false }
+    }
+
+    /// An entry with these `keys`, and with `report_force` if the equation `has_forces`.
+    pub fn read(node: &Node, scope: &Scope, keys: &[BoundaryKey], has_forces: bool) -> Result<Self> {
+        let parts = |key: &BoundaryKey| key.name.split_once('.').map(|(table, own)| (table.to_owned(), own.to_owned()));
+        let mut known: Vec<String> = ["on", "where"].map(str::to_owned).into();
+        for name in keys.iter().map(|key| parts(key).map_or(key.name.to_string(), |parts| parts.0)) {
+            known.extend((!known.contains(&name)).then_some(name));
+        }
+        known.extend(has_forces.then(|| "report_force".to_owned()));
+        let entry = node.table()?.only("key", &known)?;
+        let (selector, mut said) = (Selector::require(&entry, scope)?, Vec::<Said>::new());
+        for key in keys {
+            let node = match parts(key) {
+                None => entry.get(&key.name),
+                Some((table, own)) => {
+                    let beside = keys.iter().filter_map(parts).filter(|other| other.0 == table).map(|other| other.1);
+                    entry.table(&table)?.only("field", &beside.collect::<Vec<_>>())?.get(&own)
                 }
-                _ => true,
+            };
+            let data = match (node, key.shape) {
+                (Some(node), Some(shape)) => Some(shape.read_with(node, scope, key.role != Role::Given)?),
+                (Some(node), None) if node.flag()? => None,
+                _ => continue,
+            };
+            if let Some(other) = said.iter().find(|other| other.key.field == key.field) {
+                return Err(entry.place.error(format!(
+                    "give either {} or {}, not both",
+                    other.key.quoted(),
+                    key.quoted()
+                )));
             }
+            said.push(Said { key: key.clone(), data });
+        }
+        if said.is_empty() {
+            let examples: Vec<String> = keys.iter().filter(|key| key.field == 0).map(BoundaryKey::example).collect();
+            return Err(entry.place.error(format!("give a condition: {}", examples.join(" or "))));
+        }
+        Ok(Self { selector, said, report_force: entry.read("report_force", Node::flag)?.unwrap_or(false) })
     }
 
-    /// A key and its value, as a case file has them.
-    pub(super) fn stated(key: &str, components: &[Expression]) -> String {
-        let value = components.iter().map(|own| excerpt(own.text())).collect::<Vec<_>>().join(", ");
-        if components.len() == 1 { format!("{key} = {value}") } else { format!("{key} = [{value}]") }
+    pub fn about(&self, field: usize) -> Option<&Said> {
+        self.said.iter().find(|said| said.key.field == field)
     }
 
-    /// The entry that gives this condition to the facets that `entry` selects.
-    pub(super) fn selecting(entry: &Table<'_>, scope: &Scope, kind: BoundaryKind, text: String) -> Result<Self> {
-        Ok(Self {
-            place: selector(entry)?.place.clone(),
-            on: entry.read("on", read_selection)?,
-            condition: entry.read("where", |node| scope.condition(node))?,
-            kind,
-            text,
-            report_force: entry.read("report_force", Node::flag)?.unwrap_or(false),
-        })
+    /// Its conditions as a case file states them, with long expressions cut short.
+    pub fn text(&self) -> String {
+        self.said.iter().map(|said| said.stated(|text| excerpt(text).into())).collect::<Vec<_>>().join(", ")
     }
 
-    pub(super) fn read_all(root: &Table<'_>, scope: &Scope, kind: Kind) -> Result<Vec<Self>> {
-        let entries = match root.get("boundary") {
-            Some(entries) => entries.list(Self::LIST)?,
-            None if kind.has_default => &[],
-            None => {
-                return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
-            }
-        };
-        let controlled = kind.loading == Some(Loading::Control);
-        let default = kind.has_default.then(|| Self {
-            on: Some(Selection::All),
-            condition: None,
-            kind: if controlled { BoundaryKind::Controlled } else { BoundaryKind::Zero },
-            text: if controlled { "controlled = true".into() } else { format!("{} = 0", kind.fields[0].0) },
-            report_force: false,
-            place: root.place.clone(),
-        });
-        default.into_iter().map(Ok).chain(entries.iter().map(|entry| Self::read(entry, scope, kind))).collect()
+    pub fn says_the_same(&self, other: &Self) -> bool {
+        let whole = |entry: &Self| entry.said.iter().map(|said| said.stated(Cow::Borrowed)).collect::<Vec<_>>();
+        whole(self) == whole(other) && self.report_force == other.report_force
     }
 
-    fn read(node: &Node, scope: &Scope, kind: Kind) -> Result<Self> {
-        let ((field, shape), natural) = (kind.fields[0], kind.natural);
-        let loading = kind.loading.map(|loading| if loading == Loading::Traction { "traction" } else { "controlled" });
-        let force = (shape == Shape::Vector).then_some("report_force");
-        let keys: Vec<&str> = ["on", "where", field, natural].into_iter().chain(loading).chain(force).collect();
-        let entry = node.table()?.only("key", &keys)?;
-        selector(&entry)?;
-        let flag = |key, kind| entry.read(key, Node::flag).map(|flag| flag.unwrap_or(false).then_some(kind));
-        let given = [
-            (format!("`{field}`"), entry.read(field, |node| shape.read(node, scope))?.map(BoundaryKind::Dirichlet)),
-            (format!("{natural} = true"), flag(natural, BoundaryKind::Natural)?),
-            ("`traction`".into(), entry.read("traction", |node| shape.read(node, scope))?.map(BoundaryKind::Traction)),
-            ("controlled = true".into(), flag("controlled", BoundaryKind::Controlled)?),
-        ];
-        let mut given = given.into_iter().filter_map(|(key, kind)| Some((key, kind?)));
-        let (key, kind) = match (given.next(), given.next()) {
-            (Some(only), None) => only,
-            (Some((first, _)), Some((second, _))) => {
-                return Err(entry.place.error(format!("give either {first} or {second}, not both")));
-            }
-            (None, _) => {
-                let zero = if shape == Shape::Vector { "[0, 0]" } else { "0" };
-                let third = loading.map_or(String::new(), |key| format!(", or `{key}`"));
-                return Err(entry
-                    .place
-                    .error(format!("give a condition: {field} = {zero} or {natural} = true{third}")));
-            }
-        };
-        let text = match &kind {
-            BoundaryKind::Dirichlet(data) | BoundaryKind::Traction(data) => {
-                Self::stated(key.trim_matches('`'), &data.value)
-            }
-            _ => key,
-        };
-        Self::selecting(&entry, scope, kind, text)
+    /// Whether it selects all facets, brings no data of its own, and asks for no output.
+    pub fn is_default(&self) -> bool {
+        let mut components = self.said.iter().filter_map(|said| said.data.as_ref()).flat_map(|data| &data.value);
+        self.selector.on == Some(Selection::All)
+            && self.selector.condition.is_none()
+            && !self.report_force
+            && components.all(|component| component.as_constant() == Some(0.0))
     }
-}
-
-fn selector<'a>(entry: &Table<'a>) -> Result<&'a Node> {
-    let missing = || entry.place.error("select facets with on = \"all\", on = [\"NAME\"] or where = \"x < 1e-9\"");
-    entry.get("on").or(entry.get("where")).ok_or_else(missing)
 }
 
 fn read_selection(node: &Node) -> Result<Selection> {

@@ -1,14 +1,11 @@
 //! A case as it was written, with its overrides, before any key is checked.
 
-use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::node::{Entry, Node, Value};
 use super::place::{Origin, Place};
 use super::syntax;
 use crate::error::Result;
-use crate::form::{Physics, Unknown};
 
 /// The most parts that an override's key may have.
 const MAX_KEY_PARTS: usize = 8;
@@ -16,41 +13,14 @@ const MAX_KEY_PARTS: usize = 8;
 /// Tables whose keys name blocks. A number there is a name, and not an index into a list.
 const BY_BLOCK: &[&str] = &["stop.blocks", "norm.weights"];
 
-/// Keys that exclude each other: overriding the second in the section named first removes the others.
-const RIVALS: &[(&str, &str, &[&str])] = &[
-    ("mesh", "file", &["box", "cells"]),
-    ("mesh", "box", &["file"]),
-    ("boundary", "velocity", &["outflow"]),
-    ("boundary", "outflow", &["velocity"]),
-    ("boundary", "state", &["insulated", "controlled"]),
-    ("boundary", "insulated", &["state", "controlled"]),
-    ("boundary", "controlled", &["state", "insulated"]),
-    ("boundary", "displacement", &["free", "traction"]),
-    ("boundary", "free", &["displacement", "traction"]),
-    ("boundary", "traction", &["displacement", "free"]),
-];
+/// Keys of `[mesh]` that exclude each other: overriding the first removes the others.
+const MESH_RIVALS: &[(&str, &[&str])] = &[("file", &["box", "cells"]), ("box", &["file"])];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Document {
-    pub(super) root: Node,
+    pub root: Node,
     /// What the paths in the text are relative to.
-    pub(super) folder: PathBuf,
-    pub(super) physics: Option<Written>,
-}
-
-/// Equations in Rust, which add their terms to the `[fields]`. They are only read, so no panic leaves them half changed.
-pub(super) struct Written(pub AssertUnwindSafe<Arc<dyn Physics>>);
-
-impl Clone for Written {
-    fn clone(&self) -> Self {
-        Self(AssertUnwindSafe(Arc::clone(&self.0)))
-    }
-}
-
-impl std::fmt::Debug for Written {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.0.fields()).finish()
-    }
+    pub folder: PathBuf,
 }
 
 impl Document {
@@ -58,28 +28,25 @@ impl Document {
     pub(crate) fn parse(text: &str, path: &Path) -> Result<Self> {
         let place = Place { origin: Origin::File { path: path.into(), line: None }, key: String::new() };
         let root = syntax::parse_file(text.trim_start_matches('\u{feff}'), place)?;
-        Ok(Self { root, folder: path.parent().map(Path::to_owned).unwrap_or_default(), physics: None })
+        Ok(Self { root, folder: path.parent().map(Path::to_owned).unwrap_or_default() })
     }
 
-    /// Makes this a case of the kind "custom" whose first fields are those of `physics`.
-    pub(crate) fn state(&mut self, physics: Arc<dyn Physics>) -> Result<()> {
-        self.set("problem.kind", "custom")?;
-        let fields = physics.fields();
-        for Unknown { name, degree, components } in &fields {
-            self.set(&format!("fields.{name}.degree"), &degree.to_string())?;
-            self.set(&format!("fields.{name}.components"), &format!("{components:?}"))?;
-        }
+    /// Puts the entries of a section with these `names` first, and in this order.
+    pub(crate) fn put_first(&mut self, section: &str, names: &[&str]) -> Result<()> {
         let place = self.root.place.clone();
-        if let Value::Table(entries) = &mut child(&mut self.root, "fields", &place)?.value {
-            entries
-                .sort_by_key(|entry| fields.iter().position(|field| field.name == entry.name).unwrap_or(fields.len()));
+        if let Value::Table(entries) = &mut child(&mut self.root, section, &place)?.value {
+            entries.sort_by_key(|entry| names.iter().position(|name| *name == entry.name).unwrap_or(names.len()));
         }
-        self.physics = Some(Written(AssertUnwindSafe(physics)));
         Ok(())
     }
 
     /// Replaces or adds the value at a dotted key. After an error the document is unchanged.
     pub(crate) fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        self.replace(key, value, &|_, _| Vec::new())
+    }
+
+    /// Likewise, and removes the keys beside it that `rivals` gives for its section and its last part.
+    pub(crate) fn replace(&mut self, key: &str, value: &str, rivals: Rivals<'_>) -> Result<()> {
         let parts: Vec<&str> = key.split('.').map(str::trim).collect();
         let key = parts.join(".");
         let top = Place { origin: Origin::Set { key: key.as_str().into(), value: value.into() }, key: String::new() };
@@ -93,7 +60,7 @@ impl Document {
         for (depth, part) in parts.iter().enumerate() {
             let is_last = depth + 1 == parts.len();
             if is_last && !matches!(new.value, Value::Flag(false)) {
-                remove_rivals(node, parts[0], part);
+                remove_rivals(node, parts[0], part, rivals);
             }
             node = child(node, part, &place)?;
             place = place.child(part);
@@ -104,10 +71,12 @@ impl Document {
     }
 }
 
-fn remove_rivals(parent: &mut Node, section: &str, key: &str) {
-    if let Value::Table(entries) = &mut parent.value
-        && let Some((.., rivals)) = RIVALS.iter().find(|rule| (rule.0, rule.1) == (section, key))
-    {
+type Rivals<'a> = &'a dyn Fn(&str, &str) -> Vec<&'static str>;
+
+fn remove_rivals(parent: &mut Node, section: &str, key: &str, rivals: Rivals<'_>) {
+    let of_mesh = MESH_RIVALS.iter().find(|rule| section == "mesh" && rule.0 == key);
+    let rivals = of_mesh.map_or_else(|| rivals(section, key), |rule| rule.1.to_vec());
+    if let Value::Table(entries) = &mut parent.value {
         entries.retain(|entry| !rivals.contains(&entry.name.as_str()));
     }
 }

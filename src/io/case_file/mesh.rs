@@ -44,7 +44,7 @@ pub(crate) enum MeshSource {
 }
 
 impl MeshSpec {
-    pub(super) fn read(root: &Table<'_>, scope: &Scope, folder: &Path, embedded: &[EmbeddedMesh]) -> Result<Self> {
+    pub(crate) fn read(root: &Table<'_>, scope: &Scope, folder: &Path, embedded: &[EmbeddedMesh]) -> Result<Self> {
         let mesh = root.section("mesh", &["file", "box", "cells", "refine"])?;
         let (source, node) = match (mesh.get("file"), mesh.get("box"), mesh.get("cells")) {
             (Some(file), None, None) => (read_file(file, folder, embedded)?, file),

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::io::suggest;
 
 #[derive(Clone, Debug)]
-pub(super) enum Value {
+pub(crate) enum Value {
     Flag(bool),
     Integer(i64),
     Float(f64),
@@ -15,13 +15,13 @@ pub(super) enum Value {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Node {
+pub(crate) struct Node {
     pub value: Value,
     pub place: Place,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub name: String,
     /// Where the key was introduced. An override of an existing key changes only the node's place.
     pub place: Place,
@@ -95,15 +95,15 @@ impl Node {
 }
 
 /// A view of a table's entries.
-pub(super) struct Table<'a> {
+pub(crate) struct Table<'a> {
     pub entries: &'a [Entry],
     pub place: Place,
 }
 
 impl<'a> Table<'a> {
     /// Refuses any name but the known ones. `what` says what the names stand for.
-    pub fn only(self, what: &str, known: &[&str]) -> Result<Self> {
-        let Some(entry) = self.entries.iter().find(|entry| !known.contains(&entry.name.as_str())) else {
+    pub fn only(self, what: &str, known: &[impl AsRef<str>]) -> Result<Self> {
+        let Some(entry) = self.entries.iter().find(|entry| known.iter().all(|own| own.as_ref() != entry.name)) else {
             return Ok(self);
         };
         let place = Place { origin: entry.place.origin.clone(), key: self.place.key.clone() };

@@ -7,26 +7,31 @@ use std::ops::RangeInclusive;
 use super::node::{Entry, Node, Value};
 use super::place::Placed;
 use crate::error::{Error, Result};
-use crate::form::Input;
 use crate::io::expression::{Expression, is_reserved};
-use crate::symbolic::{self, Graph};
 
 const MAX_CONSTANTS: usize = 1000;
 /// The longest expression in bytes, once the formulas that it names are written out.
 const MAX_EXPANDED: usize = 50_000;
 
-/// The names that only a user's own equations may use.
+/// The components of a function of position, or of the fields too.
+pub(crate) type Data = Placed<Vec<Expression>>;
+
+/// What gives the names of a scope their meanings.
 #[derive(Default)]
-pub(super) struct Symbols {
-    /// Each with its number as an input.
-    pub inputs: Vec<(String, usize)>,
+pub(crate) struct Definitions<'a> {
+    /// The names that only equations may use, such as the fields' components. Any other name hides these.
+    pub symbols: Vec<String>,
     /// The constant that continuation changes.
-    pub parameter: Option<String>,
+    pub parameter: Option<&'a str>,
+    pub automatic: &'a [(&'a str, f64)],
+    /// The keys of `[problem]`.
+    pub keys: Vec<&'a Entry>,
+    pub constants: Vec<&'a Entry>,
 }
 
 #[derive(Default)]
-pub(super) struct Scope {
-    symbols: Vec<(String, usize)>,
+pub(crate) struct Scope {
+    symbols: Vec<String>,
     /// Equations see it as a symbol, and all else as this number.
     parameter: Option<(String, f64)>,
     numbers: Vec<(String, f64)>,
@@ -38,17 +43,12 @@ pub(super) struct Scope {
 
 impl Scope {
     /// Evaluates the constants and the problem's parameters, each after those that it mentions.
-    pub fn new(automatic: &[(&str, f64)], parameters: &[&Entry], constants: &[Entry]) -> Result<Self> {
+    pub fn new(Definitions { symbols, parameter, automatic, keys, constants }: Definitions<'_>) -> Result<Self> {
         let numbers = automatic.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
-        Self { numbers, ..Self::default() }.defining(parameters, &constants.iter().collect::<Vec<_>>(), None)
+        Self { symbols, numbers, ..Self::default() }.defining(&keys, &constants, parameter)
     }
 
-    /// Likewise for a user's own equations.
-    pub fn with_symbols(Symbols { inputs, parameter }: Symbols, constants: &[&Entry]) -> Result<Self> {
-        Self { symbols: inputs, ..Self::default() }.defining(&[], constants, parameter)
-    }
-
-    fn defining(mut self, parameters: &[&Entry], constants: &[&Entry], varied: Option<String>) -> Result<Self> {
+    fn defining(mut self, parameters: &[&Entry], constants: &[&Entry], varied: Option<&str>) -> Result<Self> {
         if let Some(extra) = constants.get(MAX_CONSTANTS) {
             return Err(extra.place.error(format!("a case may have at most {MAX_CONSTANTS} constants")));
         }
@@ -64,8 +64,8 @@ impl Scope {
         for Entry { name, node, .. } in in_order_of_need(&[parameters, constants].concat())? {
             let expression = self.parse(node, true)?;
             match expression.as_constant().filter(|_| !expression.is_condition()) {
-                Some(value) if varied.as_ref() == Some(name) => {
-                    self.symbols.insert(0, (name.clone(), Input::Parameter.index()));
+                Some(value) if varied == Some(name) => {
+                    self.symbols.push(name.clone());
                     self.parameter = Some((name.clone(), value));
                 }
                 Some(value) => self.numbers.push((name.clone(), value)),
@@ -106,12 +106,12 @@ impl Scope {
         self.value(node, true)
     }
 
-    /// Adds a constant to the graph of a user's own equations.
-    pub fn named(&self, name: &str, graph: &mut Graph) -> Result<symbolic::Value, String> {
-        Ok(self.parse_text(name, true)?.graft(graph))
+    /// The meaning of a constant, for equations that are written in Rust.
+    pub fn named(&self, name: &str) -> Result<Expression, String> {
+        self.parse_text(name, true)
     }
 
-    fn value(&self, node: &Node, symbolic: bool) -> Result<Expression> {
+    pub(super) fn value(&self, node: &Node, symbolic: bool) -> Result<Expression> {
         let expression = self.parse(node, symbolic)?;
         if expression.is_condition() {
             return Err(node.expected("a value rather than a condition"));
@@ -123,14 +123,6 @@ impl Scope {
         const WHAT: &str = "a condition such as \"x < 1e-9\"";
         node.text(WHAT)?;
         Some(self.parse(node, false)?).filter(Expression::is_condition).ok_or_else(|| node.expected(WHAT))
-    }
-
-    pub fn scalar_field(&self, node: &Node) -> Result<Placed<Vec<Expression>>> {
-        Ok(node.placed(vec![self.expression(node)?]))
-    }
-
-    pub fn vector_field(&self, node: &Node) -> Result<Placed<Vec<Expression>>> {
-        Ok(node.placed(node.per_axis("a list of 2 or 3 components", |item| self.expression(item))?))
     }
 
     /// A finite number, or an expression of constants alone.
@@ -196,7 +188,7 @@ impl Scope {
 }
 
 /// Refuses a name that expressions cannot use.
-pub(super) fn check_name(entry: &Entry) -> Result<()> {
+pub(crate) fn check_name(entry: &Entry) -> Result<()> {
     if !is_name(&entry.name) {
         return Err(entry.place.error("a name has letters, digits and _, and does not begin with a digit"));
     }

@@ -1,5 +1,6 @@
 //! The sections that steer the solver. A key that the case leaves out is `None`, and the solver chooses.
 
+use super::document::Document;
 use super::node::{Node, Table};
 use super::scope::Scope;
 use crate::error::Result;
@@ -89,9 +90,14 @@ choices!(LinearMethod { "auto" => Auto, "minres" => Minres, "gmres" => Gmres, "g
 choices!(PreconditionerKind { "auto" => Auto, "norm" => Norm, "none" => None, "mass" => Mass, "pcd" => Pcd, "coupled" => Coupled, "factored" => Factored, "rhss" => Rhss });
 
 impl Settings {
-    pub(super) const SECTIONS: [&str; 5] = ["stop", "nonlinear", "forcing", "linear", "norm"];
+    pub(crate) const SECTIONS: [&str; 5] = ["stop", "nonlinear", "forcing", "linear", "norm"];
 
-    pub(super) fn read(root: &Table<'_>, scope: &Scope, blocks: &[&str]) -> Result<Self> {
+    /// The settings of a document that states no problem, for unknowns in these blocks.
+    pub(crate) fn read_alone(document: &Document, blocks: &[&str]) -> Result<Self> {
+        Self::read(&document.root.table()?, &Scope::default(), blocks)
+    }
+
+    pub(crate) fn read(root: &Table<'_>, scope: &Scope, blocks: &[&str]) -> Result<Self> {
         let positive = |node| scope.positive(node);
         let per_block = |table: &Table<'_>, key| -> Result<Vec<(String, f64)>> {
             let entries = table.table(key)?.only("block", blocks)?.entries;

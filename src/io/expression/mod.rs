@@ -11,14 +11,13 @@ mod tests;
 
 pub(crate) use parser::is_reserved;
 
-use crate::symbolic::{Graph, Node, Tape, Value};
+use crate::symbolic::{Formula, Tape, Value};
 
 /// A compiled formula.
 #[derive(Clone, Debug)]
 pub(crate) struct Expression {
     text: String,
-    nodes: Vec<Node>,
-    value: Value,
+    formula: Formula,
     tape: Tape,
     is_condition: bool,
 }
@@ -30,22 +29,23 @@ impl Expression {
         Self::with_symbols(text, constants, &[])
     }
 
-    /// Compiles `text`. Of two constants with the same name, the later counts. Each symbol names an input of the graph, and
-    /// a formula that uses one can only be [grafted](Self::graft).
-    pub fn with_symbols(text: &str, constants: &[(String, f64)], symbols: &[(String, usize)]) -> Result<Self, String> {
-        let (graph, term) = parser::parse(text, constants, symbols)?;
-        let (nodes, value) = (graph.nodes().to_vec(), term.value);
-        Ok(Self { text: text.into(), tape: Tape::new(&nodes, &[value]), nodes, value, is_condition: term.is_condition })
+    /// Compiles `text`. Of two constants with the same name, the later counts, and a constant hides a symbol. An expression
+    /// that uses a symbol serves only as a [formula](Self::formula).
+    pub fn with_symbols(text: &str, constants: &[(String, f64)], symbols: &[String]) -> Result<Self, String> {
+        parser::parse(text, constants, symbols).map(|(formula, is_condition)| Self::new(text, formula, is_condition))
     }
 
     pub fn constant(number: f64) -> Self {
-        let value = Value::constant(number);
-        Self { text: number.to_string(), nodes: Vec::new(), value, tape: Tape::new(&[], &[value]), is_condition: false }
+        let formula = Formula { nodes: Vec::new(), value: Value::constant(number), symbols: Vec::new() };
+        Self::new(&number.to_string(), formula, false)
     }
 
-    /// Adds this formula to a graph.
-    pub fn graft(&self, graph: &mut Graph) -> Value {
-        graph.graft(&self.nodes, self.value)
+    fn new(text: &str, formula: Formula, is_condition: bool) -> Self {
+        Self { text: text.into(), tape: Tape::new(&formula.nodes, &[formula.value]), formula, is_condition }
+    }
+
+    pub fn formula(&self) -> &Formula {
+        &self.formula
     }
 
     /// The value at one point. In a loop, [`Self::eval_many`] is several times faster.
@@ -64,7 +64,7 @@ impl Expression {
 
     /// The value, if the formula involves no coordinate.
     pub fn as_constant(&self) -> Option<f64> {
-        self.value.as_constant()
+        self.formula.value.as_constant()
     }
 
     /// Whether the outermost operation is a comparison, `and`, `or` or `not`.

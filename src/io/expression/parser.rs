@@ -3,7 +3,7 @@
 use super::lexer::Token;
 use crate::io::suggest::unknown;
 use crate::io::text::{excerpt, parse_number};
-use crate::symbolic::{Binary, Graph, Unary, Value, functions};
+use crate::symbolic::{Binary, Formula, Graph, Unary, Value, functions};
 
 pub(super) const MAX_BYTES: usize = 500_000;
 /// The deepest nesting of brackets, calls and operators. It bounds the parser's recursion.
@@ -31,9 +31,9 @@ enum Binding {
 
 /// A part of a formula that has been read.
 #[derive(Clone, Copy)]
-pub(super) struct Term {
-    pub value: Value,
-    pub is_condition: bool,
+struct Term {
+    value: Value,
+    is_condition: bool,
 }
 
 impl Term {
@@ -46,21 +46,19 @@ impl Term {
     }
 }
 
-pub(super) fn parse(
-    text: &str,
-    constants: &[(String, f64)],
-    symbols: &[(String, usize)],
-) -> Result<(Graph, Term), String> {
+/// The formula, and whether it is a condition.
+pub(super) fn parse(text: &str, constants: &[(String, f64)], symbols: &[String]) -> Result<(Formula, bool), String> {
     if text.len() > MAX_BYTES {
         return Err(format!("the expression is longer than the limit of {MAX_BYTES} bytes"));
     }
     if text.trim().is_empty() {
         return Err("the expression is empty".into());
     }
-    let mut parser = Parser { text, constants, symbols, next: Token::at(text, 0), graph: Graph::default(), depth: 0 };
+    let (next, graph) = (Token::at(text, 0), Graph::default());
+    let mut parser = Parser { text, constants, symbols, used: Vec::new(), next, graph, depth: 0 };
     let term = parser.expression(Binding::Nothing)?;
     parser.close("", "an operator")?;
-    Ok((parser.graph, term))
+    Ok((Formula { nodes: parser.graph.nodes().to_vec(), value: term.value, symbols: parser.used }, term.is_condition))
 }
 
 fn infix(symbol: &str) -> Option<(Binary, Binding)> {
@@ -81,7 +79,9 @@ fn infix(symbol: &str) -> Option<(Binary, Binding)> {
 struct Parser<'a> {
     text: &'a str,
     constants: &'a [(String, f64)],
-    symbols: &'a [(String, usize)],
+    symbols: &'a [String],
+    /// Those of the symbols that have appeared.
+    used: Vec<String>,
     next: Token<'a>,
     graph: Graph,
     depth: usize,
@@ -163,8 +163,10 @@ impl<'a> Parser<'a> {
             "pi" => Ok(Value::constant(std::f64::consts::PI)),
             text => match self.constants.iter().rfind(|constant| constant.0 == text) {
                 Some(constant) => Ok(Value::constant(constant.1)),
-                None if let Some(symbol) = self.symbols.iter().find(|symbol| symbol.0 == text) => {
-                    Ok(self.graph.input(symbol.1))
+                None if self.symbols.iter().any(|symbol| symbol == text) => {
+                    let place = self.used.iter().position(|used| used == text).unwrap_or(self.used.len());
+                    self.used.extend((place == self.used.len()).then(|| text.to_owned()));
+                    Ok(self.graph.input(3 + place))
                 }
                 None if is_reserved(text) => {
                     Err(self.error(name, &format!("`{text}` is a function; write `{text}(...)`")))
@@ -175,8 +177,7 @@ impl<'a> Parser<'a> {
     }
 
     fn variable_names(&self) -> Vec<&str> {
-        let given =
-            self.constants.iter().map(|constant| &constant.0).chain(self.symbols.iter().map(|symbol| &symbol.0));
+        let given = self.constants.iter().map(|constant| &constant.0).chain(self.symbols);
         VARIABLES.into_iter().chain(given.map(String::as_str)).collect()
     }
 

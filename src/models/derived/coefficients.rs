@@ -69,13 +69,15 @@ impl<'a> Coefficients<'a> {
     pub fn of(&self, field: usize, part: Part, factor: f64) -> Vec<f64> {
         let pairs = self.pairs(|pair| self.form.field_of(pair[0]) == field && Part::of(pair) == Some(part));
         let count = self.form.fields[field].components * if part == Part::Diffusion { self.form.mesh.dim } else { 1 };
-        parallel::collect(self.shares.len(), GRAIN, |cell| {
+        let mut values = vec![0.0; self.shares.len()];
+        for (index, [term, unknown]) in pairs {
             // Convection that is written as a flux has the other sign.
-            let signed = |&(index, [term, unknown]): &(usize, [Term; 2])| {
-                self.centres.at(cell, index) * if term.slot > 0 && unknown.slot == 0 { -1.0 } else { 1.0 }
-            };
-            pairs.iter().map(signed).sum::<f64>() * factor / count as f64
-        })
+            let factor = if term.slot > 0 && unknown.slot == 0 { -factor } else { factor } / count as f64;
+            parallel::update(&mut values, 4 * GRAIN, |cells, values| {
+                values.iter_mut().zip(cells).for_each(|(value, cell)| *value += factor * self.centres.at(cell, index));
+            });
+        }
+        values
     }
 
     /// The velocity that carries a field, by axis and cell.

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::Discretisation;
+use super::Equations;
 use super::coefficients::{Coefficients, Part};
 use super::roles::Role;
 use crate::algebra::parallel::{self, GRAIN};
@@ -13,7 +13,7 @@ use crate::algebra::simd::{LANES, Lanes};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::Scalar;
-use crate::fem::assemble::{self, Form};
+use crate::fem::assemble::{self, Elements};
 use crate::form::Jacobian;
 use crate::mesh::{Mesh, Order, dot};
 use crate::models::stabilisation::{self, COMPENSATION, LEVELLING, PRESSURE, STREAMLINE, VISCOUS};
@@ -26,11 +26,8 @@ pub(super) const MOST_COMPONENTS: usize = 5;
 
 /// What depends on the mesh alone.
 pub(super) struct Levels {
-    /// The component at each place of a node. Constraints come last, so that the others are eliminated before them.
-    components: Vec<usize>,
     graph: Arc<Graph>,
     transfer: Arc<Transfer>,
-    placement: Arc<Placement>,
     linear: Hierarchy,
     /// Of the finest graph and of that of the vertices.
     entries: [Vec<Entry>; 2],
@@ -53,93 +50,81 @@ fn entries(graph: &Graph, couplings: &Csr) -> Vec<Entry> {
         let known = couplings.pattern().row(row as usize);
         for (entry, other) in graph.row(position) {
             let column = graph.order[other];
-            entries[entry] = Entry { row, column, offset: known.partition_point(|&own| own < column) as u32 };
+            entries[entry] = Entry { row, column, offset: known.iter().map(|&own| u32::from(own < column)).sum() };
         }
     }
     entries
 }
 
 impl Levels {
-    pub fn new(equations: &Discretisation, roles: &[Role]) -> Result<Self> {
+    /// `has_constraint` says whether the vertices may carry one.
+    pub fn new(equations: &Equations, has_constraint: bool) -> Result<Self> {
         let (form, mesh) = (&equations.form, &*equations.form.mesh);
-        let order = form.highest_order();
-        let mut components: Vec<usize> = (0..form.components.len()).collect();
-        components.sort_by_key(|&c| !roles[form.components[c].0].constrains.is_empty());
-        let width = components.len().max(2);
-        let laplacians = [order, Order::Linear].map(|order| assemble::stiffness(mesh, order));
+        let laplacians = [form.highest_order(), Order::Linear].map(|order| assemble::stiffness(mesh, order));
         let (linear, graph) = parallel::both(
-            || stabilisation::linear_levels(mesh, &laplacians[1], width, false),
-            || {
-                Arc::new(stabilisation::finest_graph(
-                    mesh,
-                    &laplacians[0],
-                    roles.iter().any(|role| !role.constrains.is_empty()),
-                ))
-            },
+            || stabilisation::linear_levels(mesh, &laplacians[1], form.components.len().max(2), false),
+            || Arc::new(stabilisation::finest_graph(mesh, &laplacians[0], has_constraint)),
         );
         let (linear, embedding) = (linear?, mesh.linear_in_quadratic(&vec![false; mesh.vertices]));
-        let placement = Placement::new(&graph, width, form.unknowns(), |node, place| {
-            let component = *components.get(place)?;
-            (equations.given[form.components[component].0].fixed.get(node) == Some(&false))
-                .then(|| form.place(component, node))
-        });
         let (transfer, entries) = parallel::both(
             || Arc::new(Transfer::new(&graph, &embedding, &linear.graph)),
             || [entries(&graph, &laplacians[0]), entries(&linear.graph, &laplacians[1])],
         );
-        Ok(Self { components, graph, transfer, placement: Arc::new(placement), linear, entries })
+        Ok(Self { graph, transfer, linear, entries })
     }
 
     pub fn preconditioner(
         &self,
-        equations: &Discretisation,
+        equations: &Equations,
         roles: &[Role],
         x: &[f64],
         jacobian: &Jacobian,
     ) -> Result<Box<dyn Preconditioner + Send>> {
+        // The component at each place of a node. Constraints come last, so that the others are eliminated before them.
+        let mut components: Vec<usize> = (0..equations.form.components.len()).collect();
+        components.sort_by_key(|&c| !roles[equations.form.components[c].0].constrains.is_empty());
         let terms = Stabilisation::new(equations, roles, x);
-        Ok(match self.components.len() {
-            ..=2 => Box::new(self.build::<2>(equations, jacobian, &terms)?),
-            3 => Box::new(self.build::<3>(equations, jacobian, &terms)?),
-            4 => Box::new(self.build::<4>(equations, jacobian, &terms)?),
-            _ => Box::new(self.build::<MOST_COMPONENTS>(equations, jacobian, &terms)?),
+        Ok(match components.len() {
+            ..=2 => Box::new(self.build::<2>(equations, &components, jacobian, &terms)?),
+            3 => Box::new(self.build::<3>(equations, &components, jacobian, &terms)?),
+            4 => Box::new(self.build::<4>(equations, &components, jacobian, &terms)?),
+            _ => Box::new(self.build::<MOST_COMPONENTS>(equations, &components, jacobian, &terms)?),
         })
     }
 
     fn build<const K: usize>(
         &self,
-        equations: &Discretisation,
+        equations: &Equations,
+        components: &[usize],
         jacobian: &Jacobian,
         terms: &Stabilisation,
     ) -> Result<Coupled<K>> {
-        let field = |place: usize| equations.form.components[self.components[place]].0;
-        let place = |component: usize| self.components.iter().position(|&own| own == component).unwrap_or(0);
+        let field = |place: usize| equations.form.components[components[place]].0;
+        let place = |component: usize| components.iter().position(|&own| own == component).unwrap_or(0);
         let own = |level: usize| {
-            let matrices = (0..self.components.len())
-                .filter_map(move |own| Some((own, terms.fields[field(own)][level].as_ref()?)));
+            let matrices =
+                (0..components.len()).filter_map(move |own| Some((own, terms.fields[field(own)][level].as_ref()?)));
             matrices.map(|(own, matrix)| ([own; 2], matrix))
         };
         // After these factors a typical diagonal entry is one, in any units.
         let scales: [f64; K] = std::array::from_fn(|own| {
-            let Some(&component) = self.components.get(own) else { return 1.0 };
+            let Some(&component) = components.get(own) else { return 1.0 };
             let matrices = jacobian.block([component; 2]).into_iter().chain(&terms.fields[field(own)][1]);
             let size: f64 = matrices.map(|matrix| vector::magnitude(matrix.values()) / matrix.height() as f64).sum();
             if size.is_normal() { size.powf(-0.5) } else { 1.0 }
         });
         let fixed: Vec<&[bool]> =
-            (0..self.components.len()).map(|own| &equations.given[field(own)].fixed[..]).collect();
+            (0..components.len()).map(|own| &equations.constraints[field(own)].fixed[..]).collect();
 
         let mut fine = BlockMatrix::zero(&self.graph);
         let blocks = jacobian.blocks.iter().map(|(key, matrix)| (key.map(place), matrix));
-        add(&mut fine, &self.entries[0], &fixed, scales, blocks.collect());
+        add(&mut fine, &self.entries[0], scales, blocks.collect());
+        hold(&mut fine, &fixed);
         let (image, mut coarse) = Image::new(&self.transfer, &fine);
-        add(&mut coarse, &self.entries[1], &fixed, scales, own(1).collect());
-        for (own, fixed) in fixed.iter().enumerate() {
-            for vertex in (0..equations.form.mesh.vertices).filter(|&vertex| fixed[vertex]) {
-                coarse.hold(coarse.graph.positions[vertex] as usize, own..own + 1);
-            }
-        }
-        add(&mut fine, &self.entries[0], &fixed, scales, own(0).collect());
+        add(&mut coarse, &self.entries[1], scales, own(1).collect());
+        hold(&mut coarse, &fixed);
+        add(&mut fine, &self.entries[0], scales, own(0).collect());
+        hold(&mut fine, &fixed);
         for ([own, _], matrix) in own(1).filter(|own| terms.is_constraint[field(own.0[0])]) {
             for (vertex, diagonal) in matrix.diagonal().into_iter().enumerate().filter(|vertex| !fixed[own][vertex.0]) {
                 let position = self.graph.positions[vertex] as usize;
@@ -151,30 +136,43 @@ impl Levels {
             || IncompleteLu::new(fine, COMPENSATION[0]),
             || Solver::new(&self.linear, coarse, &stabilisation::smoother, Effort::IN_CYCLE),
         );
-        Ok(Coupled::new(Cycle::new(image, coarse?, Box::new(smoother)), self.placement.clone(), scales))
+        let placement = Placement::new(&self.graph, K, equations.form.unknowns(), |node, own| {
+            (fixed.get(own)?.get(node) == Some(&false)).then(|| equations.form.place(components[own], node))
+        });
+        Ok(Coupled::new(Cycle::new(image, coarse?, Box::new(smoother)), Arc::new(placement), scales))
     }
 }
 
-/// Adds scalar matrices to one of blocks, with rows and columns times `scales`, and without those that are `fixed`.
-fn add<const K: usize>(
-    matrix: &mut BlockMatrix<K>,
-    entries: &[Entry],
-    fixed: &[&[bool]],
-    scales: [f64; K],
-    addends: Vec<Addend<'_>>,
-) {
+/// Adds scalar matrices to one of blocks, with rows and columns times `scales`.
+fn add<const K: usize>(matrix: &mut BlockMatrix<K>, entries: &[Entry], scales: [f64; K], mut addends: Vec<Addend<'_>>) {
+    let shape = |addend: &Addend<'_>| [addend.1.height(), addend.1.width()];
+    addends.sort_by_key(shape);
     parallel::update(&mut matrix.blocks, GRAIN / 4, |piece, blocks| {
-        for &([i, j], scalar) in &addends {
-            let (factor, starts) = (scales[i] * scales[j], scalar.pattern().starts());
-            let (rows, columns) = (&fixed[i][..scalar.height()], &fixed[j][..scalar.width()]);
-            for (block, entry) in blocks.iter_mut().zip(&entries[piece.clone()]) {
-                if rows.get(entry.row as usize) == Some(&false) && columns.get(entry.column as usize) == Some(&false) {
-                    block[i][j] +=
-                        (factor * scalar.values()[(starts[entry.row as usize] + entry.offset) as usize]) as f32;
-                }
+        for same in addends.chunk_by(|a, b| shape(a) == shape(b)) {
+            // The blocks that these addends have, each with its place among their values.
+            let ([height, width], starts) = (shape(&same[0]), same[0].1.pattern().starts());
+            let (mut places, mut count) = (vec![(0, 0); blocks.len() + 1], 0);
+            for (block, entry) in entries[piece.clone()].iter().enumerate() {
+                places[count] = (block, (starts[height.min(entry.row as usize)] + entry.offset) as usize);
+                count += usize::from(((entry.row as usize) < height) & ((entry.column as usize) < width));
+            }
+            for &([i, j], scalar) in same {
+                let (factor, values) = (scales[i] * scales[j], scalar.values());
+                places[..count]
+                    .iter()
+                    .for_each(|&(block, place)| blocks[block][i][j] += (factor * values[place]) as f32);
             }
         }
     });
+}
+
+/// Takes out the unknowns that are `fixed`, given by their place at a node and then by node.
+fn hold<const K: usize>(matrix: &mut BlockMatrix<K>, fixed: &[&[bool]]) {
+    for (own, fixed) in fixed.iter().enumerate() {
+        for node in (0..fixed.len().min(matrix.graph.len())).filter(|&node| fixed[node]) {
+            matrix.hold(matrix.graph.positions[node] as usize, own..own + 1);
+        }
+    }
 }
 
 struct Stabilisation {
@@ -195,7 +193,7 @@ impl Transport {
     fn times(&self, mesh: &Mesh, order: Order, viscous: f64) -> Vec<f64> {
         let of_batch = |index: usize| {
             let batch = mesh.batch(index);
-            let gather = |values: &[f64]| Lanes::from_fn(|lane| values[batch.first + lane.min(batch.len - 1)]);
+            let gather = |values: &[f64]| Scalar::on_cells(values).gather(&batch)[0];
             let (at, wind) =
                 (batch.straightened().at(&(mesh.centre(), 1.0)), self.wind.each_ref().map(|axis| gather(axis)));
             let time = stabilisation::time_scale(
@@ -218,7 +216,7 @@ impl Transport {
         let [x, y, z] = self.wind.each_ref().map(|axis| Scalar::on_cells(axis));
         assemble::matrix(
             mesh,
-            Form::on(order, 2 * order as usize),
+            Elements::on(order, 2 * order as usize),
             [x, y, z, Scalar::on_cells(times)],
             #[inline(always)]
             |u, v, &[x, y, z, time]| dot(&[x, y, z], &u.grad) * dot(&[x, y, z], &v.grad) * time * share,
@@ -227,7 +225,7 @@ impl Transport {
 }
 
 impl Stabilisation {
-    fn new(equations: &Discretisation, roles: &[Role], x: &[f64]) -> Self {
+    fn new(equations: &Equations, roles: &[Role], x: &[f64]) -> Self {
         let (form, mesh) = (&equations.form, &*equations.form.mesh);
         let coefficients = Coefficients::at(form, x);
         let transport = |field: usize| {
@@ -258,7 +256,7 @@ impl Stabilisation {
 }
 
 /// Minus shares of τ ∇p · ∇q and of p's variance within each cell, for each field that p constrains.
-fn constraint(equations: &Discretisation, role: &Role, transports: &[(Transport, Vec<f64>)]) -> Csr {
+fn constraint(equations: &Equations, role: &Role, transports: &[(Transport, Vec<f64>)]) -> Csr {
     let mesh = &*equations.form.mesh;
     let sum = |term: &(dyn Fn(usize, usize) -> f64 + Sync)| {
         parallel::collect(mesh.cell_count(), GRAIN, |cell| {
@@ -275,7 +273,7 @@ fn constraint(equations: &Discretisation, role: &Role, transports: &[(Transport,
     let mean = 1.0 / (mesh.dim + 1) as f64;
     assemble::matrix(
         mesh,
-        Form::on(Order::Linear, 2),
+        Elements::on(Order::Linear, 2),
         [Scalar::on_cells(&times), Scalar::on_cells(&levelling)],
         #[inline(always)]
         |p, q, &[time, levelling]| {

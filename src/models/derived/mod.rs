@@ -2,53 +2,46 @@
 
 mod coefficients;
 mod coupled;
-mod faults;
 mod norm;
 mod null_space;
 mod preconditioner;
 mod roles;
 mod start;
 
-use std::sync::Arc;
-
-pub(crate) use faults::{EquationFault, FaultyPart};
 use norm::Block;
 use preconditioner::Preconditioners;
 use roles::Role;
 
-use super::conditions::Dirichlet;
-use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities};
-use crate::algebra::vector;
-use crate::fem::{Field, Function};
-use crate::form::{Form, Statement};
-use crate::mesh::Mesh;
+use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioning, faults, local, peclet};
+use crate::algebra::{parallel, vector};
+use crate::fem::{Function, Scalar};
 use crate::{DifferenceQuotient, Error, Linearization, Norm, Problem, Request, Result, System, operator_fn};
+use coefficients::{Coefficients, Part};
 
 /// The iterations that a linear solve is given before a stronger preconditioner is considered.
 pub(crate) const PATIENCE: usize = 40;
 
-/// Equations and their data on one mesh.
-pub(crate) struct DerivedData {
-    pub statement: Statement,
-    /// For each field, where its values are given.
-    pub conditions: Vec<Conditions>,
-    /// For each of the statement's boundary fluxes, its facets.
-    pub fluxes: Vec<Vec<usize>>,
-    /// For each region, the numbers that differ by region.
-    pub regional: Vec<Vec<f64>>,
+/// What may help the solve, beyond the equations.
+#[derive(Default)]
+pub(crate) struct Hints {
     /// For each field, the components of its start if that is not zero.
     pub starts: Vec<Option<Vec<Function>>>,
-    /// The name of the statement's parameter, and a value at which the equations are easy.
+    /// The name of the form's parameter, and a value at which the equations are easy.
     pub continuation: Option<(String, f64)>,
 }
 
-/// The discrete equations, apart from how they are solved.
-struct Discretisation {
-    form: Form,
-    /// For each field.
-    given: Vec<Dirichlet>,
+struct Equations {
+    general: Discretisation,
     /// For each field, the width over √12 of a channel with as much wall on which the field is given.
     lengths: Vec<f64>,
+}
+
+impl std::ops::Deref for Equations {
+    type Target = Discretisation;
+
+    fn deref(&self) -> &Discretisation {
+        &self.general
+    }
 }
 
 /// What follows from the equations at a typical state. It changes with the parameter.
@@ -56,15 +49,13 @@ struct Scaling {
     roles: Vec<Role>,
     blocks: Vec<Block>,
     norm: Norm,
-    /// The fields that are determined only up to a constant.
-    floating: Vec<usize>,
     /// What is added to the residual so that rounded data have a solution.
     balance: Option<Vec<f64>>,
     is_symmetric: bool,
 }
 
 pub(crate) struct Derived {
-    equations: Discretisation,
+    equations: Equations,
     /// For each field that diffuses, its plain Laplacian.
     laplacians: Vec<Option<Block>>,
     choices: Choices,
@@ -75,39 +66,37 @@ pub(crate) struct Derived {
 }
 
 impl Derived {
-    pub fn new(mesh: Arc<Mesh>, data: &DerivedData, choices: Choices) -> Result<Self> {
-        let form = Form::new(mesh, &data.statement, &data.fluxes, data.regional.clone());
-        faults::check_structure(&form)?;
-        let each = || form.fields.iter().zip(&data.conditions);
-        let given = each()
-            .map(|(field, own)| own.dirichlet(&form.mesh, field.order, field.components))
-            .collect::<Result<_>>()?;
-        let lengths = data.conditions.iter().map(|own| roles::length(&form.mesh, own)).collect();
-        let equations = Discretisation { form, given, lengths };
-        let laplacians = (0..equations.form.fields.len()).map(|field| Block::laplacian(&equations, field, &choices));
-        let laplacians: Vec<_> = laplacians.collect::<Result<_>>()?;
-
-        let mut start = start::lifted(&equations, &laplacians, &data.starts)?;
-        faults::check_terms(&equations.form, &start, false)?;
-        let typical = start::typical(&equations, &laplacians, &mut start)?;
-        faults::check_terms(&equations.form, &start, true)?;
-        let scaling = Scaling::new(&equations, &laplacians, &choices, typical.as_deref().unwrap_or(&start))?;
-        let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &scaling)?;
-        Ok(Self {
-            equations,
-            laplacians,
-            choices,
-            continuation: data.continuation.clone(),
-            start,
-            scaling,
-            preconditioners,
-        })
+    pub fn new(general: Discretisation, hints: Hints, choices: Choices) -> Result<Self> {
+        faults::check_structure(&general.form)?;
+        let equations = Equations { lengths: roles::lengths(&general), general };
+        let scaled = || -> Result<_> {
+            let laplacians =
+                (0..equations.form.fields.len()).map(|field| Block::laplacian(&equations, field, &choices));
+            let laplacians: Vec<_> = laplacians.collect::<Result<_>>()?;
+            let mut start = start::lifted(&equations, &laplacians, &hints.starts)?;
+            faults::check_terms(&equations.form, &start, false)?;
+            let typical = start::typical(&equations, &laplacians, &mut start)?;
+            faults::check_terms(&equations.form, &start, true)?;
+            Ok((
+                Scaling::new(&equations, &laplacians, &choices, typical.as_deref().unwrap_or(&start))?,
+                laplacians,
+                start,
+            ))
+        };
+        // Both would otherwise build the patterns.
+        let order = equations.form.highest_order();
+        equations.form.mesh.pattern(order, order);
+        let (scaled, levels) =
+            parallel::both(scaled, || Preconditioners::foreseen_levels(choices.preconditioning, &equations));
+        let (scaling, laplacians, start) = scaled?;
+        let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &scaling, levels)?;
+        Ok(Self { equations, laplacians, choices, continuation: hints.continuation, start, scaling, preconditioners })
     }
 }
 
 impl Scaling {
-    fn new(equations: &Discretisation, laplacians: &[Option<Block>], choices: &Choices, x: &[f64]) -> Result<Self> {
-        let coefficients = coefficients::Coefficients::at(&equations.form, x);
+    fn new(equations: &Equations, laplacians: &[Option<Block>], choices: &Choices, x: &[f64]) -> Result<Self> {
+        let coefficients = Coefficients::at(&equations.form, x);
         let roles = roles::assign(equations, &coefficients, x)?;
         let blocks = norm::blocks(equations, &coefficients, &roles, laplacians, choices)?;
         let norm =
@@ -115,7 +104,7 @@ impl Scaling {
         let is_symmetric = coefficients.is_symmetric(&factors(&roles));
         let null = null_space::find(equations, &coefficients, &factors(&roles), x)?;
         let norm = null.vectors.into_iter().try_fold(norm, Norm::with_null_vector)?;
-        Ok(Self { roles, blocks, norm, floating: null.fields, balance: null.balance, is_symmetric })
+        Ok(Self { roles, blocks, norm, balance: null.balance, is_symmetric })
     }
 }
 
@@ -123,24 +112,11 @@ fn factors(roles: &[Role]) -> Vec<f64> {
     roles.iter().map(|role| role.factor).collect()
 }
 
-impl Discretisation {
-    /// Writes zero in the rows whose values are given.
-    fn clear(&self, residual: &mut [f64]) {
-        self.form
-            .fields
-            .iter()
-            .zip(&self.given)
-            .for_each(|(field, given)| given.clear(&mut residual[field.range.clone()]));
-    }
-
-    fn impose(&self, x: &mut [f64]) {
-        self.form.fields.iter().zip(&self.given).for_each(|(field, given)| given.impose(&mut x[field.range.clone()]));
-    }
-
+impl Equations {
     /// The residual of the free rows, with each field's times its factor.
     fn residual(&self, x: &[f64], factors: &[f64], residual: &mut [f64]) {
         self.form.residual(x, residual);
-        self.clear(residual);
+        self.constraints.clear(residual);
         let scaled = self.form.fields.iter().zip(factors).filter(|field| *field.1 != 1.0);
         scaled.for_each(|(field, &factor)| vector::scale(&mut residual[field.range.clone()], factor));
     }
@@ -163,14 +139,14 @@ impl Problem for Derived {
                 "nonlinear.method: these equations have no Picard form; use \"newton\" or \"auto\"",
             ));
         }
-        let jacobian = self.equations.form.jacobian(x, &factors(&self.scaling.roles));
+        let jacobian = self.equations.form.jacobian(x, &self.row_factors(), request.linearization);
         self.preconditioners.renew((&self.equations, &self.scaling), (x, &jacobian), request)?;
         let equations = &self.equations;
         let mut system: System<'a> = match self.choices.jacobian_free {
             true => DifferenceQuotient::new(&*self, x)?.into(),
             false => System::new(operator_fn(x.len(), move |update, residual| {
                 jacobian.multiply(&equations.form, update, residual);
-                equations.clear(residual);
+                equations.constraints.clear(residual);
                 Ok(())
             })),
         };
@@ -182,7 +158,7 @@ impl Problem for Derived {
 
     fn set_parameter(&mut self, value: f64) -> Result<()> {
         if value != self.equations.form.parameter {
-            (self.equations.form.parameter, self.preconditioners.current) = (value, None);
+            (self.equations.general.form.parameter, self.preconditioners.current) = (value, None);
             let typical = start::typical(&self.equations, &self.laplacians, &mut self.start.clone())?;
             self.scaling = Scaling::new(
                 &self.equations,
@@ -204,16 +180,16 @@ impl Problem for Derived {
 }
 
 impl Model for Derived {
-    fn mesh(&self) -> &Arc<Mesh> {
-        &self.equations.form.mesh
+    fn equations(&self) -> &Discretisation {
+        &self.equations
     }
 
-    fn fields(&self) -> &[Field] {
-        &self.equations.form.fields
+    fn row_factors(&self) -> Vec<f64> {
+        factors(&self.scaling.roles)
     }
 
-    fn impose(&self, x: &mut [f64]) {
-        self.equations.impose(x);
+    fn improve_start(&self, x: &mut [f64]) -> Result<()> {
+        local::solve(self, x)
     }
 
     fn suits_minres(&self) -> bool {
@@ -231,12 +207,15 @@ impl Model for Derived {
         fields.map(|(field, block)| FieldError::new(self.mesh(), field, x, block.error_weight)).collect()
     }
 
-    fn quantities(&self, _: &[f64]) -> Quantities {
-        Quantities::default()
-    }
-
-    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
-        let floats = self.scaling.floating.iter().any(|&index| self.fields()[index].name == field.name);
-        field.error(self.mesh(), x, exact, floats)
+    fn error_spread(&self, x: &[f64]) -> f64 {
+        let form = &self.equations.form;
+        let is_carried = |field: &usize| (0..3).any(|axis| Part::Convection(axis).varies(form, *field).is_some());
+        let coefficients = std::cell::LazyCell::new(|| Coefficients::at(form, x));
+        let spread = |field: usize| {
+            let (wind, diffusion) = (coefficients.wind(field, 1.0), coefficients.of(field, Part::Diffusion, 1.0));
+            let wind = wind.each_ref().map(|axis| Scalar::on_cells(axis));
+            peclet::error_spread(&form.mesh, &form.fields[field], x, wind, Scalar::on_cells(&diffusion))
+        };
+        (0..form.fields.len()).filter(is_carried).map(spread).fold(1.0, f64::max)
     }
 }

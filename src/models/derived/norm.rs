@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::Discretisation;
+use super::Equations;
 use super::coefficients::{Coefficients, Part};
-use super::faults::{EquationFault, FaultyPart};
 use super::roles::{Coupling, Role};
 use crate::algebra::sparse::Csr;
-use crate::fem::assemble::{self, Form};
+use crate::fem::assemble::{self, Elements};
 use crate::fem::{Field, Scalar};
 use crate::mesh::{Order, dot};
 use crate::models::Choices;
 use crate::models::grams::{self, Inverse};
+use crate::models::{EquationFault, FaultyPart};
 use crate::{Chebyshev, Gram, Multigrid, Result, SparseMatrix, preconditioner_fn};
 
 /// No cell's coefficient counts as less than this share of the mean, which single precision could not tell from none.
@@ -38,7 +38,7 @@ pub(super) struct Block {
 
 impl Block {
     /// For a field that diffuses, the block with a = 1.
-    pub fn laplacian(equations: &Discretisation, field: usize, choices: &Choices) -> Result<Option<Self>> {
+    pub fn laplacian(equations: &Equations, field: usize, choices: &Choices) -> Result<Option<Self>> {
         let (ones, zeros) = [1.0, 0.0].map(|value| vec![value; equations.form.mesh.cell_count()]).into();
         Part::Diffusion
             .varies(&equations.form, field)
@@ -47,14 +47,14 @@ impl Block {
     }
 
     fn new(
-        equations: &Discretisation,
+        equations: &Equations,
         index: usize,
         a: Option<Vec<f64>>,
         mut r: Vec<f64>,
         choices: &Choices,
     ) -> Result<Self> {
         let (mesh, Field { order, components, .. }) = (&*equations.form.mesh, equations.form.fields[index].clone());
-        let (fixed, diffuses) = (&equations.given[index].fixed, a.is_some());
+        let (fixed, diffuses) = (&equations.constraints[index].fixed, a.is_some());
         let a = a.unwrap_or_else(|| vec![0.0; r.len()]);
         if !equations.is_anchored(index) {
             let square = mesh.diameter().powi(2);
@@ -63,7 +63,7 @@ impl Block {
         let degree = 2 * (order as usize + usize::from(r.iter().any(|&r| r != 0.0)));
         let matrix = assemble::matrix(
             mesh,
-            Form::on(order, degree),
+            Elements::on(order, degree),
             [Scalar::on_cells(&a), Scalar::on_cells(&r)],
             #[inline(always)]
             |u, v, &[a, r]| a * dot(&u.grad, &v.grad) + r * (u.value * v.value),
@@ -72,7 +72,7 @@ impl Block {
             diffuses.then(|| grams::multigrid(mesh, order, &matrix, fixed, components).map(Arc::new)).transpose()?;
         // Like multigrid, the other inverses give zero where the values are given.
         let free_rows = |inverse: Inverse| -> Inverse {
-            let given = equations.given[index].clone();
+            let given = equations.constraints[index].clone();
             Arc::new(preconditioner_fn(inverse.size(), move |residual, update| {
                 inverse.solve(residual, update).map(|()| given.clear(update))
             }))
@@ -109,15 +109,15 @@ impl Block {
     }
 }
 
-impl Discretisation {
+impl Equations {
     /// Whether the field is given somewhere on each piece of the mesh.
     fn is_anchored(&self, field: usize) -> bool {
-        self.form.mesh.free_pieces(&self.given[field].fixed).1.is_empty()
+        self.form.mesh.free_pieces(&self.constraints[field].fixed).1.is_empty()
     }
 }
 
 pub(super) fn blocks(
-    equations: &Discretisation,
+    equations: &Equations,
     coefficients: &Coefficients<'_>,
     roles: &[Role],
     laplacians: &[Option<Block>],
@@ -174,7 +174,7 @@ fn own_weights(coefficients: &Coefficients<'_>, roles: &[Role], field: usize) ->
 
 /// A field's a and r in each cell.
 fn weights(
-    equations: &Discretisation,
+    equations: &Equations,
     coefficients: &Coefficients<'_>,
     roles: &[Role],
     f: usize,

@@ -1,12 +1,12 @@
 //! Constants and rotations that the equations do not see.
 
-use super::Discretisation;
+use super::Equations;
 use super::coefficients::Coefficients;
-use super::faults::{EquationFault, FaultyPart};
-use crate::Result;
 use crate::algebra::vector;
 use crate::fem::assemble;
-use crate::form::{Form, Jacobian, Term};
+use crate::form::{Jacobian, Term};
+use crate::models::{EquationFault, FaultyPart};
+use crate::{Linearization, Result};
 
 /// A product is zero if it is below this share of its terms' magnitudes.
 const ROUNDING: f64 = 1e-10;
@@ -18,33 +18,39 @@ const MOST: usize = 64;
 #[derive(Default)]
 pub(super) struct NullSpace {
     pub vectors: Vec<Vec<f64>>,
-    /// The field of each.
-    pub fields: Vec<usize>,
     /// The uniform sources that make the equations compatible.
     pub balance: Option<Vec<f64>>,
 }
 
 pub(super) fn find(
-    equations: &Discretisation,
+    equations: &Equations,
     coefficients: &Coefficients<'_>,
     factors: &[f64],
     x: &[f64],
 ) -> Result<NullSpace> {
     let (form, mut null) = (&equations.form, NullSpace::default());
-    let linearised = std::cell::LazyCell::new(|| {
+    let residual = std::cell::LazyCell::new(|| {
         let mut residual = vec![0.0; x.len()];
         equations.residual(x, factors, &mut residual);
-        (form.jacobian(x, factors), residual)
+        residual
     });
     for (index, field) in form.fields.iter().enumerate() {
+        // The field's columns, and its rows as columns.
+        let blocks = std::cell::LazyCell::new(|| {
+            let both = form.jacobian_where(x, factors, Linearization::Newton, |fields| fields.contains(&index));
+            let on_side = |side: usize| {
+                let own = both.blocks.iter().filter(|block| form.components[block.0[side]].0 == index);
+                Jacobian { blocks: own.cloned().collect() }
+            };
+            [on_side(1), on_side(0).transposed()].map(|own| [own.magnitudes(), own])
+        });
         let fault = |message: String| Err(EquationFault::error(index, FaultyPart::Field, message));
         let mass =
             std::cell::LazyCell::new(|| assemble::mass(&form.mesh, field.order).for_components(field.components));
         // The images of this field's null vectors under its mass matrix. The vectors are orthonormal in it.
         let mut images: Vec<(usize, Vec<f64>)> = Vec::new();
         for (place, mut candidate) in candidates(equations, coefficients, index) {
-            let [right, left] =
-                [false, true].map(|transposed| annihilates(equations, &linearised.0, &candidate, transposed));
+            let [(right, _), (left, sizes)] = blocks.each_ref().map(|own| annihilates(equations, own, &candidate));
             match (right, left) {
                 (false, _) => continue,
                 (true, true) if null.vectors.len() < MOST => {}
@@ -60,10 +66,10 @@ pub(super) fn find(
                 let overlap = vector::dot(image, &candidate[rows.clone()]);
                 vector::axpy(&mut candidate, -overlap, &null.vectors[*other]);
             }
-            let parts = || candidate.iter().zip(&linearised.1).map(|(own, residual)| own * residual);
+            let parts = || candidate.iter().zip(&*residual).map(|(own, residual)| own * residual);
             let (excess, gross): (f64, f64) = (parts().sum(), parts().map(f64::abs).sum());
             // Where a start already solves these rows, what is left of them is only rounding.
-            let noise = ROUNDING * magnitude(equations, &linearised.0, x, &candidate);
+            let noise = ROUNDING * sizes.iter().zip(x).map(|(size, x)| size * x.abs()).sum::<f64>();
             if excess.abs() > TOLERATED * gross + noise {
                 return fault(format!(
                     "the equation of `{}` has no solution: around {place}, its sources and what crosses the boundary add up to \
@@ -79,7 +85,6 @@ pub(super) fn find(
             vector::axpy(&mut null.balance.get_or_insert_with(|| vec![0.0; x.len()])[rows], -excess / size, &image);
             images.push((null.vectors.len(), image));
             null.vectors.push(candidate);
-            null.fields.push(index);
         }
     }
     Ok(null)
@@ -88,7 +93,7 @@ pub(super) fn find(
 /// On each piece of the mesh where the field is nowhere given: each component's constant, and a vector's rotations. Those are
 /// left out that could be null vectors at this state only.
 fn candidates(
-    equations: &Discretisation,
+    equations: &Equations,
     coefficients: &Coefficients<'_>,
     index: usize,
 ) -> impl Iterator<Item = (String, Vec<f64>)> {
@@ -107,7 +112,7 @@ fn candidates(
     let turns = constants.len() == mesh.dim && form.couplings().all(|own| own.1.is_empty());
     let rotations = (0..mesh.dim).flat_map(|a| (0..a).map(move |b| [a, b])).filter(move |_| turns);
     let modes: Vec<[usize; 2]> = constants.into_iter().chain(rotations).collect();
-    let (piece_of, free) = mesh.free_pieces(&equations.given[index].fixed);
+    let (piece_of, free) = mesh.free_pieces(&equations.constraints[index].fixed);
     let all: Vec<(usize, [usize; 2])> =
         free.into_iter().flat_map(|vertex| modes.iter().map(move |&mode| (vertex, mode))).collect();
     all.into_iter().map(move |(origin, [a, b])| {
@@ -122,56 +127,14 @@ fn candidates(
     })
 }
 
-/// Calls `visit` with the row, the column and the value of each entry.
-fn entries(
-    form: &Form,
-    jacobian: &Jacobian,
-    wanted: impl Fn([usize; 2]) -> bool,
-    mut visit: impl FnMut(usize, usize, f64),
-) {
-    for ([row, column], matrix) in
-        jacobian.blocks.iter().filter(|block| wanted(block.0.map(|own| form.components[own].0)))
-    {
-        for node in 0..matrix.height() {
-            matrix
-                .row(node)
-                .for_each(|(other, entry)| visit(form.place(*row, node), form.place(*column, other), entry));
-        }
-    }
-}
-
-/// The field in which a vector is not zero.
-fn field_of(form: &Form, vector: &[f64]) -> Option<usize> {
-    form.fields.iter().position(|field| vector[field.range.clone()].iter().any(|&own| own != 0.0))
-}
-
-/// Whether the matrix, or its transpose, takes `vector` to zero in the free rows.
-fn annihilates(equations: &Discretisation, jacobian: &Jacobian, vector: &[f64], transposed: bool) -> bool {
+/// Whether a matrix takes `vector` to zero in the free rows; and the product of the magnitudes of both.
+fn annihilates(equations: &Equations, [magnitudes, matrix]: &[Jacobian; 2], vector: &[f64]) -> (bool, Vec<f64>) {
     let (form, [mut sums, mut sizes]) = (&equations.form, [(); 2].map(|()| vec![0.0; vector.len()]));
-    let field = field_of(form, vector);
-    entries(
-        form,
-        jacobian,
-        |fields| Some(fields[usize::from(!transposed)]) == field,
-        |row, column, entry| {
-            let (to, from) = if transposed { (column, row) } else { (row, column) };
-            (sums[to], sizes[to]) = (sums[to] + entry * vector[from], sizes[to] + (entry * vector[from]).abs());
-        },
-    );
-    equations.clear(&mut sums);
-    form.fields.iter().all(|own| {
+    matrix.multiply(form, vector, &mut sums);
+    magnitudes.multiply(form, &vector.iter().map(|own| own.abs()).collect::<Vec<_>>(), &mut sizes);
+    equations.constraints.clear(&mut sums);
+    let is_zero = form.fields.iter().all(|own| {
         vector::magnitude(&sums[own.range.clone()]) <= ROUNDING * vector::magnitude(&sizes[own.range.clone()])
-    })
-}
-
-/// |weights|ᵀ |J| |x|
-fn magnitude(equations: &Discretisation, jacobian: &Jacobian, x: &[f64], weights: &[f64]) -> f64 {
-    let (field, mut sum) = (field_of(&equations.form, weights), 0.0);
-    entries(
-        &equations.form,
-        jacobian,
-        |fields| Some(fields[0]) == field,
-        |row, column, entry| sum += (weights[row] * entry * x[column]).abs(),
-    );
-    sum
+    });
+    (is_zero, sizes)
 }

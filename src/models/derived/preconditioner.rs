@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::coefficients::Part;
 use super::coupled::{self, Levels};
-use super::{Discretisation, Scaling};
+use super::{Equations, Scaling};
 use crate::form::Jacobian;
 use crate::models::{Preconditioning, factoring_cost};
 use crate::precond::{Elimination, Ladder, Rung};
@@ -21,7 +21,20 @@ pub(super) struct Preconditioners {
 }
 
 impl Preconditioners {
-    pub fn new(choice: Preconditioning, equations: &Discretisation, scaling: &Scaling) -> Result<Self> {
+    /// The coupled multigrid's levels, if the equations' shape shows that they will be needed. They can be made beside the norm.
+    pub fn foreseen_levels(choice: Preconditioning, equations: &Equations) -> Option<Levels> {
+        let form = &equations.form;
+        let has_constraint = (0..form.fields.len()).any(|field| Part::Diffusion.varies(form, field).is_none());
+        let fits = (2..=coupled::MOST_COMPONENTS).contains(&form.components.len());
+        (has_constraint && fits && choice == Preconditioning::Auto).then(|| Levels::new(equations, true).ok())?
+    }
+
+    pub fn new(
+        choice: Preconditioning,
+        equations: &Equations,
+        scaling: &Scaling,
+        levels: Option<Levels>,
+    ) -> Result<Self> {
         use Rung::{Blocks, Coupled, Factored};
         let mut roles = scaling.roles.iter().zip(&equations.lengths);
         let is_tied = roles
@@ -41,14 +54,14 @@ impl Preconditioners {
             (Preconditioning::Factored | Preconditioning::Direct, _) => &[Factored],
             _ => &[Blocks],
         };
-        Ok(Self { choice, ladder: Ladder::new(rungs, super::PATIENCE), levels: None, current: None })
+        Ok(Self { choice, ladder: Ladder::new(rungs, super::PATIENCE), levels, current: None })
     }
 
     /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
-    pub fn strengthen(&mut self, equations: &Discretisation) -> Option<String> {
+    pub fn strengthen(&mut self, equations: &Equations) -> Option<String> {
         let cost = || factoring_cost(&equations.form.mesh, &equations.form.fields, Elimination::Pivoted);
         let rung = self.ladder.climb(|rung| (rung == Rung::Factored).then(cost))?;
-        (self.current, self.levels) = (None, None);
+        (self.current, self.levels) = (None, self.levels.take().filter(|_| rung == Rung::Coupled));
         Some(
             if rung == Rung::Factored { "an LU factorisation of the whole matrix" } else { "the coupled multigrid" }
                 .to_owned(),
@@ -58,7 +71,7 @@ impl Preconditioners {
     /// Makes the preconditioner for the matrix at `x`, unless the norm serves as one or the last will do.
     pub fn renew(
         &mut self,
-        (equations, scaling): (&Discretisation, &Scaling),
+        (equations, scaling): (&Equations, &Scaling),
         (x, jacobian): (&[f64], &Jacobian),
         request: Request,
     ) -> Result<()> {
@@ -74,22 +87,21 @@ impl Preconditioners {
             (Preconditioning::None, _) => Some(Box::new(Identity(x.len()))),
             (_, Rung::Blocks) => by_fields(equations, scaling, jacobian)?.map(|own| Box::new(own) as _),
             (_, Rung::Coupled | Rung::CoarseFactored) => {
-                let levels = self.levels.take().map_or_else(|| Levels::new(equations, &scaling.roles), Ok)?;
+                let has_constraint = scaling.roles.iter().any(|role| !role.constrains.is_empty());
+                let levels = self.levels.take().map_or_else(|| Levels::new(equations, has_constraint), Ok)?;
                 Some(self.levels.insert(levels).preconditioner(equations, &scaling.roles, x, jacobian)?)
             }
-            (_, Rung::Factored) => {
-                let mut fixed = vec![1.0; x.len()];
-                equations.clear(&mut fixed);
-                let matrix = jacobian.whole(form).constrained(&fixed.iter().map(|&own| own == 0.0).collect::<Vec<_>>());
-                Some(Box::new(Factorization::lu_with_null_space(SparseMatrix(matrix), &scaling.norm)?))
-            }
+            (_, Rung::Factored) => Some(Box::new(Factorization::lu_with_null_space(
+                SparseMatrix(equations.matrix(jacobian)),
+                &scaling.norm,
+            )?)),
         };
         Ok(())
     }
 }
 
 /// The norm, with multigrid on a field's own rows wherever the norm's block differs much from those; if it does anywhere.
-fn by_fields(equations: &Discretisation, scaling: &Scaling, jacobian: &Jacobian) -> Result<Option<Norm>> {
+fn by_fields(equations: &Equations, scaling: &Scaling, jacobian: &Jacobian) -> Result<Option<Norm>> {
     let form = &equations.form;
     let own = |field: usize| -> Option<Gram> {
         let (block, role) = (&scaling.blocks[field], &scaling.roles[field]);

@@ -4,13 +4,12 @@
 //! Lagrangian (Herzog's rule). Users write equations in any units, so each is scaled until the couplings between fields are
 //! as symmetric as they can be.
 
-use super::Discretisation;
+use super::Equations;
 use super::coefficients::{Coefficients, Part};
-use super::faults::{EquationFault, FaultyPart};
 use crate::Result;
 use crate::form::Term;
-use crate::mesh::Mesh;
-use crate::models::Conditions;
+use crate::models::Discretisation;
+use crate::models::{EquationFault, FaultyPart};
 
 /// From this ratio between two axes, a multigrid that knows of it saves more than it costs to make.
 const ANISOTROPIC: f64 = 2.0;
@@ -29,11 +28,13 @@ pub(super) struct Role {
     pub constrains: Vec<(usize, f64)>,
 }
 
-/// The width, over √12, of a channel with the mesh's volume and as much wall as has given values. Its square is the mean of
-/// the solution of −Δk = 1 there.
-pub(super) fn length(mesh: &Mesh, conditions: &Conditions) -> f64 {
-    let walls = conditions.facets(mesh).filter(|facet| facet.1.values.is_some()).map(|facet| facet.0);
-    (2.0 * mesh.measure_cells(|_| true).size / mesh.measure_facets(walls).size).min(mesh.diameter()) / 12f64.sqrt()
+/// For each field, the width over √12 of a channel with the mesh's volume and as much wall as has given values. Its square is
+/// the mean of the solution of −Δk = 1 there.
+pub(super) fn lengths(equations: &Discretisation) -> Vec<f64> {
+    let mesh = &*equations.form.mesh;
+    let (volume, diameter) = (mesh.volume(), mesh.diameter());
+    let walls = equations.constraints.iter().map(|own| mesh.measure_facets(own.conditions.given(mesh)).size);
+    walls.map(|area| (2.0 * volume / area).min(diameter) / 12f64.sqrt()).collect()
 }
 
 /// How one field's equation depends on another field.
@@ -73,7 +74,7 @@ impl Coupling {
     }
 }
 
-pub(super) fn assign(equations: &Discretisation, coefficients: &Coefficients<'_>, x: &[f64]) -> Result<Vec<Role>> {
+pub(super) fn assign(equations: &Equations, coefficients: &Coefficients<'_>, x: &[f64]) -> Result<Vec<Role>> {
     let (form, count) = (&equations.form, equations.form.fields.len());
     let length = |f: usize, g: usize| equations.lengths[f].min(equations.lengths[g]);
     let couplings: Vec<Vec<Coupling>> =
@@ -156,7 +157,7 @@ fn unscaled(coefficients: &Coefficients<'_>, field: usize) -> Role {
 }
 
 /// Refuses a constraint with no term of its own whose degree is not below that of any field that it constrains.
-fn check_pair(equations: &Discretisation, roles: &[Role], field: usize) -> Result<()> {
+fn check_pair(equations: &Equations, roles: &[Role], field: usize) -> Result<()> {
     let (form, partners) = (&equations.form, &roles[field].constrains);
     let degree = |index: usize| form.fields[index].order as usize;
     let is_own = |pair: [Term; 2]| pair.iter().all(|&side| form.field_of(side) == field);

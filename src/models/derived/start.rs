@@ -1,7 +1,7 @@
 //! Where a solve starts, and a state at which the equations' coefficients are typical.
 
 use super::coefficients::{Coefficients, Part};
-use super::{Block, Discretisation};
+use super::{Block, Equations};
 use crate::Result;
 use crate::algebra::vector;
 use crate::fem::Function;
@@ -18,15 +18,18 @@ const DEGENERATE: f64 = 3.0;
 /// The fields' own starts, with the boundary values reached smoothly. A jump within one cell would give gradients at which
 /// many equations have no meaning.
 pub(super) fn lifted(
-    equations: &Discretisation,
+    equations: &Equations,
     laplacians: &[Option<Block>],
     starts: &[Option<Vec<Function>>],
 ) -> Result<Vec<f64>> {
     let (form, mut x) = (&equations.form, vec![0.0; equations.form.unknowns()]);
     for (index, field) in form.fields.iter().enumerate() {
-        let (own, given, points) =
-            (&mut x[field.range.clone()], &equations.given[index], &form.mesh.points[..form.mesh.nodes(field.order)]);
-        for (c, function) in starts[index].iter().flatten().enumerate() {
+        let (own, given, points) = (
+            &mut x[field.range.clone()],
+            &equations.constraints[index],
+            &form.mesh.points[..form.mesh.nodes(field.order)],
+        );
+        for (c, function) in starts.get(index).into_iter().flatten().flatten().enumerate() {
             let mut values = vec![0.0; points.len()];
             function(points, &mut values)?;
             own.iter_mut().skip(c).step_by(field.components).zip(values).for_each(|(own, value)| *own = value);
@@ -60,7 +63,7 @@ pub(super) fn lifted(
 ///
 /// Each such field moves along its Laplacian's response to its residual, until that is balanced. This needs no units.
 pub(super) fn typical(
-    equations: &Discretisation,
+    equations: &Equations,
     laplacians: &[Option<Block>],
     start: &mut [f64],
 ) -> Result<Option<Vec<f64>>> {

@@ -2,7 +2,7 @@
 //!
 //! Throughout, `D` is the dimension, `K` = D + 1 the unknowns of a node, and `N` the nodes of a quadratic cell.
 
-use super::Discretisation;
+use super::Equations;
 use super::kernel::Terms;
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
@@ -172,13 +172,13 @@ impl<const D: usize, const N: usize> Quadratic<D, N> {
 /// Adds the operator at `x` to `matrix`, with rows and columns times `scales`, and without those of given velocities.
 /// Returns for each entry the streamline diffusion τ (w · ∇u) (w · ∇v), likewise.
 pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
-    equations: &Discretisation,
+    equations: &Equations,
     x: &[f64],
     terms: Terms,
     scales: [f64; K],
     matrix: &mut BlockMatrix<K>,
 ) -> Vec<f32> {
-    let (mesh, viscosity, tables) = (&*equations.mesh, equations.viscosity, Tables::new(D));
+    let (mesh, viscosity, tables) = (&*equations.form.mesh, equations.viscosity(), Tables::new(D));
     assert!(matrix.graph.len() == mesh.points.len() && matrix.blocks.len() == matrix.graph.entries());
     let wind = equations.wind(x);
     let mut streamline = parallel::collect(matrix.blocks.len(), 32 * GRAIN, |_| 0f32);
@@ -191,8 +191,9 @@ pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
                 for index in batches {
                     let batch = mesh.batch(index);
                     cells.prepare(&batch, &tables, terms, viscosity, &wind);
-                    let free = batch
-                        .gather(Order::Quadratic, |node| if equations.dirichlet.fixed[node] { 0.0 } else { scales[0] });
+                    let free = batch.gather(Order::Quadratic, |node| {
+                        if equations.constraints[0].fixed[node] { 0.0 } else { scales[0] }
+                    });
                     for (i, j) in (0..N * N).map(|pair| (pair / N, pair % N)) {
                         let (mut block, streamline) = cells.block::<K>(&tables, viscosity, i, j);
                         let both = free[i] * free[j];
@@ -221,11 +222,17 @@ pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
 
 /// Each cell's length h, and k / (k + h²) for the permeability k there. That is near one where the fluid can give way
 /// sideways to a pressure wave of the cell's length, and small in a gap that is narrower than the cell is long.
-fn length_and_room(equations: &Discretisation, batch: &Batch<'_>) -> (Lanes, Lanes) {
+fn length_and_room(equations: &Equations, batch: &Batch<'_>) -> (Lanes, Lanes) {
     let cell = |lane: usize| batch.first + lane.min(batch.len - 1);
-    let length = Lanes::from_fn(|lane| equations.mesh.longest_edge(cell(lane)));
+    let length = Lanes::from_fn(|lane| equations.form.mesh.longest_edge(cell(lane)));
     let permeability = Lanes::from_fn(|lane| {
-        equations.mesh.cell(cell(lane)).iter().map(|&node| equations.permeability[node as usize]).fold(0.0, f64::max)
+        equations
+            .form
+            .mesh
+            .cell(cell(lane))
+            .iter()
+            .map(|&node| equations.permeability[node as usize])
+            .fold(0.0, f64::max)
     });
     (length, permeability / (permeability + length * length))
 }
@@ -234,13 +241,13 @@ fn length_and_room(equations: &Discretisation, batch: &Batch<'_>) -> (Lanes, Lan
 /// wind w: shares of τ (w · ∇u) (w · ∇v), of −τ ∇p · ∇q, and of the pressure's variance. With `oseen`, the matrix is
 /// to give a flow of its own: it gets the Oseen operator too, and not the variance, which would only blur that flow.
 pub(super) fn linear<const D: usize, const K: usize>(
-    equations: &Discretisation,
+    equations: &Equations,
     x: &[f64],
     oseen: bool,
     scales: [f64; K],
     matrix: &mut BlockMatrix<K>,
 ) {
-    let (mesh, viscosity, rule) = (&*equations.mesh, equations.viscosity, quadrature::rule(D, 2));
+    let (mesh, viscosity, rule) = (&*equations.form.mesh, equations.viscosity(), quadrature::rule(D, 2));
     assert!(matrix.graph.len() == mesh.vertices && matrix.blocks.len() == matrix.graph.entries());
     let (graph, blocks, galerkin) = (&*matrix.graph, Shared::new(&mut matrix.blocks), f64::from(oseen));
     let (mean, velocity) = (1.0 / K as f64, equations.wind(x));

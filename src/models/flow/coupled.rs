@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::kernel::Terms;
-use super::{Discretisation, blocks};
+use super::{Equations, blocks};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{memory, parallel, vector};
 use crate::fem::assemble;
@@ -40,12 +40,12 @@ pub(super) struct Finest {
 
 impl Finest {
     /// `laplacian` is that of the quadratic elements.
-    pub fn new(equations: &Discretisation, laplacian: &Csr, linear: &Hierarchy) -> Self {
-        let (mesh, pressures) = (&*equations.mesh, &equations.fields[1].range);
+    pub fn new(equations: &Equations, laplacian: &Csr, linear: &Hierarchy) -> Self {
+        let (mesh, pressures) = (&*equations.form.mesh, &equations.form.fields[1].range);
         let graph = Arc::new(stabilisation::finest_graph(mesh, laplacian, true));
         let embedding = mesh.linear_in_quadratic(&vec![false; mesh.vertices]);
         let placement = Placement::new(&graph, mesh.dim + 1, pressures.end, |node, c| match c < mesh.dim {
-            true => (!equations.dirichlet.fixed[node]).then_some(node * mesh.dim + c),
+            true => (!equations.constraints[0].fixed[node]).then_some(node * mesh.dim + c),
             false => (node < mesh.vertices).then_some(pressures.start + node),
         });
         let transfer = Arc::new(Transfer::new(&graph, &embedding, &linear.graph));
@@ -55,14 +55,14 @@ impl Finest {
     /// The preconditioner for these terms at `x`.
     pub fn preconditioner(
         &self,
-        equations: &Discretisation,
+        equations: &Equations,
         linear: &Hierarchy,
         x: &[f64],
         terms: Terms,
     ) -> Result<Box<dyn Preconditioner + Send>> {
         let no_wind = (terms == Terms::Stokes).then(|| vec![0.0; x.len()]);
         let x = no_wind.as_deref().unwrap_or(x);
-        Ok(match equations.mesh.dim {
+        Ok(match equations.form.mesh.dim {
             2 => Box::new(self.build::<2, 3, 6>(equations, linear, x, terms)?),
             _ => Box::new(self.build::<3, 4, 10>(equations, linear, x, terms)?),
         })
@@ -70,7 +70,7 @@ impl Finest {
 
     fn build<const D: usize, const K: usize, const N: usize>(
         &self,
-        equations: &Discretisation,
+        equations: &Equations,
         linear: &Hierarchy,
         x: &[f64],
         terms: Terms,
@@ -98,18 +98,18 @@ impl Finest {
 }
 
 /// Takes the given velocities out of a `matrix` on the vertices.
-pub(super) fn hold_walls<const K: usize>(equations: &Discretisation, matrix: &mut BlockMatrix<K>) {
-    for vertex in (0..equations.mesh.vertices).filter(|&vertex| equations.dirichlet.fixed[vertex]) {
+pub(super) fn hold_walls<const K: usize>(equations: &Equations, matrix: &mut BlockMatrix<K>) {
+    for vertex in (0..equations.form.mesh.vertices).filter(|&vertex| equations.constraints[0].fixed[vertex]) {
         matrix.hold(matrix.graph.positions[vertex] as usize, 0..K - 1);
     }
 }
 
 /// Factors on the velocity's and the pressure's rows and columns, after which a typical cell's entries are near one
 /// in any units.
-pub(super) fn scales<const K: usize>(equations: &Discretisation, x: &[f64]) -> [f64; K] {
-    let (mesh, velocity) = (&*equations.mesh, &x[equations.fields[0].range.clone()]);
+pub(super) fn scales<const K: usize>(equations: &Equations, x: &[f64]) -> [f64; K] {
+    let (mesh, velocity) = (&*equations.form.mesh, &x[equations.form.fields[0].range.clone()]);
     let length = mesh.diameter() / (mesh.cell_count() as f64).powf(1.0 / mesh.dim as f64);
-    let viscosity = equations.viscosity + length * vector::magnitude(velocity) / mesh.points.len() as f64;
+    let viscosity = equations.viscosity() + length * vector::magnitude(velocity) / mesh.points.len() as f64;
     let root = (viscosity * length.powi(mesh.dim as i32 - 2)).sqrt();
     std::array::from_fn(|c| if c < mesh.dim { 1.0 / root } else { root / length.powi(mesh.dim as i32 - 1) })
 }

@@ -4,7 +4,7 @@
 //! rest at Reynolds numbers far beyond the reach of Newton steps on the true equations.
 
 use super::preconditioner::REYNOLDS;
-use super::{Discretisation, Flow, blocks, coupled};
+use super::{Equations, Flow, blocks, coupled};
 use crate::Result;
 use crate::algebra::vector;
 use crate::mesh::Order;
@@ -37,7 +37,7 @@ impl Flow {
         let (equations, levels) = (&*self.equations, self.preconditioners.linear_levels(&self.equations, false)?);
         let flow = LinearFlow { equations, levels, enclosed };
         let start =
-            if equations.mesh.dim == 2 { flow.solve::<2, 3>(&self.rest) } else { flow.solve::<3, 4>(&self.rest) };
+            if equations.form.mesh.dim == 2 { flow.solve::<2, 3>(&self.rest) } else { flow.solve::<3, 4>(&self.rest) };
         if let Some(start) = start {
             vector::copy(x, &start);
         }
@@ -47,7 +47,7 @@ impl Flow {
 
 /// Its vectors have the `K` values of each vertex, in the order of the first level's graph.
 struct LinearFlow<'a> {
-    equations: &'a Discretisation,
+    equations: &'a Equations,
     levels: &'a Hierarchy,
     /// For each piece of the mesh without an outflow, each vertex's share of that piece's volume.
     enclosed: Vec<Vec<f64>>,
@@ -59,7 +59,7 @@ impl LinearFlow<'_> {
     }
 
     fn solve<const D: usize, const K: usize>(&self, rest: &[f64]) -> Option<Vec<f64>> {
-        let (mesh, pressures) = (&*self.equations.mesh, self.equations.fields[1].range.start);
+        let (mesh, pressures) = (&*self.equations.form.mesh, self.equations.form.fields[1].range.start);
         let gather = |u: &[f64], p: &[f64]| -> Vec<[f64; K]> {
             self.vertices().map(|v| std::array::from_fn(|c| if c < D { u[v * D + c] } else { p[v] })).collect()
         };
@@ -96,7 +96,7 @@ impl LinearFlow<'_> {
             last = change;
         }
         let mut start = best.2?;
-        self.equations.dirichlet.impose(&mut start);
+        self.equations.constraints[0].impose(&mut start);
         Some(start)
     }
 
@@ -122,7 +122,7 @@ impl LinearFlow<'_> {
         matrix.multiply(&update, &mut residual);
         for ((residual, load), vertex) in residual.iter_mut().zip(load).zip(self.vertices()) {
             (0..K).for_each(|c| residual[c] -= (load[c] * scales[c] / size) as f32);
-            if self.equations.dirichlet.fixed[vertex] {
+            if self.equations.constraints[0].fixed[vertex] {
                 residual[..D].fill(0.0);
             }
         }

@@ -4,7 +4,7 @@
 //! up velocities far larger than the true ones, and so would curved cells, on which the pressure space does not hold
 //! it. So the unknown pressure is only the rest.
 
-use super::Discretisation;
+use super::Equations;
 use super::kernel::{self, Terms};
 use crate::Result;
 use crate::algebra::sparse::Csr;
@@ -20,8 +20,8 @@ const SLOPE: f64 = 1e-10;
 
 /// Takes the mean force out of the load, if it is nearly all of it and a pressure can balance it. Returns that
 /// pressure after a zero velocity.
-pub(super) fn split_off(equations: &mut Discretisation, mass: &Csr) -> Result<Option<Vec<f64>>> {
-    let (mesh, rows) = (equations.mesh.clone(), equations.fields[0].range.len());
+pub(super) fn split_off(equations: &mut Equations, mass: &Csr) -> Result<Option<Vec<f64>>> {
+    let (mesh, rows) = (equations.form.mesh.clone(), equations.form.fields[0].range.len());
     let Some(load) = &equations.load else { return Ok(None) };
     let (shares, dim) = (assemble::load(&mesh, Order::Quadratic, &[constant(1.0)])?, mesh.dim);
     let volume: f64 = shares.iter().sum();
@@ -35,15 +35,15 @@ pub(super) fn split_off(equations: &mut Discretisation, mass: &Csr) -> Result<Op
     // The rows of walls keep the pressure's push, for the reported force.
     let mut push = vec![0.0; rows];
     kernel::apply(&mesh, Terms::Gradient, 0.0, &[], &pressure, &mut push);
-    (0..rows).filter(|row| equations.dirichlet.fixed[row / dim]).for_each(|row| rest[row] = load[row] - push[row]);
+    (0..rows).filter(|row| equations.constraints[0].fixed[row / dim]).for_each(|row| rest[row] = load[row] - push[row]);
     equations.load.iter_mut().for_each(|load| load[..rows].copy_from_slice(&rest));
     Ok(Some([vec![0.0; rows], pressure].concat()))
 }
 
 /// The pressure with the gradient `force` that is zero on the outflows of each piece of the mesh, or has mean zero
 /// on a piece without one. There is none if an outflow is not level.
-fn balancing_pressure(equations: &Discretisation, force: &[f64], mass: &Csr) -> Option<Vec<f64>> {
-    let mesh = &*equations.mesh;
+fn balancing_pressure(equations: &Equations, force: &[f64], mass: &Csr) -> Option<Vec<f64>> {
+    let mesh = &*equations.form.mesh;
     let potential = |point: &[f64; 3]| (0..mesh.dim).map(|c| force[c] * (point[c] - mesh.points[0][c])).sum();
     let mut pressure: Vec<f64> = mesh.points[..mesh.vertices].iter().map(potential).collect();
     let ((piece_of, count), volumes) = (mesh.pieces(), grams::lumped(mass));
@@ -54,7 +54,7 @@ fn balancing_pressure(equations: &Discretisation, force: &[f64], mass: &Csr) -> 
     }
 
     let (mut levels, tolerance) = (vec![None; count], SLOPE * crate::norm::total(force) * mesh.diameter());
-    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {
+    for facet in equations.constraints[0].conditions.natural(mesh) {
         let level = &mut levels[piece_of[mesh.cell(facet.cell)[0] as usize] as usize];
         let mut heights = facet.nodes(mesh).map(|node| potential(&mesh.points[node]));
         if heights.any(|height: f64| (height - *level.get_or_insert(height)).abs() > tolerance) {

@@ -1,7 +1,7 @@
 //! The flow operator without a matrix: eight cells at a time, straight from the nodal values.
 //!
-//! A stored Jacobian would be read from memory in every product; this reads a twentieth as much. `matrix.rs` holds
-//! the plain form that it is tested against.
+//! A stored Jacobian would be read from memory in every product; this reads a twentieth as much. It is tested
+//! against the form that is derived from the equations.
 
 use crate::algebra::parallel::Shared;
 use crate::algebra::simd::{self, Lanes};

@@ -1,4 +1,4 @@
-//! Stokes and Navier-Stokes flow on Taylor-Hood elements:
+//! The fast path for Stokes and Navier-Stokes flow of constant viscosity, on Taylor-Hood elements:
 //!
 //!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
 
@@ -7,9 +7,7 @@ mod coupled;
 mod guess;
 mod hydrostatic;
 mod kernel;
-mod local;
 mod matrix;
-mod peclet;
 mod preconditioner;
 #[cfg(test)]
 mod tests;
@@ -21,39 +19,41 @@ use kernel::Terms;
 pub(crate) use preconditioner::PATIENCE;
 use preconditioner::Preconditioners;
 
-use super::conditions::Dirichlet;
 use super::grams::{self, Accuracy, Inverse};
-use super::{Choices, Conditions, FieldError, Model, Parameter, Preconditioning, Quantities, enclosure};
+use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioning, enclosure, local, peclet};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
-use crate::fem::{Field, Function, assemble};
+use crate::fem::{Function, Scalar, assemble};
 use crate::mesh::{Mesh, Order};
 use crate::{
     DifferenceQuotient, Gram, Linearization, Multigrid, Norm, Preconditioner, Problem, Request, Result, SparseMatrix,
     System, operator_fn,
 };
 
-/// The equation's coefficients.
+/// What the kernel must know of the form, whose parameter is the viscosity.
 #[derive(Clone)]
 pub(crate) struct FlowData {
-    pub viscosity: f64,
     pub convection: bool,
     pub force: Option<Vec<Function>>,
 }
 
 /// The discrete equations, apart from how they are solved.
 #[derive(Clone)]
-struct Discretisation {
-    mesh: Arc<Mesh>,
-    fields: [Field; 2],
-    conditions: Conditions,
-    dirichlet: Dirichlet,
+struct Equations {
+    general: Discretisation,
     /// The right-hand side of all rows, if it is not zero.
     load: Option<Vec<f64>>,
-    viscosity: f64,
     convection: bool,
     /// At each node, the solution of −Δk = 1 with k = 0 on the walls. Only preconditioners use it.
     permeability: Vec<f64>,
+}
+
+impl std::ops::Deref for Equations {
+    type Target = Discretisation;
+
+    fn deref(&self) -> &Discretisation {
+        &self.general
+    }
 }
 
 /// The matrices that the norm and the preconditioners share. None depends on the viscosity.
@@ -72,7 +72,7 @@ struct Matrices {
 }
 
 pub(crate) struct Flow {
-    equations: Arc<Discretisation>,
+    equations: Arc<Equations>,
     matrices: Matrices,
     choices: Choices,
     /// For each piece of the mesh that has no outflow, the pressure that is one on it.
@@ -85,24 +85,20 @@ pub(crate) struct Flow {
 }
 
 impl Flow {
-    pub fn new(mesh: Arc<Mesh>, conditions: Conditions, data: &FlowData, choices: Choices) -> Result<Self> {
-        let fields = Field::stack(&mesh, [("velocity", Order::Quadratic, mesh.dim), ("pressure", Order::Linear, 1)]);
-        let dirichlet = conditions.dirichlet(&mesh, Order::Quadratic, mesh.dim)?;
-        let constant_pressures = enclosure::enclosed_pieces(&mesh, &conditions)?;
-        let mut rest = vec![0.0; fields[1].range.end];
-        dirichlet.impose(&mut rest);
-        let mut load = data.force.as_ref().map(|force| assemble::load(&mesh, Order::Quadratic, force)).transpose()?;
+    pub fn new(general: Discretisation, data: &FlowData, choices: Choices) -> Result<Self> {
+        let (mesh, fields, walls) = (&*general.form.mesh, &general.form.fields, &general.constraints[0]);
+        let (constant_pressures, rest) =
+            (enclosure::enclosed_pieces(mesh, &walls.conditions)?, general.constraints.at_rest());
+        let mut load = data.force.as_ref().map(|force| assemble::load(mesh, Order::Quadratic, force)).transpose()?;
         load.iter_mut().for_each(|load| load.resize(rest.len(), 0.0));
 
-        let (mut matrices, permeability) = Matrices::new(&mesh, &dirichlet.fixed, choices.exact_norm)?;
-        let FlowData { viscosity, convection, .. } = *data;
+        let (mut matrices, permeability) = Matrices::new(mesh, &walls.fixed, choices.exact_norm)?;
         let source =
-            enclosure::inflow_source(&mesh, &conditions, &fields[0], &rest, &constant_pressures, &matrices.mass)?;
+            enclosure::inflow_source(mesh, &walls.conditions, &fields[0], &rest, &constant_pressures, &matrices.mass)?;
         if let Some(source) = source {
             load.get_or_insert_with(|| vec![0.0; rest.len()])[fields[1].range.clone()].copy_from_slice(&source);
         }
-        let mut equations =
-            Discretisation { mesh, fields, conditions, dirichlet, load, viscosity, convection, permeability };
+        let mut equations = Equations { general, load, convection: data.convection, permeability };
         let offset = hydrostatic::split_off(&mut equations, &matrices.mass)?;
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
@@ -142,10 +138,10 @@ impl Matrices {
     }
 
     /// The stress |f|₋₁ / √volume of the force.
-    fn stress(&self, equations: &Discretisation) -> Result<f64> {
+    fn stress(&self, equations: &Equations) -> Result<f64> {
         let Some(load) = equations.load.as_ref().filter(|_| equations.convection) else { return Ok(0.0) };
-        let mut force = load[equations.fields[0].range.clone()].to_vec();
-        equations.dirichlet.clear(&mut force);
+        let mut force = load[equations.form.fields[0].range.clone()].to_vec();
+        equations.constraints[0].clear(&mut force);
         let mut response = force.clone();
         self.laplacian.solve(&force, &mut response)?;
         Ok((vector::dot(&force, &response) / self.volume).sqrt())
@@ -153,37 +149,42 @@ impl Matrices {
 
     /// U ℓ: the viscosity at which convection begins to matter. A force drives the lesser of a viscous and an
     /// inertial speed.
-    fn convective_scale(&self, equations: &Discretisation) -> f64 {
+    fn convective_scale(&self, equations: &Equations) -> f64 {
         let length = self.permeability.sqrt();
-        let driven = (self.force_stress * length / equations.viscosity).min(self.force_stress.sqrt());
-        if equations.convection { equations.dirichlet.largest().max(driven) * length } else { 0.0 }
+        let driven = (self.force_stress * length / equations.viscosity()).min(self.force_stress.sqrt());
+        if equations.convection { equations.constraints[0].largest().max(driven) * length } else { 0.0 }
     }
 
     /// U ℓ / ν
-    fn reynolds(&self, equations: &Discretisation) -> f64 {
-        self.convective_scale(equations) / equations.viscosity
+    fn reynolds(&self, equations: &Equations) -> f64 {
+        self.convective_scale(equations) / equations.viscosity()
     }
 
     /// H = diag(ν K, M / (ν + U ℓ)). The pressure's weight follows the Schur complement, which convection shrinks
     /// as viscosity does.
-    fn weights(&self, equations: &Discretisation, choices: &Choices) -> [f64; 2] {
-        let ([velocity, pressure], viscosity) = (&equations.fields, equations.viscosity);
+    fn weights(&self, equations: &Equations, choices: &Choices) -> [f64; 2] {
+        let ([velocity, pressure], viscosity) =
+            ([0, 1].map(|field| &equations.form.fields[field]), equations.viscosity());
         [
             choices.weight(velocity, viscosity),
             choices.weight(pressure, 1.0 / (viscosity + self.convective_scale(equations))),
         ]
     }
 
-    fn norm(&self, equations: &Discretisation, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
-        let (weights, velocity) = (self.weights(equations, choices), &equations.fields[0]);
-        let norm = Norm::new((0..2).map(|i| (&equations.fields[i].name, self.grams[i].weighted(weights[i]))))?;
+    fn norm(&self, equations: &Equations, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
+        let (weights, velocity) = (self.weights(equations, choices), &equations.form.fields[0]);
+        let norm = Norm::new((0..2).map(|i| (&equations.form.fields[i].name, self.grams[i].weighted(weights[i]))))?;
         constant_pressures.iter().try_fold(norm, |norm, constant| {
             norm.with_null_vector(std::iter::repeat_n(0.0, velocity.range.len()).chain(constant.iter().copied()))
         })
     }
 }
 
-impl Discretisation {
+impl Equations {
+    fn viscosity(&self) -> f64 {
+        self.form.parameter
+    }
+
     fn terms(&self, linearization: Linearization) -> Terms {
         match linearization {
             _ if !self.convection => Terms::Stokes,
@@ -194,7 +195,7 @@ impl Discretisation {
 
     /// The residual of all rows, those of Dirichlet nodes included.
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {
-        kernel::apply(&self.mesh, self.terms(Linearization::Picard), self.viscosity, x, x, residual);
+        kernel::apply(&self.form.mesh, self.terms(Linearization::Picard), self.viscosity(), x, x, residual);
         if let Some(load) = &self.load {
             vector::axpy(residual, -1.0, load);
         }
@@ -208,16 +209,16 @@ impl Problem for Flow {
 
     fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
         self.equations.reactions(x, residual);
-        self.equations.dirichlet.clear(residual);
+        self.equations.constraints[0].clear(residual);
         Ok(())
     }
 
     fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
         let (equations, terms) = (self.equations.clone(), self.equations.terms(request.linearization));
         if self.choices.preconditioning == Preconditioning::SymmetricPart {
-            let (pressure, mass) = (&equations.fields[1], SparseMatrix(self.matrices.mass.clone()));
+            let (pressure, mass) = (&equations.form.fields[1], SparseMatrix(self.matrices.mass.clone()));
             let rho = self.choices.rho.unwrap_or(0.01 * self.matrices.weights(&equations, &self.choices)[1]);
-            let matrix = SparseMatrix(equations.matrix(x, terms, true));
+            let matrix = SparseMatrix(equations.skew_matrix(x, terms));
             return System::regularized(matrix, self.norm.layout(), &pressure.name, mass, rho);
         }
         self.preconditioners.renew((&equations, &self.matrices, &self.norm), x, request)?;
@@ -225,8 +226,8 @@ impl Problem for Flow {
             DifferenceQuotient::new(&*self, x)?.into()
         } else {
             System::new(operator_fn(x.len(), move |update, residual| {
-                kernel::apply(&equations.mesh, terms, equations.viscosity, x, update, residual);
-                equations.dirichlet.clear(residual);
+                kernel::apply(&equations.form.mesh, terms, equations.viscosity(), x, update, residual);
+                equations.constraints[0].clear(residual);
                 Ok(())
             }))
         };
@@ -234,10 +235,10 @@ impl Problem for Flow {
     }
 
     fn set_parameter(&mut self, viscosity: f64) -> Result<()> {
-        if viscosity != self.equations.viscosity {
+        if viscosity != self.equations.viscosity() {
             // The preconditioner is the only other owner of the equations, so they change in place.
             self.preconditioners.current = None;
-            Arc::make_mut(&mut self.equations).viscosity = viscosity;
+            Arc::make_mut(&mut self.equations).general.form.parameter = viscosity;
             self.norm = self.matrices.norm(&self.equations, &self.choices, &self.constant_pressures)?;
         }
         Ok(())
@@ -262,16 +263,12 @@ impl Problem for Flow {
 }
 
 impl Model for Flow {
-    fn mesh(&self) -> &Arc<Mesh> {
-        &self.equations.mesh
+    fn equations(&self) -> &Discretisation {
+        &self.equations
     }
 
-    fn fields(&self) -> &[Field] {
-        &self.equations.fields
-    }
-
-    fn impose(&self, x: &mut [f64]) {
-        self.equations.dirichlet.impose(x);
+    fn reactions(&self, x: &[f64], residual: &mut [f64]) {
+        self.equations.reactions(x, residual);
     }
 
     fn offset(&self) -> Option<&[f64]> {
@@ -280,8 +277,7 @@ impl Model for Flow {
 
     fn remarks(&self) -> Vec<&'static str> {
         let hydrostatic = "the force is mostly balanced by a hydrostatic pressure; the stopping rule looks at the rest";
-        let shared = self.equations.conditions.force_remark(self.mesh());
-        self.offset.iter().map(|_| hydrostatic).chain(shared).chain(self.preconditioners.remark).collect()
+        self.offset.iter().map(|_| hydrostatic).chain(self.preconditioners.remark).collect()
     }
 
     fn suits_minres(&self) -> bool {
@@ -293,7 +289,7 @@ impl Model for Flow {
     }
 
     fn improve_start(&self, x: &mut [f64]) -> Result<()> {
-        self.solve_locally(x)
+        local::solve(self, x)
     }
 
     fn parameter(&self) -> Option<Parameter> {
@@ -302,7 +298,7 @@ impl Model for Flow {
         let easy = 0.25 * self.matrices.convective_scale(&self.equations);
         self.equations.convection.then_some(Parameter {
             name: "viscosity".into(),
-            value: self.equations.viscosity,
+            value: self.equations.viscosity(),
             easy,
             advice,
         })
@@ -320,20 +316,8 @@ impl Model for Flow {
     }
 
     fn error_spread(&self, x: &[f64]) -> f64 {
-        self.equations.error_spread(x)
-    }
-
-    fn quantities(&self, x: &[f64]) -> Quantities {
-        let Discretisation { mesh, fields: [velocity, _], conditions, .. } = &*self.equations;
-        let force = conditions.force_nodes(mesh).map(|nodes| {
-            let mut reactions = vec![0.0; x.len()];
-            self.equations.reactions(x, &mut reactions);
-            (0..mesh.dim).map(|c| -nodes.iter().map(|node| reactions[node * mesh.dim + c]).sum::<f64>()).collect()
-        });
-        Quantities { kinetic_energy: Some(0.5 * velocity.square_integral(mesh, x)), force, ..Quantities::default() }
-    }
-
-    fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
-        field.error(self.mesh(), x, exact, !self.constant_pressures.is_empty())
+        let (wind, viscosity) = (self.equations.wind(x), self.equations.viscosity());
+        let spread = || peclet::error_spread(self.mesh(), &self.fields()[0], x, wind, Scalar::uniform(&viscosity));
+        if self.equations.convection { spread() } else { 1.0 }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::coupled::{self, Finest};
 use super::kernel::Terms;
-use super::{Discretisation, Matrices, triangular};
+use super::{Equations, Matrices, triangular};
 use crate::algebra::memory;
 use crate::fem::Field;
 use crate::mesh::Order;
@@ -43,20 +43,20 @@ pub(super) struct Preconditioners {
 }
 
 /// The price of a rung's factorisations.
-fn cost(equations: &Discretisation, rung: Rung) -> Option<Cost> {
-    let of = |fields: &[Field]| factoring_cost(&equations.mesh, fields, Elimination::InOrder);
+fn cost(equations: &Equations, rung: Rung) -> Option<Cost> {
+    let of = |fields: &[Field]| factoring_cost(&equations.form.mesh, fields, Elimination::InOrder);
     match rung {
         Rung::Blocks | Rung::Coupled => None,
-        Rung::CoarseFactored => {
-            Some(of(&equations.fields.clone().map(|field| Field { order: Order::Linear, ..field })))
-        }
-        Rung::Factored => Some(of(&equations.fields).times(FACTORISATIONS)),
+        Rung::CoarseFactored => Some(of(&Vec::from_iter(
+            equations.form.fields.iter().map(|own| Field { order: Order::Linear, ..own.clone() }),
+        ))),
+        Rung::Factored => Some(of(&equations.form.fields).times(FACTORISATIONS)),
     }
 }
 
 /// The rung that suits what shows before the solve.
-fn first_rung(equations: &Discretisation, matrices: &Matrices) -> Rung {
-    let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.mesh.extremes());
+fn first_rung(equations: &Equations, matrices: &Matrices) -> Rung {
+    let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.form.mesh.extremes());
     let peclet = reynolds * length / matrices.permeability.sqrt();
     log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
     if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH {
@@ -69,12 +69,12 @@ fn first_rung(equations: &Discretisation, matrices: &Matrices) -> Rung {
 }
 
 impl Preconditioners {
-    pub fn new(choice: Preconditioning, equations: &Discretisation, matrices: &Matrices) -> Result<Self> {
+    pub fn new(choice: Preconditioning, equations: &Equations, matrices: &Matrices) -> Result<Self> {
         use Rung::{Blocks, CoarseFactored, Coupled, Factored};
-        let shortage = coupled::shortage(&equations.mesh, &matrices.stiffness);
+        let shortage = coupled::shortage(&equations.form.mesh, &matrices.stiffness);
         let (rungs, remark): (&[Rung], _) = match (choice, shortage) {
             (Preconditioning::Auto, None) => {
-                let all: &[Rung] = match stabilisation::has_aggregates(&equations.mesh) {
+                let all: &[Rung] = match stabilisation::has_aggregates(&equations.form.mesh) {
                     true => &[Blocks, Coupled, CoarseFactored, Factored],
                     false => &[Blocks, Coupled, Factored],
                 };
@@ -118,14 +118,14 @@ impl Preconditioners {
     }
 
     /// The coupled multigrid's levels from the vertices down. If `factored`, that is the only one.
-    pub fn linear_levels(&mut self, equations: &Discretisation, factored: bool) -> Result<&Hierarchy> {
+    pub fn linear_levels(&mut self, equations: &Equations, factored: bool) -> Result<&Hierarchy> {
         let known = &mut self.linear[usize::from(factored)];
-        let levels = known.take().map_or_else(|| coupled::linear_levels(&equations.mesh, factored), Ok)?;
+        let levels = known.take().map_or_else(|| coupled::linear_levels(&equations.form.mesh, factored), Ok)?;
         Ok(known.insert(levels))
     }
 
     /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
-    pub fn strengthen(&mut self, equations: &Discretisation) -> Option<String> {
+    pub fn strengthen(&mut self, equations: &Equations) -> Option<String> {
         let rung = self.ladder.climb(|rung| cost(equations, rung))?;
         (self.current, self.poisson, self.finest) = (None, None, None);
         let name = match rung {
@@ -139,7 +139,7 @@ impl Preconditioners {
     /// Makes the preconditioner for `x`, unless the norm serves as one or the last will do.
     pub fn renew(
         &mut self,
-        (equations, matrices, norm): (&Arc<Discretisation>, &Matrices, &Norm),
+        (equations, matrices, norm): (&Arc<Equations>, &Matrices, &Norm),
         x: &[f64],
         request: Request,
     ) -> Result<()> {
@@ -154,7 +154,7 @@ impl Preconditioners {
             (Preconditioning::Norm, _) => return Ok(()),
             (Preconditioning::None, _) => Box::new(Identity(x.len())),
             (Preconditioning::Direct, _) => {
-                Box::new(Factorization::lu_with_null_space(SparseMatrix(equations.matrix(x, terms, false)), norm)?)
+                Box::new(Factorization::lu_with_null_space(SparseMatrix(equations.matrix(x, terms)), norm)?)
             }
             (choice, Rung::Blocks) => {
                 triangular::preconditioner(equations, matrices, &mut self.poisson, x, choice != Preconditioning::Mass)?
@@ -173,8 +173,8 @@ impl Preconditioners {
     }
 
     /// The analysis is new only if Picard and Newton steps have changed places since the last.
-    fn factor(&mut self, equations: &Discretisation, x: &[f64], terms: Terms) -> Result<Frontal> {
-        let matrix = equations.matrix(x, terms, false);
+    fn factor(&mut self, equations: &Equations, x: &[f64], terms: Terms) -> Result<Frontal> {
+        let matrix = equations.matrix(x, terms);
         let known = self.analysis.take().filter(|analysis| analysis.fits(&matrix));
         let analysis = self.analysis.insert(known.map_or_else(|| Analysis::new(&matrix).map(Arc::new), Ok)?);
         match memory::shortage(analysis.memory() as f64) {

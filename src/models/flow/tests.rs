@@ -1,8 +1,9 @@
 use super::*;
 use crate::Operator;
 use crate::algebra::vector::noise;
+use crate::fem::{Condition, Conditions};
+use crate::form::{FieldSpec, Form, Statement, Symbol};
 use crate::mesh::box_mesh;
-use crate::models::Condition;
 use crate::precond::coupled::{BlockMatrix, Graph};
 
 /// A unit box with an outflow at xmax. With `bend`, a smooth map curves its cells.
@@ -23,18 +24,42 @@ fn flow(dim: usize, cells: usize, bend: bool, choices: Choices) -> Flow {
         values.iter_mut().zip(points).for_each(|(value, point)| *value = point[1]);
         Ok(())
     });
-    let entries = [Some(vec![wall; dim]), None]
-        .map(|values| Condition { values, traction: None, controlled: false, report_force: false })
-        .to_vec();
-    let of_facet = mesh.boundary.iter().map(|facet| usize::from(facet.groups[0] == 2)).collect();
-    let data = FlowData { viscosity: 0.03, convection: true, force: None };
-    Flow::new(mesh, Conditions { entries, of_facet }, &data, choices).unwrap()
+    let of_facet: Vec<usize> = mesh.boundary.iter().map(|facet| usize::from(facet.groups[0] == 2)).collect();
+    let conditions = [Condition::Given(vec![wall; dim]), Condition::Natural]
+        .map(|own| Conditions { entries: vec![own, Condition::Natural], of_facet: of_facet.clone() });
+    let equations = Discretisation::new(Form::new(mesh, statement(dim)), conditions.into()).unwrap();
+    Flow::new(equations, &FlowData { convection: true, force: None }, choices).unwrap()
+}
+
+fn statement(dim: usize) -> Statement {
+    let names = &["u", "v", "w"][..dim];
+    let field = |name: &str, order: Order, components: &[&str]| FieldSpec {
+        name: name.into(),
+        order,
+        components: components.iter().map(|&own| own.into()).collect(),
+        by_gradient: order == Order::Quadratic,
+    };
+    let fields = vec![field("velocity", Order::Quadratic, names), field("pressure", Order::Linear, &["p"])];
+    let stated = Statement::new(fields).with(|at| {
+        let wind: Vec<_> = names.iter().map(|name| at.lagged(at.value(name))).collect();
+        for (axis, name) in names.iter().enumerate() {
+            let slopes = at.gradient(name);
+            at.flux(
+                name,
+                std::array::from_fn(|d| at.parameter(0.03) * slopes[d] - f64::from(d == axis) * at.value("p")),
+            );
+            at.source(name, -Symbol::dot(&wind, &slopes));
+            at.source("p", slopes[axis]);
+        }
+        Ok(())
+    });
+    stated.unwrap()
 }
 
 /// A rough iterate, and a rough update that is zero at the Dirichlet nodes.
 fn samples(flow: &Flow) -> [Vec<f64>; 2] {
     let [x, mut update] = [1, 2].map(|seed| (0..flow.rest.len()).map(|i| noise(i, seed)).collect::<Vec<_>>());
-    flow.equations.dirichlet.clear(&mut update);
+    flow.equations.constraints[0].clear(&mut update);
     [x, update]
 }
 
@@ -45,16 +70,20 @@ fn distance(a: &[f64], b: &[f64]) -> f64 {
 const MESHES: [(usize, usize, bool); 4] = [(2, 23, false), (2, 6, true), (3, 5, false), (3, 4, true)];
 
 #[test]
-fn the_matrix_free_operator_matches_the_assembled_one() {
+fn the_kernel_matches_the_form_that_is_derived_from_the_equations() {
     for (dim, cells, bend) in MESHES {
         let flow = flow(dim, cells, bend, Choices::default());
         assert_eq!(flow.mesh().is_curved(), bend);
         let [x, update] = samples(&flow);
+        let (mut fast, mut plain) = (x.clone(), x.clone());
+        flow.equations.reactions(&x, &mut fast);
+        flow.equations.form.residual(&x, &mut plain);
+        assert!(distance(&fast, &plain) < 1e-13, "{dim}D, curved: {bend}");
         for terms in [Terms::Stokes, Terms::Oseen, Terms::Newton] {
-            let (mut fast, mut plain) = (x.clone(), x.clone());
+            let x = if terms == Terms::Stokes { vec![0.0; x.len()] } else { x.clone() };
             kernel::apply(flow.mesh(), terms, 0.03, &x, &update, &mut fast);
-            flow.equations.dirichlet.clear(&mut fast);
-            flow.equations.matrix(&x, terms, false).multiply(&update, &mut plain);
+            flow.equations.constraints[0].clear(&mut fast);
+            flow.equations.matrix(&x, terms).multiply(&update, &mut plain);
             assert!(distance(&fast, &plain) < 1e-13, "{dim}D, curved: {bend}, {terms:?}");
         }
     }
@@ -75,7 +104,7 @@ fn the_matrix_of_blocks_matches_the_operator() {
         };
         let (mut exact, mut product) = (x.clone(), by_nodes(&x));
         kernel::apply(mesh, terms, 0.03, &x, &update, &mut exact);
-        flow.equations.dirichlet.clear(&mut exact);
+        flow.equations.constraints[0].clear(&mut exact);
         matrix.multiply(&by_nodes(&update), &mut product);
         let [product, exact] = [product, by_nodes(&exact)]
             .map(|nodes| nodes.as_flattened().iter().map(|&x| f64::from(x)).collect::<Vec<_>>());
@@ -115,7 +144,7 @@ fn the_multigrid_dual_norm_is_within_a_quarter_of_the_exact_one() {
             [false, true].map(|exact_norm| flow(dim, cells, false, Choices { exact_norm, ..Choices::default() }));
         let [x, rough] = samples(&exact);
         let (mut smooth, mut at_rest) = (vec![1.0; x.len()], x);
-        exact.equations.dirichlet.clear(&mut smooth);
+        exact.equations.constraints[0].clear(&mut smooth);
         exact.residual(&exact.rest, &mut at_rest).unwrap();
         for residual in [rough, smooth, at_rest] {
             let [ours, truth] = [&scalable, &exact].map(|flow| flow.norm.of_residual(&residual).unwrap());
@@ -135,49 +164,5 @@ fn refinement_keeps_the_volume_and_the_groups() {
         assert_eq!(fine.boundary.len(), flow.mesh().boundary.len() << (dim - 1));
         assert!(fine.boundary.iter().all(|facet| facet.groups.len() == 1));
         assert!((assemble::mass(&fine, Order::Linear).values().iter().sum::<f64>() - 1.0).abs() < 1e-12);
-    }
-}
-
-#[test]
-fn the_kernel_matches_the_form_that_is_derived_from_the_equations() {
-    use crate::form::{FieldSpec, Form, Physics, Point, Statement, Unknown};
-
-    struct NavierStokes(&'static [&'static str]);
-
-    impl Physics for NavierStokes {
-        fn fields(&self) -> Vec<Unknown> {
-            vec![Unknown::vector("velocity", 2, self.0), Unknown::scalar("p", 1)]
-        }
-
-        fn terms(&self, at: &Point<'_>) {
-            for (axis, name) in self.0.iter().enumerate() {
-                let slopes = at.gradient(name);
-                at.flux(name, std::array::from_fn(|d| 0.03 * slopes[d] - f64::from(d == axis) * at.value("p")));
-                self.0.iter().zip(slopes).for_each(|(carrier, slope)| at.source(name, -at.value(carrier) * slope));
-                at.source("p", slopes[axis]);
-            }
-        }
-    }
-
-    for (dim, cells, bend) in MESHES {
-        let flow = flow(dim, cells, bend, Choices::default());
-        let spec = |own: &Field| FieldSpec {
-            name: own.name.clone(),
-            order: own.order,
-            components: own.components,
-            has_flux: false,
-        };
-        let (fields, equations) =
-            (flow.fields().iter().map(spec).collect(), vec![[crate::symbolic::Value::ZERO; 4]; dim + 1]);
-        let mut statement = Statement { fields, equations, ..Statement::default() };
-        statement.record(&NavierStokes(&["u", "v", "w"][..dim]), &|_, _| Err(String::new())).unwrap();
-        let (form, [x, update]) = (Form::new(flow.mesh().clone(), &statement, &[], Vec::new()), samples(&flow));
-        let (mut fast, mut derived) = (x.clone(), x.clone());
-        flow.equations.reactions(&x, &mut fast);
-        form.residual(&x, &mut derived);
-        assert!(distance(&fast, &derived) < 1e-13, "{dim}D, curved: {bend}");
-        kernel::apply(flow.mesh(), Terms::Newton, 0.03, &x, &update, &mut fast);
-        form.jacobian(&x, &[1.0; 2]).multiply(&form, &update, &mut derived);
-        assert!(distance(&fast, &derived) < 1e-13, "{dim}D, curved: {bend}");
     }
 }

@@ -12,11 +12,11 @@
 use std::sync::Arc;
 
 use super::kernel::{self, Terms};
-use super::{Discretisation, Matrices};
+use super::{Equations, Matrices};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Pool, parallel, vector};
-use crate::fem::assemble::{self, Form};
+use crate::fem::assemble::{self, Elements};
 use crate::mesh::{Order, dot, quadrature};
 use crate::models::grams::{self, Inverse};
 use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
@@ -27,17 +27,17 @@ use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, Sparse
 const STRETCH: f64 = 3.0;
 
 /// The inverse of the pressure's Laplacian, which does not change with the iterate.
-fn pressure_poisson(equations: &Discretisation) -> Result<Arc<Multigrid>> {
-    let mesh = &*equations.mesh;
+fn pressure_poisson(equations: &Equations) -> Result<Arc<Multigrid>> {
+    let mesh = &*equations.form.mesh;
     let mut on_outflow = vec![false; mesh.vertices];
-    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none()) {
+    for facet in equations.constraints[0].conditions.natural(mesh) {
         facet.nodes(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
     }
     // A shift far below the least eigenvalue makes the Laplacian of an enclosed domain regular.
     let shift = 0.01 / mesh.diameter().powi(2);
     let laplacian = assemble::matrix(
         mesh,
-        Form::on(Order::Linear, 0),
+        Elements::on(Order::Linear, 0),
         [],
         #[inline(always)]
         |u, v, _| dot(&u.grad, &v.grad) + shift * u.value * v.value,
@@ -47,13 +47,13 @@ fn pressure_poisson(equations: &Discretisation) -> Result<Arc<Multigrid>> {
 
 /// The preconditioner at `x`. Without `pcd`, S⁻¹ is just ν M⁻¹. `poisson` is made on first use.
 pub(super) fn preconditioner(
-    equations: &Arc<Discretisation>,
+    equations: &Arc<Equations>,
     matrices: &Matrices,
     poisson: &mut Option<Arc<Multigrid>>,
     x: &[f64],
     pcd: bool,
 ) -> Result<Box<dyn Preconditioner + Send>> {
-    let viscosity = equations.viscosity;
+    let viscosity = equations.viscosity();
     let (velocity, (made, convection)) = parallel::both(
         || velocity_block(equations, matrices, x),
         || {
@@ -63,7 +63,7 @@ pub(super) fn preconditioner(
         },
     );
     let (mass_inverse, laplacian_inverse) = (matrices.mass_inverse.clone(), poisson.insert(made?).clone());
-    let (size, drag) = (equations.mesh.vertices, viscosity / matrices.permeability);
+    let (size, drag) = (equations.form.mesh.vertices, viscosity / matrices.permeability);
     let work = Pool::default();
     let schur = preconditioner_fn(size, move |residual, update| {
         let [scaled, source] = &mut *work.lease(|| [(); 2].map(|()| vec![0.0; size]));
@@ -84,28 +84,28 @@ pub(super) fn preconditioner(
     Ok(Box::new(BlockTriangular::new(velocity?, Gradient(equations.clone()), schur)?))
 }
 
-fn velocity_block(equations: &Discretisation, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
+fn velocity_block(equations: &Equations, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
     if equations.convection {
         return Ok(Arc::new(matrices.laplacian.for_matrix(SparseMatrix(equations.convection_diffusion(x)))?));
     }
-    let (laplacian, factor) = (matrices.laplacian.clone(), 1.0 / equations.viscosity);
+    let (laplacian, factor) = (matrices.laplacian.clone(), 1.0 / equations.viscosity());
     Ok(Arc::new(preconditioner_fn(laplacian.size(), move |r, z| {
         laplacian.solve(r, z).map(|()| vector::scale(z, factor))
     })))
 }
 
 /// (w · ∇p, q), with the Robin term −(w · n) p q, lumped, where the fluid enters.
-fn pressure_convection(equations: &Discretisation, x: &[f64]) -> Csr {
-    let (mesh, wind) = (&*equations.mesh, equations.wind(x));
+fn pressure_convection(equations: &Equations, x: &[f64]) -> Csr {
+    let (mesh, wind) = (&*equations.form.mesh, equations.wind(x));
     let interior = assemble::matrix(
         mesh,
-        Form::on(Order::Linear, 2),
+        Elements::on(Order::Linear, 2),
         wind,
         #[inline(always)]
         |p, q, w| dot(w, &p.grad) * q.value,
     );
     let (mut inflows, rule) = (vec![0.0; mesh.vertices], quadrature::rule(mesh.dim - 1, 1));
-    for (facet, _) in equations.conditions.facets(mesh).filter(|(_, condition)| condition.values.is_some()) {
+    for facet in equations.constraints[0].conditions.given(mesh) {
         for point in facet.quadrature(mesh, &rule) {
             let speed = |d: usize| {
                 mesh.interpolate(Order::Quadratic, facet.cell, &point.coordinates, |node| wind[d].at_node(node))
@@ -118,15 +118,15 @@ fn pressure_convection(equations: &Discretisation, x: &[f64]) -> Csr {
 }
 
 /// The upper right block. Multigrid ignores the Dirichlet rows, so they need no clearing.
-struct Gradient(Arc<Discretisation>);
+struct Gradient(Arc<Equations>);
 
 impl Operator for Gradient {
     fn shape(&self) -> (usize, usize) {
-        (self.0.fields[0].range.len(), self.0.fields[1].range.len())
+        (self.0.form.fields[0].range.len(), self.0.form.fields[1].range.len())
     }
 
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
-        kernel::apply(&self.0.mesh, Terms::Gradient, 0.0, &[], update, residual);
+        kernel::apply(&self.0.form.mesh, Terms::Gradient, 0.0, &[], update, residual);
         Ok(())
     }
 }

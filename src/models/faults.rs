@@ -1,7 +1,16 @@
-//! Mistakes in a statement of equations.
+//! Mistakes in a statement of equations or in their conditions.
 
 use crate::form::{Form, NotFinite};
+use crate::mesh::Point;
 use crate::{Error, Result};
+
+/// A fault that a model finds in one boundary entry. Whoever stated the entries adds where that one stands.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct ConditionFault {
+    pub entry: usize,
+    pub message: String,
+}
 
 /// Whoever stated the equations adds where this part of them stands.
 #[derive(Debug, thiserror::Error)]
@@ -9,6 +18,8 @@ use crate::{Error, Result};
 pub(crate) struct EquationFault {
     pub field: usize,
     pub part: FaultyPart,
+    /// Where that part is not finite, if that is the fault.
+    pub position: Option<Point>,
     pub message: String,
 }
 
@@ -23,7 +34,7 @@ pub(crate) enum FaultyPart {
 
 impl EquationFault {
     pub(super) fn error(field: usize, part: FaultyPart, message: String) -> Error {
-        Error::user(Self { field, part, message })
+        Error::user(Self { field, part, position: None, message })
     }
 }
 
@@ -55,5 +66,5 @@ pub(super) fn check_terms(form: &Form, start: &[f64], derivatives: bool) -> Resu
         if derivatives { "the derivative of this is" } else { "this is" },
         form.mesh.show(&position)
     );
-    Err(EquationFault::error(form.field_of(term), part, message))
+    Err(Error::user(EquationFault { field: form.field_of(term), part, position: Some(position), message }))
 }

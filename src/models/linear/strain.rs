@@ -1,46 +1,26 @@
-//! Nearly incompressible elasticity on Taylor-Hood elements, and plane strain in 2D:
-//!
-//!   2μ (ε(u), ε(v)) + (p, div v) = (f, v) + ⟨g, v⟩,    (div u, q) − (p, q)/λ = 0.
-//!
-//! The norm is 2μ |ε(u)|² + |p|²/(2μ), Herzog's (3.2).
+//! The norm of nearly incompressible elasticity: 2μ |ε(u)|² + |p|²/(2μ), Herzog's (3.2).
 
 use std::sync::Arc;
 
-use super::{Block, Equations, LinearModel, forms};
+use super::{Assembled, Block, LinearModel};
 use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, Function, assemble};
+use crate::fem::{Field, assemble};
 use crate::mesh::{Mesh, Order};
 use crate::models::grams::{self, Accuracy, Inverse};
-use crate::models::{Choices, Conditions, factoring_cost};
+use crate::models::{Choices, factoring_cost};
 use crate::precond::{Elimination, NearKernel};
 use crate::{Error, Multigrid, MultigridOptions, Preconditioner, Result, SparseMatrix, preconditioner_fn};
 
-pub(crate) fn elasticity(
-    mesh: &Arc<Mesh>,
-    conditions: &Conditions,
-    [mu, lambda]: [f64; 2],
-    force: Option<&[Function]>,
-    choices: &Choices,
-) -> Result<LinearModel> {
-    let fields = Field::stack(mesh, [("displacement", Order::Quadratic, mesh.dim), ("pressure", Order::Linear, 1)]);
-    let dirichlet = conditions.dirichlet(mesh, Order::Quadratic, mesh.dim)?;
-    check_held(mesh, &dirichlet.fixed)?;
-    let (strain, mass) = (forms::strain(mesh), assemble::mass(mesh, Order::Linear));
-
-    let mut equations = Equations::new(mesh, &fields);
-    equations.add([0, 0], 2.0 * mu, &strain);
-    equations.add([1, 0], 1.0, &forms::divergence(mesh));
-    equations.add([1, 1], -1.0 / lambda, &mass);
-    equations.add_load(0, 1.0, &forms::traction(mesh, conditions)?);
-    if let Some(force) = force {
-        equations.add_load(0, 1.0, &assemble::load(mesh, Order::Quadratic, force)?);
-    }
-    equations.constrain(&dirichlet, None);
-    equations.report_force(conditions, 0);
-
-    let inverse = strain_inverse(mesh, &fields[0], &strain, &dirichlet.fixed, choices.exact_norm)?;
+/// The first field is the displacement, and its own block 2μ ε(u) : ε(v).
+pub(crate) fn with_strain_norm(system: Assembled, [mu, lambda]: [f64; 2], choices: &Choices) -> Result<LinearModel> {
+    let (form, fixed) = (&system.equations.form, &system.equations.constraints[0].fixed);
+    let (mesh, rows) = (&*form.mesh, form.fields[0].range.clone());
+    check_held(mesh, fixed)?;
+    let (strain, mass) =
+        (system.jacobian.part(form, [rows.clone(), rows], 0.5 / mu), assemble::mass(mesh, Order::Linear));
+    let inverse = strain_inverse(mesh, &form.fields[0], &strain, fixed, choices.exact_norm)?;
     let pressure =
         grams::componentwise(&mass, 1, grams::mass_inverse(mesh, &mass, Accuracy::Fine, choices.exact_norm)?);
     // Where λ ≪ μ, Herzog's weight leaves a cluster of huge eigenvalues, which only an exact inverse keeps tight.
@@ -50,7 +30,7 @@ pub(crate) fn elasticity(
         Block { gram: grams::componentwise(&strain, 1, inverse), weight: 2.0 * mu, size: 0.5 },
         Block { gram: pressure, weight: compliance, size: 1.0 },
     ];
-    equations.with_norm(&blocks, choices)
+    system.with_norm(&blocks, choices)
 }
 
 /// Refuses a piece of the mesh that is free to move as a whole.

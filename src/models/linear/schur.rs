@@ -1,64 +1,40 @@
-//! Optimal control of Stokes flow by a body force f = w/α, on Taylor-Hood elements. The velocity u, the pressure p
-//! and their adjoints w and r have the matrix
+//! The norm for the control of Stokes flow, whose fields are the velocity, the pressure and their adjoints.
 //!
-//!   [ βM   0    νK   −Dᵀ ]
-//!   [  0   0    −D    0  ]
-//!   [ νK  −Dᵀ  −M/α   0  ]
-//!   [ −D   0     0    0  ]
-//!
-//! With P = M + ℓ² K, ℓ² = ν √(α/β) and S = D P⁻¹ Dᵀ, the norm is diag(β P, α S, P/α, S/β), Herzog's (3.11).
+//! With P = M + ℓ² K, ℓ² = ν √(α/β) and S = D P⁻¹ Dᵀ, it is diag(β P, α S, P/α, S/β), Herzog's (3.11).
 
 use std::sync::Arc;
 
-use super::{Block, Equations, LinearModel, Tracking, forms};
+use super::{Assembled, Block, LinearModel};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Field, assemble};
+use crate::fem::{Conditions, Field, assemble};
 use crate::mesh::{Mesh, Order};
 use crate::models::grams::{self, Accuracy, Inverse};
-use crate::models::{Choices, Conditions, enclosure};
+use crate::models::{Choices, enclosure};
 use crate::{
     Error, Gram, LinearSolver, Norm, Operator, Outcome, Preconditioner, Result, Stop, System, operator_fn,
     preconditioner_fn,
 };
 
-pub(crate) fn stokes_control(
-    mesh: &Arc<Mesh>,
-    conditions: &Conditions,
-    tracking: Tracking,
+pub(crate) fn with_control_norm(
+    mut system: Assembled,
+    [alpha, beta]: [f64; 2],
     viscosity: f64,
     choices: &Choices,
 ) -> Result<LinearModel> {
-    let (vector, scalar) = (|name| (name, Order::Quadratic, mesh.dim), |name| (name, Order::Linear, 1));
-    let fields = Field::stack(
-        mesh,
-        [vector("velocity"), scalar("pressure"), vector("adjoint_velocity"), scalar("adjoint_pressure")],
-    );
-    let dirichlet = conditions.dirichlet(mesh, Order::Quadratic, mesh.dim)?;
-    let constants = enclosure::enclosed_pieces(mesh, conditions)?;
-    let (mass, stiffness) = (assemble::mass(mesh, Order::Quadratic), assemble::stiffness(mesh, Order::Quadratic));
-    let (divergence, pressure_mass) = (forms::divergence(mesh), assemble::mass(mesh, Order::Linear));
-    let Tracking { alpha, beta, .. } = tracking;
-
-    let mut equations = Equations::new(mesh, &fields);
-    equations.add([0, 0], beta, &mass);
-    equations.add([2, 0], viscosity, &stiffness);
-    equations.add([3, 0], -1.0, &divergence);
-    equations.add([1, 2], -1.0, &divergence);
-    equations.add([2, 2], -1.0 / alpha, &mass);
-    equations.add_load(0, beta, &assemble::load(mesh, Order::Quadratic, &tracking.target)?);
-    equations.constrain(&dirichlet, Some(2));
-    if let Some(source) =
-        enclosure::inflow_source(mesh, conditions, &fields[0], &equations.rest, &constants, &pressure_mass)?
-    {
-        equations.add_load(3, 1.0, &source);
+    let (form, dirichlet) = (&system.equations.form, &system.equations.constraints[0]);
+    let (mesh, fields, conditions) = (&*form.mesh, &form.fields, &dirichlet.conditions);
+    let (constants, pressure_mass) =
+        (enclosure::enclosed_pieces(mesh, conditions)?, assemble::mass(mesh, Order::Linear));
+    let divergence = system.jacobian.part(form, [3, 0].map(|field| fields[field].range.clone()), -1.0);
+    let rest = system.equations.constraints.at_rest();
+    if let Some(source) = enclosure::inflow_source(mesh, conditions, &fields[0], &rest, &constants, &pressure_mass)? {
+        vector::axpy(&mut system.load[fields[3].range.clone()], 1.0, &source);
     }
-    equations.null_vectors = constants.iter().flat_map(|one| [1, 3].map(|field| (field, one.clone()))).collect();
-    equations.report_force(conditions, 2);
-    equations.tracking = Some((tracking, 2));
+    system.null_vectors = constants.iter().flat_map(|one| [1, 3].map(|field| (field, one.clone()))).collect();
 
     let layer = viscosity * (alpha / beta).sqrt();
-    let energy = mass.plus(layer, &stiffness);
+    let energy = assemble::mass(mesh, Order::Quadratic).plus(layer, &assemble::stiffness(mesh, Order::Quadratic));
     let inverse = grams::elliptic_inverse(mesh, &fields[0], &energy, &dirichlet.fixed, choices.exact_norm)?;
     let velocity = grams::componentwise(&energy, mesh.dim, inverse.clone());
 
@@ -80,7 +56,7 @@ pub(crate) fn stokes_control(
         (&velocity, 1.0 / alpha, layer),
         (&pressure, 1.0 / beta, least),
     ];
-    equations.with_norm(&blocks.map(|(gram, weight, size)| Block { gram: gram.clone(), weight, size }), choices)
+    system.with_norm(&blocks.map(|(gram, weight, size)| Block { gram: gram.clone(), weight, size }), choices)
 }
 
 /// S, made definite by `least` times the mass matrix on the `constants`, where it vanishes.
@@ -120,8 +96,7 @@ fn cahouet_chabard(
 ) -> Result<impl Preconditioner + Send + Sync + use<>> {
     // An outflow holds the pressure about a cell beyond the boundary.
     let mut open = vec![false; mesh.points.len()];
-    let outflow = conditions.facets(mesh).filter(|(_, condition)| condition.values.is_none());
-    outflow.flat_map(|(facet, _)| facet.nodes(mesh)).for_each(|node| open[node] = true);
+    conditions.natural(mesh).flat_map(|facet| facet.nodes(mesh)).for_each(|node| open[node] = true);
     let stiffness = assemble::stiffness(mesh, Order::Linear).plus(mesh.diameter().powi(-2), mass);
     let laplacian = stiffness.shifted(|vertex| f64::from(open[vertex]) * stiffness.get(vertex, vertex));
     let smooth = grams::elliptic_inverse(mesh, pressure, &laplacian, &vec![false; mesh.vertices], false)?;

@@ -1,7 +1,10 @@
 use std::path::{Path, PathBuf};
 
-use super::settings::{ForcingRule, LinearMethod, StopRule};
-use super::*;
+use super::file::CaseFile;
+use super::{Case, meshes, model};
+use crate::Result;
+use crate::io::case_file::settings::{ForcingRule, LinearMethod, StopRule};
+use crate::io::case_file::{Data, Group, MeshSource, Selection, Settings};
 
 const CHANNEL: &str = r#"[problem]
 kind = "navier-stokes"
@@ -32,11 +35,11 @@ probes = [[1, 0.25]]
 "#;
 
 fn read(text: &str, overrides: &[(&str, &str)]) -> Result<CaseFile> {
-    let mut document = Document::parse(text, Path::new("cases/channel.toml"))?;
+    let mut case = Case::parse(text, Path::new("cases/channel.toml"))?;
     for (key, value) in overrides {
-        document.set(key, value)?;
+        case.set(key, value)?;
     }
-    CaseFile::read(&document, &[("disk.msh", b"content")])
+    CaseFile::read(&case.document, None, &[("disk.msh", b"content")])
 }
 
 fn channel(overrides: &[(&str, &str)]) -> CaseFile {
@@ -44,13 +47,15 @@ fn channel(overrides: &[(&str, &str)]) -> CaseFile {
 }
 
 fn viscosity(file: &CaseFile) -> f64 {
-    let ProblemSpec::Flow { viscosity, .. } = file.problem else { panic!("not a flow") };
-    viscosity
+    let mut file = file.clone();
+    file.boundaries.truncate(1);
+    file.boundaries[0].said[0].data = None;
+    model::build(&file, &meshes::build(&file, false).unwrap().levels[0]).unwrap().equations().form.parameter
 }
 
-fn velocity(file: &CaseFile, entry: usize) -> &Placed<Vec<Expression>> {
-    let BoundaryKind::Dirichlet(values) = &file.boundaries[entry].kind else { panic!("not a Dirichlet entry") };
-    values
+fn velocity(file: &CaseFile, entry: usize) -> &Data {
+    assert_eq!(file.boundaries[entry].said[0].key.name, "velocity");
+    file.boundaries[entry].said[0].data.as_ref().unwrap()
 }
 
 #[track_caller]
@@ -65,9 +70,12 @@ fn reads_every_section_with_constants_in_any_order() {
     assert_eq!(viscosity(&file), 0.01);
     assert_eq!(file.mesh.source, MeshSource::Box { bounds: vec![[0.0, 2.0], [0.0, 0.5]], cells: vec![8, 2] });
     assert_eq!(velocity(&file, 0).value[0].eval([0.0, 0.125, 0.0]), 1.5);
-    assert_eq!(file.boundaries[0].on, Some(Selection::All));
-    assert_eq!(file.boundaries[1].on, Some(Selection::Groups(vec![Group::Name("xmax".into()), Group::Number(7)])));
-    assert!(matches!(file.boundaries[1].kind, BoundaryKind::Natural));
+    assert_eq!(file.boundaries[0].selector.on, Some(Selection::All));
+    assert_eq!(
+        file.boundaries[1].selector.on,
+        Some(Selection::Groups(vec![Group::Name("xmax".into()), Group::Number(7)]))
+    );
+    assert_eq!(file.boundaries[1].text(), "outflow = true");
     assert_eq!(file.probes[0].value, [1.0, 0.25]);
     assert_eq!(file.settings, Settings::default());
 }
@@ -107,7 +115,7 @@ fn an_override_removes_the_keys_that_it_excludes() {
     let back = channel(&[("mesh.file", "a.msh"), ("mesh.cells", "3"), ("mesh.box", "[[0,1],[0,1],[0,1]]")]);
     assert_eq!(back.mesh.source, MeshSource::Box { bounds: vec![[0.0, 1.0]; 3], cells: vec![3; 3] });
     let swapped = channel(&[("boundary.0.outflow", "true"), ("boundary.1.velocity", "[0, 0]")]);
-    assert!(matches!(swapped.boundaries[0].kind, BoundaryKind::Natural));
+    assert_eq!(swapped.boundaries[0].text(), "outflow = true");
     assert_eq!(velocity(&swapped, 1).value.len(), 2);
     assert_eq!(velocity(&channel(&[("boundary.0.outflow", "false")]), 0).value.len(), 2);
 }
@@ -136,7 +144,7 @@ fn the_exponent_of_a_number_is_not_a_constant() {
 #[test]
 fn a_constant_may_be_a_condition() {
     let file = channel(&[("constants.low", "y < H"), ("boundary.1.where", "low and x > 1")]);
-    let condition = file.boundaries[1].condition.as_ref().unwrap();
+    let condition = file.boundaries[1].selector.condition.as_ref().unwrap();
     assert_ne!(condition.eval([2.0, 0.0, 0.0]), condition.eval([2.0, 1.0, 0.0]));
 }
 

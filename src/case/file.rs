@@ -1,0 +1,113 @@
+//! A case, checked as far as it can be without its mesh.
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::form::Physics;
+use crate::io::case_file::{
+    BoundarySpec, Data, Document, EmbeddedMesh, MeshSpec, Place, Placed, Scope, Settings, Table,
+};
+use crate::mesh::Mesh;
+use crate::physics::{Description, Domain, Equation, KINDS, Kind, Source, Unselected};
+
+const SECTIONS: [&str; 6] = ["problem", "constants", "mesh", "boundary", "exact", "output"];
+
+/// Vectors and points have 2 or 3 components.
+#[derive(Clone, Debug)]
+pub(crate) struct CaseFile {
+    pub equation: Arc<dyn Equation>,
+    pub description: Description,
+    pub mesh: MeshSpec,
+    pub boundaries: Vec<BoundarySpec>,
+    /// The name of each field that has an exact solution, and that solution.
+    pub exact: Vec<(String, Data)>,
+    pub probes: Vec<Placed<Vec<f64>>>,
+    pub settings: Settings,
+    /// Whether some expression has x, y and z.
+    pub mentions: [bool; 3],
+    /// The case as a whole.
+    pub place: Place,
+}
+
+impl CaseFile {
+    pub fn read(document: &Document, physics: Option<&dyn Physics>, embedded: &[EmbeddedMesh]) -> Result<Self> {
+        let mut sections = [&SECTIONS[..], &Settings::SECTIONS].concat();
+        for section in KINDS.iter().flat_map(|kind| kind.sections).filter(|own| !own.contains('.')) {
+            sections.extend((!sections.contains(section)).then_some(section));
+        }
+        let root = document.root.table()?.only("section", &sections)?;
+        let kind = kind_of(&root)?;
+        let problem = root.table("problem")?.only("key", &kind.keys())?;
+        refuse_foreign(kind, &root)?;
+        let scope = (kind.scope)(kind, &root)?;
+        let equation = (kind.read)(&Source { root: &root, problem, scope: &scope, physics })?;
+        let (description, mesh) = (equation.describe(), MeshSpec::read(&root, &scope, &document.folder, embedded)?);
+        let boundaries = read_boundaries(&root, &scope, &description)?;
+        let names: Vec<&str> = description.fields.iter().map(|field| field.0.name.as_str()).collect();
+        let exact = root.table("exact")?.only("field", &names)?;
+        let exact = description.fields.iter().filter_map(|(field, shape)| {
+            Some(shape.read(exact.get(&field.name)?, &scope).map(|own| (field.name.clone(), own)))
+        });
+        let file = Self {
+            equation,
+            mesh,
+            boundaries,
+            exact: exact.collect::<Result<_>>()?,
+            probes: read_probes(&root, &scope)?,
+            settings: Settings::read(&root, &scope, &names)?,
+            mentions: ["x", "y", "z"].map(|name| scope.has_used(name)),
+            place: root.place.clone(),
+            description,
+        };
+        scope.check_added_constants(root.table("constants")?.entries)?;
+        Ok(file)
+    }
+
+    pub fn domain<'a>(&'a self, mesh: &'a Arc<Mesh>) -> Result<Domain<'a>> {
+        Domain::new(mesh, &self.boundaries, &self.description, &self.place)
+    }
+}
+
+pub(super) fn kind_of(root: &Table<'_>) -> Result<&'static Kind> {
+    let problem = root.table("problem")?;
+    let Some(node) = problem.get("kind") else {
+        let mut keys: Vec<&str> = KINDS.iter().flat_map(Kind::keys).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        return Err(problem.only("key", &keys)?.missing("kind", "\"navier-stokes\""));
+    };
+    node.choice(&KINDS.iter().map(|kind| (kind.name, kind)).collect::<Vec<_>>())
+}
+
+/// Refuses what only other kinds have.
+fn refuse_foreign(kind: &Kind, root: &Table<'_>) -> Result<()> {
+    for (other, section) in KINDS.iter().flat_map(|other| other.sections.iter().map(move |own| (other, own))) {
+        let node = match section.split_once('.') {
+            Some((table, key)) => root.table(table)?.get(key),
+            None => root.get(section),
+        };
+        if let Some(node) = node.filter(|_| !kind.sections.contains(section)) {
+            return Err(node.place.error(format!("this is for problem.kind = \"{}\"", other.name)));
+        }
+    }
+    Ok(())
+}
+
+fn read_boundaries(root: &Table<'_>, scope: &Scope, description: &Description) -> Result<Vec<BoundarySpec>> {
+    let Description { conditions: keys, unselected, has_forces, .. } = description;
+    let entries = root.read("boundary", |node| node.list(BoundarySpec::LIST))?;
+    if entries.is_none() && *unselected == Unselected::Refused {
+        return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
+    }
+    let default = keys.iter().find(|key| matches!(unselected, Unselected::Takes(name) if key.name == *name));
+    let default = default.map(|key| Ok(BoundarySpec::everywhere(key.clone(), root.place.clone())));
+    let stated = entries.unwrap_or_default().iter().map(|entry| BoundarySpec::read(entry, scope, keys, *has_forces));
+    default.into_iter().chain(stated).collect()
+}
+
+fn read_probes(root: &Table<'_>, scope: &Scope) -> Result<Vec<Placed<Vec<f64>>>> {
+    let output = root.section("output", &["probes"])?;
+    let points = output.read("probes", |node| node.list("a list of points, such as [[0.5, 0.5]]"))?;
+    let what = "a point of 2 or 3 coordinates, as in probes = [[0.5, 0.5]]";
+    points.unwrap_or_default().iter().map(|node| Ok(node.placed(node.per_axis(what, |x| scope.number(x))?))).collect()
+}

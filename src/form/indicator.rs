@@ -1,0 +1,73 @@
+//! Where the discretisation error arises: the residual, tested with functions that the elements lack.
+//!
+//! On the edge between the corners a and b, the function of the next degree is ψ = λa λb for linear elements and
+//! ψ = λa λb (λa − λb) for quadratic ones. The error's part along it is about r(ψ) / |ψ| (Bank and Smith).
+
+use super::Form;
+use super::sweep::Stage;
+use crate::algebra::parallel::{self, GRAIN, Shared};
+use crate::algebra::simd::{LANES, Lanes};
+use crate::mesh::{At, EDGES, Facet, Order, Shape, dot};
+
+/// The function of the next degree on the edge from corner `a` to corner `b`.
+fn next_shape(order: Order, at: &At, [a, b]: [usize; 2]) -> Shape {
+    let [la, lb] = [at.coordinates[a], at.coordinates[b]];
+    let (value, by_a, by_b) = match order {
+        Order::Linear => (la * lb, lb, la),
+        Order::Quadratic => (la * lb * (la - lb), lb * (2.0 * la - lb), la * (la - 2.0 * lb)),
+    };
+    Shape { value, grad: std::array::from_fn(|d| at.gradients[a][d] * by_a + at.gradients[b][d] * by_b) }
+}
+
+impl Form {
+    /// Each cell's share of the residual's dual norm at `x`; their squares add up. Each field's rows count with its factor
+    /// in `scales`, and not on the facets where it is `given`. ψ is measured as the field's errors are.
+    pub fn indicators(&self, x: &[f64], given: &[Vec<Facet>], scales: &[f64]) -> Vec<f64> {
+        let (mesh, count) = (&*self.mesh, self.components.len());
+        // For each edge and component, r(ψ) and |ψ|².
+        let mut sums = vec![[0.0; 2]; mesh.edges.len() * count];
+        let shared = Shared::new(&mut sums);
+        self.sweep(x, Stage::Terms, |site, weighted| {
+            let points: Vec<At> = site.rule.iter().map(|node| site.batch.at(node)).collect();
+            for (edge, component) in (0..3 * mesh.dim - 3).flat_map(|edge| (0..count).map(move |own| (edge, own))) {
+                let (field, [mut residual, mut square]) =
+                    (&self.fields[self.components[component].0], [Lanes::ZERO; 2]);
+                for (q, at) in points.iter().enumerate() {
+                    let Shape { value, grad } = next_shape(field.order, at, EDGES[edge]);
+                    for (k, term) in site.integrand.terms.iter().enumerate().filter(|own| own.1.component == component)
+                    {
+                        let test = term.slot.checked_sub(1).map_or(Lanes([value; LANES]), |axis| grad[axis]);
+                        residual += test * weighted[k * site.points + q];
+                    }
+                    if site.flux.is_none() {
+                        square +=
+                            if field.by_gradient { dot(&grad, &grad) * at.weight } else { at.weight * (value * value) };
+                    }
+                }
+                let nodes = site.batch.nodes;
+                for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
+                    let [a, b] = EDGES[edge].map(|end| nodes[end][lane]);
+                    let sign = if a > b && field.order == Order::Quadratic { -1.0 } else { 1.0 };
+                    let place = (nodes[mesh.dim + 1 + edge][lane] as usize - mesh.vertices) * count + component;
+                    // SAFETY: the place belongs to a node of this batch, and batches that run at once share none.
+                    unsafe {
+                        let [before, size] = shared.read(place);
+                        shared.write(place, [before + sign * residual.0[lane], size + square.0[lane]]);
+                    }
+                }
+            }
+        });
+        for (component, &(field, _)) in self.components.iter().enumerate() {
+            let held = given[field].iter().flat_map(|facet| facet.nodes(mesh).skip(mesh.dim));
+            held.for_each(|node| sums[(node - mesh.vertices) * count + component][0] = 0.0);
+        }
+        parallel::collect(mesh.cell_count(), GRAIN, |cell| {
+            let share = |&node: &u32| {
+                let own = sums[(node as usize - mesh.vertices) * count..].iter().zip(&self.components);
+                let squares = own.map(|([residual, square], &(field, _))| (scales[field] * residual).powi(2) / square);
+                squares.sum::<f64>() / mesh.cells_around(node as usize).count() as f64
+            };
+            mesh.cell(cell)[mesh.dim + 1..].iter().map(share).sum::<f64>().sqrt()
+        })
+    }
+}
