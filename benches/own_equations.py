@@ -2,8 +2,8 @@
 
     python3 benches/own_equations.py [--settings amg mumps] [--program PATH]
 
-Whole processes are timed in turns, on two cores, and the quickest of the runs counts. In the race both sides reduce the
-Euclidean residual by 1e-8. The exit status is 1 if their solutions differ.
+Whole processes are timed on two cores. In the race each side's quicker run of two counts, both reduce the Euclidean
+residual by 1e-8, and neither computes an error. The exit status is 1 if their solutions differ.
 petsc_flow.py names the packages that the peer needs.
 """
 
@@ -43,14 +43,15 @@ def quickest(commands: list[list[str]], rounds: int) -> list[Measurement]:
 
 def race(program: str, name: str, settings: list[str]) -> None:
     cells, centre = EXAMPLES[name]
-    keys = [f"mesh.cells={cells}", f"output.probes=[{centre}]", "stop.rule=classic"]
+    keys = [f"mesh.cells={cells}", f"output.probes=[{centre}]", "stop.rule=classic", "exact={}"]
     commands = [ours(program, name, *keys), ours(program, name, *keys, "nonlinear.coarse_start=false")]
     (own, from_rest), peers = quickest(commands, 2), {}
     for setting in settings:
         peer = [*launcher(2), "/usr/bin/python3", str(ROOT / "benches/petsc_own.py"), name, setting]
         try:
             # A small run fills the peer's cache of compiled forms.
-            peers[setting] = [measure(peer + [str(count) for count in size]) for size in ([8, 8], cells)][1]
+            measure([*peer, "8", "8"])
+            peers[setting] = quickest([peer + [str(count) for count in cells]], 2)[0]
         except RunFailed as failure:
             print(failure, file=sys.stderr)
     setting, best = min(peers.items(), key=lambda peer: peer[1].wall_seconds)

@@ -1,4 +1,4 @@
-//! The parsers of dualstop, compiled from their sources without the solvers, and what must hold for any input.
+//! The parsers of dualstop, and what must hold for any input. Those that are private are compiled from their sources.
 
 #![allow(dead_code, unused_imports, reason = "the rest of the main crate is left out")]
 
@@ -10,13 +10,10 @@ mod error;
 mod fem;
 #[path = "../../src/mesh/mod.rs"]
 mod mesh;
-#[path = "../../src/form/mod.rs"]
-mod form;
 #[path = "../../src/symbolic/mod.rs"]
 mod symbolic;
 #[path = "../../src/io"]
 mod io {
-    pub(crate) mod case_file;
     pub(crate) mod expression;
     pub(crate) mod gmsh;
     pub(crate) mod matrices;
@@ -34,7 +31,6 @@ mod units {
 use std::hint::black_box;
 use std::path::Path;
 
-use io::case_file::{CaseFile, Document};
 use io::expression::Expression;
 use io::matrices::{MatrixFile, Wanted, write_vector};
 use io::text::decode;
@@ -117,7 +113,8 @@ pub fn npz(bytes: &[u8]) {
     matrix(archive.finish().unwrap().get_ref());
 }
 
-/// Reads the input as an expression, and as a case file whose lines that begin with `!` are overrides.
+/// Reads the input as an expression, and as a case file whose lines that begin with `!` are overrides. Its equations are set
+/// up on a small box.
 pub fn case_file(bytes: &[u8]) {
     let text = decode(bytes);
     if let Ok(expression) = Expression::with_symbols(&text, &[("a".into(), 2.0)], &[]) {
@@ -130,11 +127,18 @@ pub fn case_file(bytes: &[u8]) {
         }
     }
     let mut parts = text.split("\n!");
-    let Ok(mut document) = Document::parse(parts.next().unwrap_or_default(), Path::new("input")) else { return };
+    let Ok(mut case) = dualstop::case::Case::from_toml(parts.next().unwrap_or_default()) else { return };
     for (key, value) in parts.filter_map(|part| part.split_once('=')) {
-        black_box(document.set(key, value).is_ok());
+        black_box(case.set(key, value).is_ok());
     }
-    black_box(CaseFile::read(&document, &[]).is_ok());
+    // An added constant that nothing uses is refused last, so the case's own mesh is read but never built.
+    let mut unbuilt = case.clone();
+    if unbuilt.set("constants.never_used", "1").is_ok() {
+        black_box(unbuilt.check().is_ok());
+    }
+    if case.set("mesh", "{ box = [[0, 1], [0, 1]], cells = 2 }").is_ok() {
+        black_box(case.check().is_ok());
+    }
 }
 
 /// A unit that is accepted prints as a formula that is accepted too.

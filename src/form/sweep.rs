@@ -5,7 +5,7 @@ use super::{Form, MAX_COMPONENTS, Term};
 use crate::Linearization;
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::mesh::quadrature::{self, Node};
-use crate::mesh::{Batch, Mesh, Order, Shape, Vector, dot};
+use crate::mesh::{At, Batch, EDGES, Mesh, Order, Vector, dot};
 use crate::symbolic::{BLOCK, Operand, Registers};
 
 /// The most points of a rule.
@@ -69,6 +69,37 @@ impl Site<'_> {
 #[inline(always)]
 fn row(order: Order, slot: usize) -> usize {
     (order as usize * 4 + slot) * POINTS
+}
+
+/// Writes the shape functions' derivatives at one point into its rows of `shapes`, and `with_values` their values too.
+#[inline(always)]
+fn store_shapes(at: &At, dim: usize, order: Order, with_values: bool, shapes: &mut [[Lanes; 10]]) {
+    let l = &at.coordinates;
+    if with_values {
+        shapes[row(order, 0)] = order.values(dim, l).map(|value| Lanes([value; LANES]));
+    }
+    for d in 0..dim {
+        let slopes = &mut shapes[row(order, 1 + d)];
+        for i in 0..dim + 1 {
+            slopes[i] = at.gradients[i][d] * if order == Order::Linear { 1.0 } else { 4.0 * l[i] - 1.0 };
+        }
+        for edge in 0..order.local_nodes(dim) - dim - 1 {
+            let [a, b] = EDGES[edge];
+            slopes[dim + 1 + edge] = at.gradients[a][d] * (4.0 * l[b]) + at.gradients[b][d] * (4.0 * l[a]);
+        }
+    }
+}
+
+/// For each point, the sum of the first `count` shape functions times their `nodal` values.
+#[inline(always)]
+fn combine(count: usize, shapes: &[[Lanes; 10]], nodal: &[Lanes; 10], out: &mut [[f64; LANES]]) {
+    for (out, shapes) in out.iter_mut().zip(shapes) {
+        let mut sum = Lanes::ZERO;
+        for i in 0..count {
+            sum += shapes[i] * nodal[i];
+        }
+        *out = sum.0;
+    }
 }
 
 /// One thread's work space.
@@ -167,25 +198,14 @@ impl Form {
                                 };
                                 let (field, own) = self.components[term.component];
                                 let (field, nodal) = (&self.fields[field], &mut nodal[term.component]);
-                                let is_new = !std::mem::replace(&mut gathered[term.component], true);
-                                for order in [Order::Linear, Order::Quadratic] {
-                                    if order != field.order {
-                                        continue;
-                                    }
-                                    if is_new {
-                                        let values = field.component(x, own);
-                                        *nodal = batch.gather(
-                                            order,
-                                            #[inline(always)]
-                                            |node| values.at_node(node),
-                                        );
-                                    }
-                                    for (out, shapes) in out.iter_mut().zip(&shapes[row(order, term.slot)..]) {
-                                        let mut sum = Lanes::ZERO;
-                                        for i in 0..order.local_nodes(batch.dim) {
-                                            sum += shapes[i] * nodal[i];
-                                        }
-                                        *out = sum.0;
+                                if !std::mem::replace(&mut gathered[term.component], true) {
+                                    *nodal = field.component(x, own).gather(batch);
+                                }
+                                let shapes = &shapes[row(field.order, term.slot)..];
+                                match field.order {
+                                    Order::Linear => combine(batch.dim + 1, shapes, nodal, out),
+                                    Order::Quadratic => {
+                                        combine(Order::Quadratic.local_nodes(batch.dim), shapes, nodal, out)
                                     }
                                 }
                             },
@@ -215,9 +235,13 @@ impl Form {
     #[inline(always)]
     fn measure(&self, batch: &Batch<'_>, side: Option<&Side>, rule: &[Node], work: &mut Work) {
         let is_new = !std::ptr::eq(std::mem::replace(&mut work.rule, rule.as_ptr()), rule.as_ptr());
-        let mut shapes = [Shape::default(); 10];
+        let mut at = batch.at(&rule[0]);
         for (q, node) in rule.iter().enumerate() {
-            let at = batch.at(node);
+            if batch.curved {
+                at = batch.at(node);
+            } else {
+                (at.coordinates, at.weight) = (node.0, batch.volume() * node.1);
+            }
             work.weights[q] = at.weight;
             if let Some(side) = side {
                 // |∇λ| is one over the cell's height above the facet.
@@ -226,19 +250,11 @@ impl Form {
                 (work.weights[q], work.normals[q]) =
                     (at.weight * length * batch.dim as f64, slope.map(|own| own / length * -1.0));
             }
-            for order in [Order::Linear, Order::Quadratic] {
-                if !self.has_order[order as usize] {
-                    continue;
-                }
-                at.shapes(order, &mut shapes);
-                for i in 0..order.local_nodes(batch.dim) {
-                    if is_new {
-                        work.shapes[row(order, 0) + q][i] = Lanes([shapes[i].value; LANES]);
-                    }
-                    for d in 0..batch.dim {
-                        work.shapes[row(order, 1 + d) + q][i] = shapes[i].grad[d];
-                    }
-                }
+            if self.has_order[Order::Linear as usize] {
+                store_shapes(&at, batch.dim, Order::Linear, is_new, &mut work.shapes[q..]);
+            }
+            if self.has_order[Order::Quadratic as usize] {
+                store_shapes(&at, batch.dim, Order::Quadratic, is_new, &mut work.shapes[q..]);
             }
         }
     }

@@ -243,6 +243,60 @@ fn iterations_hardly_grow_with_the_mesh() {
 }
 
 #[test]
+fn the_examples_take_the_same_iterations_in_other_units_and_keep_the_discrete_error() {
+    let bratu = [
+        "mesh.box=[[0, 1e-3], [0, 1e-3]]",
+        "output.probes=[[5e-4, 5e-4]]",
+        "fields.u.flux=[1e-4*u_x, 1e-4*u_y]",
+        "fields.u.source=100*lambda*exp(u)",
+    ];
+    let laplacian = ["fields.u.flux=[1e9*k*u_x, 1e9*k*u_y]", "fields.u.source=1e15", "boundary.0.u=1e3*radial"];
+    let bed = [
+        "fields.p.source=1e9*(u_x + v_y)",
+        "fields.velocity.flux=[[mu*u_x - p/1e5, mu*u_y], [mu*v_x, mu*v_y - p/1e5]]",
+    ];
+    for (case, units) in [
+        ("bratu", &bratu[..]),
+        ("p-laplacian", &laplacian),
+        ("forchheimer", &bed),
+        ("neo-hookean", &["constants.mu=3e-4"]),
+    ] {
+        let [plain, scaled] = [&[], units].map(|keys| solve(case, keys).converged());
+        assert!(
+            (number(&plain, "/inner_iterations") - number(&scaled, "/inner_iterations")).abs() <= 1.0,
+            "{plain}\n{scaled}"
+        );
+        // The discrete solution's error is known, or else estimated. The algebraic one adds to it at right angles.
+        let compared = Folder::new().run(&["compare", case, "--json"]).converged();
+        let run = compared["runs"].as_array().unwrap().iter().find(|run| run["rule"] == "balanced").unwrap();
+        for (name, error) in run["errors"].as_object().unwrap() {
+            let error = error.as_f64().unwrap();
+            let ratio = match compared["reference"] == "exact" {
+                true => error / number(&compared, &format!("/runs/0/errors/{name}")),
+                false => 1f64.hypot(error / number(run, &format!("/estimate/discretisation_by_field/{name}"))),
+            };
+            assert!(ratio <= 1.05, "{case}: {name} {ratio}");
+        }
+    }
+}
+
+#[test]
+fn the_indicators_add_up_to_the_error_and_find_a_singular_corner() {
+    let indicators = |case: &str, key: &str| {
+        let folder = Folder::new();
+        let report =
+            folder.run(&["solve", case, "--json", "--out", "out", "--set", key, "--set", "mesh.cells=16"]).converged();
+        (crate::output::array(&folder.read("out/solution.vtu"), "error_indicator"), report)
+    };
+    let (cells, report) = indicators("p-laplacian", "constants.p=2.1");
+    let total = cells.iter().map(|own| own * own).sum::<f64>().sqrt();
+    assert!((0.5..1.5).contains(&(total / number(&report, "/errors/u_h1"))), "{total} {report}");
+    let (mut cells, _) = indicators("cavity", TIGHT);
+    cells.sort_by(|a, b| b.total_cmp(a));
+    assert!(cells.len() == 512 && cells[0] > 10.0 * cells[30] && cells[30] > 0.0);
+}
+
+#[test]
 fn equations_in_rust_name_their_faults() {
     use dualstop::case::{Case, Physics, Point, Unknown};
 

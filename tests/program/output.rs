@@ -6,6 +6,18 @@ use crate::support::{Folder, Run, number};
 
 pub const FILES: [&str; 5] = ["convergence.svg", "history.csv", "report.json", "solution.dualstop", "solution.vtu"];
 
+/// The numbers of the array with this name in a VTU file.
+pub fn array(vtu: &str, name: &str) -> Vec<f64> {
+    let text = vtu.split_once(&format!("Name=\"{name}\"")).unwrap().1.split(['>', '<']).nth(1).unwrap();
+    let alphabet: Vec<u8> = (b'A'..=b'Z').chain(b'a'..=b'z').chain(b'0'..=b'9').chain(*b"+/").collect();
+    let digits: Vec<u32> =
+        text.bytes().filter_map(|byte| Some(alphabet.iter().position(|&own| own == byte)? as u32)).collect();
+    let group =
+        |four: &[u32]| four.iter().zip([26, 20, 14, 8]).map(|(digit, shift)| digit << shift).sum::<u32>().to_be_bytes();
+    let bytes: Vec<u8> = digits.chunks(4).flat_map(|four| group(four).into_iter().take(four.len() - 1)).collect();
+    bytes[8..].as_chunks().0.iter().map(|&own| f64::from_le_bytes(own)).collect()
+}
+
 fn small_cavity<'a>(options: &[&'a str]) -> Vec<&'a str> {
     [&["solve", "cavity", "--set", "mesh.cells=4"], options].concat()
 }
