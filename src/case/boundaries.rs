@@ -1,6 +1,7 @@
 //! What a case's boundary entries mean for its mesh, and which of them have no effect.
 
 use super::file::CaseFile;
+use crate::Result;
 use crate::io::case_file::{BoundarySpec, Role, Selection};
 use crate::mesh::repair::{Intent, Purpose};
 use crate::mesh::{Mesh, Point};
@@ -11,6 +12,40 @@ pub(super) fn last_entries(case: &CaseFile, mesh: &Mesh, parts: &[Vec<usize>]) -
     (0..case.description.fields.len())
         .map(|field| selection::last_entries(&case.boundaries, parts, mesh, field))
         .collect()
+}
+
+/// Joins the two groups of each periodic entry.
+pub(super) fn join_periods(case: &CaseFile, mesh: &mut Mesh) -> Result<()> {
+    let is_periodic = |own: &(usize, &BoundarySpec)| own.1.about(0).is_some_and(|said| said.key.role == Role::Periodic);
+    let periodic: Vec<_> = case.boundaries.iter().enumerate().filter(is_periodic).collect();
+    if periodic.is_empty() {
+        return Ok(());
+    }
+    let (last, mut pairs, mut places) =
+        (selection::last_entries(&case.boundaries, &case.parts(mesh), mesh, 0), Vec::new(), Vec::new());
+    for (index, BoundarySpec { selector, .. }) in periodic {
+        selection::select(selector, mesh, &selection::midpoints(mesh))?;
+        let Some(Selection::Groups(groups)) = &selector.on else { continue };
+        let sides = [0, 1].map(|side| {
+            let tags = selection::tags(&groups[side], mesh);
+            let is_own = |&facet: &usize| {
+                last[facet] == Some(index) && mesh.boundary[facet].groups.iter().any(|tag| tags.contains(tag))
+            };
+            (0..last.len()).filter(is_own).collect::<Vec<_>>()
+        });
+        if sides.iter().any(|side| !side.is_empty()) {
+            pairs.push(sides);
+            places.push((&selector.place, groups));
+        }
+    }
+    mesh.join(&pairs).map_err(|(pair, cause)| {
+        let (place, groups) = places[pair];
+        place.error(format!(
+            "the periodic groups `{}` and `{}` do not match: {cause}; one must be a translate of the other, node by node \
+             (`Periodic Curve` or `Periodic Surface` in Gmsh), and no later entry may take a part of either",
+            groups[0], groups[1]
+        ))
+    })
 }
 
 /// A warning for each entry that later ones override on all its facets. A plain wall for "all" is only a default.
@@ -52,7 +87,14 @@ impl Purpose for CaseFile {
         };
         match self.boundaries.iter().rfind(names) {
             None => Intent::Unnamed,
-            Some(entry) if entry.said.iter().any(|said| said.key.role == Role::Outside) => Intent::Unclear,
+            Some(entry)
+                if entry
+                    .said
+                    .iter()
+                    .any(|said| matches!(said.key.role, Role::Outside | Role::Inflow | Role::Periodic)) =>
+            {
+                Intent::Unclear
+            }
             Some(_) => Intent::Wall,
         }
     }
@@ -61,6 +103,6 @@ impl Purpose for CaseFile {
         let field = self.description.constrained_field()?;
         let last = selection::last_entries(&self.boundaries, &self.parts(mesh), mesh, field);
         let role = |entry: Option<usize>| Some(self.boundaries[entry?].about(field)?.key.role);
-        Some(last.into_iter().map(|entry| role(entry) == Some(Role::Given)).collect())
+        Some(last.into_iter().map(|entry| role(entry).is_some_and(Role::gives_values)).collect())
     }
 }

@@ -21,6 +21,8 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "cylinder", text: include_str!("../../problems/cylinder.toml") },
     BuiltIn { name: "sphere", text: include_str!("../../problems/sphere.toml") },
     BuiltIn { name: "step", text: include_str!("../../problems/step.toml") },
+    BuiltIn { name: "heated-cavity", text: include_str!("../../problems/heated-cavity.toml") },
+    BuiltIn { name: "stenosis", text: include_str!("../../problems/stenosis.toml") },
     BuiltIn { name: "state-control", text: include_str!("../../problems/state-control.toml") },
     BuiltIn { name: "stokes-cube", text: include_str!("../../problems/stokes-cube.toml") },
     BuiltIn { name: "stokes-channel", text: include_str!("../../problems/stokes-channel.toml") },
@@ -37,6 +39,7 @@ pub(super) const CASES: &[BuiltIn] = &[
 pub(super) const MESHES: &[EmbeddedMesh] = &[
     ("cylinder.msh", include_bytes!("../../problems/cylinder.msh")),
     ("sphere.msh", include_bytes!("../../problems/sphere.msh")),
+    ("stenosis.msh", include_bytes!("../../problems/stenosis.msh")),
 ];
 
 impl BuiltIn {

@@ -148,6 +148,7 @@ fn regions(mesh: &Mesh) -> Vec<CheckedGroup> {
 enum Received {
     Entry(usize),
     Nothing,
+    Axis,
     Inside,
 }
 
@@ -155,7 +156,8 @@ fn groups(case: &CaseFile, mesh: &Mesh) -> Vec<CheckedGroup> {
     let last = boundaries::last_entries(case, mesh, &case.parts(mesh));
     let received = |facet: usize| {
         let entries: BTreeSet<Received> = last.iter().filter_map(|last| last[facet]).map(Received::Entry).collect();
-        if entries.is_empty() { [Received::Nothing].into() } else { entries }
+        let unselected = if mesh.is_on_axis(&mesh.boundary[facet]) { Received::Axis } else { Received::Nothing };
+        if entries.is_empty() { [unselected].into() } else { entries }
     };
     let inner = mesh.inner.iter().map(|sides| (&sides[0], [Received::Inside].into()));
     let mut members = BTreeMap::<Option<i64>, Vec<(&Facet, BTreeSet<Received>)>>::new();
@@ -173,6 +175,7 @@ fn groups(case: &CaseFile, mesh: &Mesh) -> Vec<CheckedGroup> {
                     (case.boundaries[index].text(), Some(case.boundaries[index].selector.place.entry()))
                 }
                 Received::Nothing => ("none".to_owned(), None),
+                Received::Axis => ("none, on the axis".to_owned(), None),
                 Received::Inside => ("none, inside the domain".to_owned(), None),
             };
             CheckedCondition { condition, entry, facets }

@@ -1,5 +1,7 @@
 //! Whether the mesh is fine enough for a solution to mean much.
 
+use std::borrow::Cow;
+
 use super::Report;
 use crate::models::{FieldError, Model};
 use crate::norm::total;
@@ -16,14 +18,15 @@ pub(super) fn judge(model: &dyn Model, x: &[f64], errors: &[FieldError], report:
     let (mesh, fields) = (model.mesh(), model.fields());
     let sizes_of = |x: &[f64]| fields.iter().map(|field| field.size(mesh, x)).collect::<Vec<_>>();
     let unknown = sizes_of(x);
-    let sizes = if model.offset().is_some() { sizes_of(&model.values(x)) } else { unknown.clone() };
+    let equations = model.equations();
+    let sizes = if let Cow::Owned(values) = equations.values(x) { sizes_of(&values) } else { unknown.clone() };
     // A uniform velocity and a hydrostatic pressure have no error, but their rounding is no field to judge.
     let in_norm = |index: usize| {
         let level = match fields[index].by_gradient {
             false => sizes[index].total,
             true => fields[index].square_integral(mesh, x).sqrt() / mesh.diameter(),
         };
-        errors[index].scale * unknown[index].total.max(BACKGROUND * level)
+        errors[index].scale * (equations.unit(index) * unknown[index].total).max(BACKGROUND * level)
     };
     let whole = total(&(0..fields.len()).map(in_norm).collect::<Vec<_>>());
     // Beside fields that are measured by their gradients, any other is a multiplier, whose error follows that of the others.

@@ -56,9 +56,9 @@ pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, 
 
 /// A norm is factored block by block, and the first is the largest.
 fn may_factor_norm(solved: &Solved, case: &CaseFile) -> bool {
-    let mut first = solved.form.fields[0].clone();
+    let mut first = solved.form().fields[0].clone();
     if !case.description.habits.norm_couples_components {
         first.components = 1;
     }
-    factoring_cost(&solved.form.mesh, &[first], Elimination::InOrder).is_affordable()
+    factoring_cost(&solved.form().mesh, &[first], Elimination::InOrder).is_affordable()
 }

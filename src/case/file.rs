@@ -5,12 +5,12 @@ use std::sync::Arc;
 use crate::Result;
 use crate::form::Physics;
 use crate::io::case_file::{
-    BoundarySpec, Data, Document, EmbeddedMesh, MeshSpec, Place, Placed, Scope, Settings, Table,
+    BoundarySpec, Data, Document, EmbeddedMesh, MeshSpec, OutputSpec, Place, Scope, Settings, Table,
 };
 use crate::mesh::Mesh;
 use crate::physics::{Description, Domain, Equation, KINDS, Kind, Source, Unselected};
 
-const SECTIONS: [&str; 6] = ["problem", "constants", "mesh", "boundary", "exact", "output"];
+const SECTIONS: [&str; 7] = ["problem", "constants", "mesh", "boundary", "exact", "output", "results"];
 
 /// Vectors and points have 2 or 3 components.
 #[derive(Clone, Debug)]
@@ -21,7 +21,7 @@ pub(crate) struct CaseFile {
     pub boundaries: Vec<BoundarySpec>,
     /// The name of each field that has an exact solution, and that solution.
     pub exact: Vec<(String, Data)>,
-    pub probes: Vec<Placed<Vec<f64>>>,
+    pub output: OutputSpec,
     pub settings: Settings,
     /// Whether some expression has x, y and z.
     pub mentions: [bool; 3],
@@ -53,7 +53,7 @@ impl CaseFile {
             mesh,
             boundaries,
             exact: exact.collect::<Result<_>>()?,
-            probes: read_probes(&root, &scope)?,
+            output: OutputSpec::read(&root, &scope, &names)?,
             settings: Settings::read(&root, &scope, &names)?,
             mentions: ["x", "y", "z"].map(|name| scope.has_used(name)),
             place: root.place.clone(),
@@ -81,33 +81,31 @@ pub(super) fn kind_of(root: &Table<'_>) -> Result<&'static Kind> {
 
 /// Refuses what only other kinds have.
 fn refuse_foreign(kind: &Kind, root: &Table<'_>) -> Result<()> {
-    for (other, section) in KINDS.iter().flat_map(|other| other.sections.iter().map(move |own| (other, own))) {
+    for section in KINDS.iter().flat_map(|other| other.sections) {
         let node = match section.split_once('.') {
             Some((table, key)) => root.table(table)?.get(key),
             None => root.get(section),
         };
         if let Some(node) = node.filter(|_| !kind.sections.contains(section)) {
-            return Err(node.place.error(format!("this is for problem.kind = \"{}\"", other.name)));
+            let owners =
+                KINDS.iter().filter(|own| own.sections.contains(section)).map(|own| format!("\"{}\"", own.name));
+            return Err(node
+                .place
+                .error(format!("this is for problem.kind = {}", owners.collect::<Vec<_>>().join(" or "))));
         }
     }
     Ok(())
 }
 
 fn read_boundaries(root: &Table<'_>, scope: &Scope, description: &Description) -> Result<Vec<BoundarySpec>> {
-    let Description { conditions: keys, unselected, has_forces, .. } = description;
+    let Description { conditions: keys, unselected, has_report_force, .. } = description;
     let entries = root.read("boundary", |node| node.list(BoundarySpec::LIST))?;
     if entries.is_none() && *unselected == Unselected::Refused {
         return Err(root.place.error("there is no [[boundary]] entry; every boundary facet needs a condition"));
     }
     let default = keys.iter().find(|key| matches!(unselected, Unselected::Takes(name) if key.name == *name));
     let default = default.map(|key| Ok(BoundarySpec::everywhere(key.clone(), root.place.clone())));
-    let stated = entries.unwrap_or_default().iter().map(|entry| BoundarySpec::read(entry, scope, keys, *has_forces));
+    let stated =
+        entries.unwrap_or_default().iter().map(|entry| BoundarySpec::read(entry, scope, keys, *has_report_force));
     default.into_iter().chain(stated).collect()
-}
-
-fn read_probes(root: &Table<'_>, scope: &Scope) -> Result<Vec<Placed<Vec<f64>>>> {
-    let output = root.section("output", &["probes"])?;
-    let points = output.read("probes", |node| node.list("a list of points, such as [[0.5, 0.5]]"))?;
-    let what = "a point of 2 or 3 coordinates, as in probes = [[0.5, 0.5]]";
-    points.unwrap_or_default().iter().map(|node| Ok(node.placed(node.per_axis(what, |x| scope.number(x))?))).collect()
 }

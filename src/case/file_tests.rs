@@ -76,7 +76,7 @@ fn reads_every_section_with_constants_in_any_order() {
         Some(Selection::Groups(vec![Group::Name("xmax".into()), Group::Number(7)]))
     );
     assert_eq!(file.boundaries[1].text(), "outflow = true");
-    assert_eq!(file.probes[0].value, [1.0, 0.25]);
+    assert_eq!(file.output.probes[0].value, [1.0, 0.25]);
     assert_eq!(file.settings, Settings::default());
 }
 
@@ -84,7 +84,7 @@ fn reads_every_section_with_constants_in_any_order() {
 fn places_name_the_line_or_the_override() {
     let file = channel(&[("output.probes.1", "[9, 9]")]);
     assert_eq!(velocity(&file, 0).place.error("no").to_string(), "cases/channel.toml:18: boundary.0.velocity: no");
-    assert_eq!(file.probes[1].place.error("no").to_string(), "--set output.probes.1=[9, 9]: no");
+    assert_eq!(file.output.probes[1].place.error("no").to_string(), "--set output.probes.1=[9, 9]: no");
 }
 
 #[test]

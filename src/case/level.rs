@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::file::CaseFile;
 use super::{model, start};
 use crate::algebra::parallel;
-use crate::fem::Field;
+use crate::io::case_file::ResultKind;
 use crate::mesh::Mesh;
-use crate::models::{FieldError, Model, with_offset};
+use crate::models::{Discretisation, FieldError, Model};
 use crate::{Norm, Problem, Request, Result, System};
 
 pub(super) struct Level {
@@ -17,16 +17,10 @@ pub(super) struct Level {
     case: Rc<CaseFile>,
     /// The models below this one, coarsest first.
     coarser: Vec<Box<dyn Model>>,
-    source: Option<Source>,
+    /// The equations of the last coarser problem handed out, which give its unknowns their meaning.
+    source: Option<Discretisation>,
     /// The latest estimate.
     pub estimate: RefCell<Vec<FieldError>>,
-}
-
-/// What gives a meaning to the unknowns of the last coarser problem handed out.
-struct Source {
-    mesh: Arc<Mesh>,
-    fields: Vec<Field>,
-    offset: Option<Vec<f64>>,
 }
 
 impl Level {
@@ -45,10 +39,15 @@ impl Level {
         Self { model, case, coarser, source: None, estimate: RefCell::default() }
     }
 
-    /// Forces and point values converge faster than the error in the norm H, so they need a smaller algebraic error:
+    /// Integrals and point values converge faster than the error in the norm H, so they need a smaller algebraic error:
     /// smaller by this power of the relative discretisation error.
     fn superconvergence(&self) -> f64 {
-        match (self.case.boundaries.iter().any(|entry| entry.report_force), self.case.probes.is_empty()) {
+        let (output, has_force) = (&self.case.output, self.case.boundaries.iter().any(|entry| entry.report_force));
+        let has_integral = output.results.iter().any(|own| !matches!(own.kind, ResultKind::Value(..)));
+        match (
+            has_force || has_integral,
+            output.probes.is_empty() && output.results.is_empty() && output.lines.is_empty(),
+        ) {
             (true, _) => 1.0,
             (_, false) => 0.5,
             _ => 0.0,
@@ -109,11 +108,7 @@ impl Problem for Level {
     fn coarser(&mut self) -> Result<Option<Box<dyn Problem>>> {
         let level =
             self.coarser.pop().map(|model| Self::above(self.case.clone(), model, std::mem::take(&mut self.coarser)));
-        self.source = level.as_ref().map(|Self { model, .. }| Source {
-            mesh: model.mesh().clone(),
-            fields: model.fields().to_vec(),
-            offset: model.offset().map(<[f64]>::to_vec),
-        });
+        self.source = level.as_ref().map(|level| level.model.equations().clone());
         Ok(level.map(|level| Box::new(level) as Box<dyn Problem>))
     }
 
@@ -122,7 +117,7 @@ impl Problem for Level {
     }
 
     fn interpolate(&mut self, coarse: &[f64], x: &mut [f64]) -> Result<()> {
-        let Some(Source { mesh, fields, offset }) = self.source.take() else { return Ok(()) };
-        start::interpolate(&mesh, &fields, &with_offset(coarse, offset.as_deref()), &*self.model, x)
+        let Some(source) = self.source.take() else { return Ok(()) };
+        start::interpolate(&source.form.mesh, &source.form.fields, &source.values(coarse), &*self.model, x)
     }
 }

@@ -88,6 +88,9 @@ impl Case {
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
         let kind = self.document.root.table().and_then(|root| file::kind_of(&root)).ok();
         let rivals = |section: &str, key: &str| match kind {
+            Some(kind) if section == "problem" && kind.exclusive.contains(&key) => {
+                kind.exclusive.iter().copied().filter(|&own| own != key).collect()
+            }
             _ if section != "boundary" => Vec::new(),
             Some(kind) if !kind.rivals(key).is_empty() || kind.conditions.is_empty() => kind.rivals(key),
             // The kind may be set later.

@@ -37,9 +37,13 @@ pub(super) fn build(case: &CaseFile, coarser: bool) -> Result<Meshes> {
     let (last, mut levels) = (meshes.len() - 1, Vec::new());
     for mesh in meshes {
         let own = if levels.len() == last { &mut findings } else { &mut Findings::default() };
-        levels.push(Arc::new(
-            repair::with_determined_pressure(mesh, case, own).map_err(|fault| case.mesh.place.error(fault))?,
-        ));
+        let mut mesh =
+            repair::with_determined_pressure(mesh, case, own).map_err(|fault| case.mesh.place.error(fault))?;
+        if let Some(radial) = &case.mesh.radial {
+            mesh.revolve(radial.value).map_err(|fault| radial.place.error(fault))?;
+        }
+        boundaries::join_periods(case, &mut mesh)?;
+        levels.push(Arc::new(mesh));
     }
     let requested = &levels[last];
     findings.warnings.extend(boundaries::overridden(case, requested));

@@ -1,12 +1,12 @@
-//! The probes and exact solutions of a case, and what they give for a solution.
+//! What a case asks of its solution, and what that gives.
 
 use super::file::CaseFile;
-use super::{Probe, Report};
+use super::lines::Line;
+use super::results::Request;
+use super::{Probe, Report, picture, points};
 use crate::Result;
 use crate::fem::{Field, Function};
-use crate::io::case_file::Placed;
-use crate::mesh::geometry::{self, distance, minus};
-use crate::mesh::{Location, Locator, Mesh, Point};
+use crate::mesh::{Location, Locator, Point};
 use crate::models::Model;
 use crate::physics;
 
@@ -14,18 +14,25 @@ use crate::physics;
 pub(super) struct Outputs {
     probes: Vec<(Vec<f64>, Location)>,
     pub exact: Vec<(Field, Vec<Function>)>,
-    /// How the case is treated, and how probes were read that do not simply lie in a cell.
+    results: Vec<Request>,
+    pub lines: Vec<Line>,
+    /// How the case is treated, and how points were read that do not simply lie in a cell.
     pub notes: Vec<String>,
 }
 
 impl Outputs {
     pub fn new(case: &CaseFile, model: &dyn Model) -> Result<Self> {
-        let (mesh, remarks) = (model.mesh(), case.equation.remarks(&case.domain(model.mesh())?));
-        let mut notes: Vec<String> = model.remarks().into_iter().chain(remarks).map(str::to_owned).collect();
+        let (mesh, remarks) = (model.mesh(), case.equation.remarks(model, &case.domain(model.mesh())?));
+        let mut notes: Vec<String> = remarks.into_iter().chain(model.remarks()).map(str::to_owned).collect();
         let locator = std::cell::LazyCell::new(|| Locator::new(mesh));
-        let probes =
-            case.probes.iter().map(|probe| Ok((probe.value.clone(), locate(probe, mesh, &locator, &mut notes)?)));
+        let mut locate = |point: &_, what: &str| points::locate(point, what, mesh, &locator, &mut notes);
+        let probes = case.output.probes.iter().map(|probe| Ok((probe.value.clone(), locate(probe, "probe")?)));
         let probes = probes.collect::<Result<_>>()?;
+        let results =
+            case.output.results.iter().map(|spec| Request::new(spec, case, model, &mut |point| locate(point, "point")));
+        let results = results.collect::<Result<_>>()?;
+        let lines = case.output.lines.iter().map(|spec| Line::new(spec, mesh, &locator)).collect::<Result<_>>()?;
+        case.output.section.iter().try_for_each(|section| picture::check_section(section, mesh))?;
         let exact = model.fields().iter().filter_map(|field| {
             let given = &case.exact.iter().find(|exact| exact.0 == field.name)?.1;
             Some(physics::functions(given, field.components, mesh).and_then(|functions| {
@@ -36,11 +43,12 @@ impl Outputs {
                 Ok((field.clone(), functions))
             }))
         });
-        Ok(Self { probes, exact: exact.collect::<Result<_>>()?, notes })
+        Ok(Self { probes, exact: exact.collect::<Result<_>>()?, results, lines, notes })
     }
 
-    /// Adds to `report` the errors and the probes' values, given the [values](Model::values) of the fields.
-    pub fn report(&self, model: &dyn Model, values: &[f64], report: &mut Report) {
+    /// Adds to `report` the errors, the results and the probes' values, given the unknowns `x` and the fields' `values`.
+    pub fn report(&self, model: &dyn Model, x: &[f64], values: &[f64], report: &mut Report) {
+        self.results.iter().for_each(|request| request.report(model.equations(), x, values, report));
         for (field, exact) in &self.exact {
             match model.error(values, field, exact) {
                 Ok(error) => report.errors.0.push(error),
@@ -55,39 +63,4 @@ impl Outputs {
             report.quantities.probes.push(Probe { point: point.clone(), fields });
         }
     }
-}
-
-/// Where a point is that a case gives. On a flat mesh in another plane it has the plane's coordinates or those of space.
-fn locate(given: &Placed<Vec<f64>>, mesh: &Mesh, locator: &Locator<'_>, notes: &mut Vec<String>) -> Result<Location> {
-    let (shown, count, dim) = (geometry::show(&given.value), given.value.len(), mesh.dim);
-    let outside = || given.place.error(format!("the probe {shown} is outside the mesh; move or remove it"));
-    let point: Point = std::array::from_fn(|d| given.value.get(d).copied().unwrap_or(0.0));
-    let point = match mesh.plane {
-        _ if count == dim => point,
-        Some(plane) if plane.holds(&minus(&point, &plane.point(&[0.0; 3])), mesh.diameter()) => plane.project(&point),
-        Some(_) => return Err(outside()),
-        None => {
-            return Err(given
-                .place
-                .error(format!("there are {count} coordinates, but the mesh is {dim}D; give {dim}")));
-        }
-    };
-    let Some(found) = locator.find(&point) else {
-        let found = mesh.nearest_on_boundary(&point).ok_or_else(outside)?;
-        let moved = mesh.position(found.cell, &found.coordinates);
-        let (gap, place) = (distance(&point, &moved), mesh.show(&moved));
-        notes.push(format!(
-            "the probe {shown} is {gap:.1e} outside the mesh, and gives the values at the nearest point, {place}"
-        ));
-        return Ok(found);
-    };
-    // Cells that hold the same point share the vertices that it depends on, unless a wall parts them.
-    let used = mesh.corners(found.cell).iter().zip(found.coordinates).filter(|corner| corner.1 > 1e-6);
-    let is_apart = |cell: usize| used.clone().any(|corner| !mesh.corners(cell).contains(corner.0));
-    if locator.holder(&point, &is_apart).is_some() {
-        let side = mesh.show(&mesh.position(found.cell, &mesh.centre()));
-        notes
-            .push(format!("the probe {shown} is on a wall with two sides, and gives the values on the side of {side}"));
-    }
-    Ok(found)
 }

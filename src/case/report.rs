@@ -32,6 +32,41 @@ impl Serialize for Named {
     }
 }
 
+/// The `[results]` of a case by name, in its order; a JSON object.
+#[derive(Clone, Debug, Default)]
+pub struct Results(pub(super) Vec<(String, Computed)>);
+
+/// One of a case's `[results]`.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Computed {
+    /// Its value for the returned solution.
+    pub value: f64,
+}
+
+impl Results {
+    /// The result with this name.
+    pub fn get(&self, name: &str) -> Option<&Computed> {
+        self.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+    }
+
+    /// All names and results.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Computed)> {
+        self.0.iter().map(|(name, result)| (name.as_str(), result))
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl Serialize for Results {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.iter())
+    }
+}
+
 /// The result of a solve.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -68,6 +103,9 @@ pub struct Report {
     /// If continuation fell short: its parameter, and the furthest value at which the problem was solved.
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub furthest_converged: Named,
+    /// The case's `[results]`.
+    #[serde(skip_serializing_if = "Results::is_empty")]
+    pub results: Results,
     /// Physical quantities of the solution.
     pub quantities: Quantities,
     /// The work done on coarser meshes, coarsest first.

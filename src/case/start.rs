@@ -1,6 +1,5 @@
 //! An earlier solution as the start of a solve.
 
-use crate::algebra::vector;
 use crate::fem::{Field, transfer};
 use crate::io::saved::{Extras, FieldKind};
 use crate::io::text::excerpt;
@@ -56,7 +55,7 @@ impl Start<'_> {
         }
         if x.len() == self.x.len() && mesh.points == self.mesh.points {
             x.copy_from_slice(self.x);
-            to_unknowns(model, x);
+            model.equations().to_unknowns(x);
             return Ok(());
         }
         interpolate(self.mesh, &Field::moved(model.fields(), self.mesh), self.x, model, x)
@@ -72,12 +71,6 @@ pub(super) fn interpolate(
     x: &mut [f64],
 ) -> Result<()> {
     transfer(mesh, fields, values, model.mesh(), x);
-    to_unknowns(model, x);
+    model.equations().to_unknowns(x);
     model.improve_start(x)
-}
-
-/// Turns the values of fields into the model's unknowns, with its boundary values.
-pub(super) fn to_unknowns(model: &dyn Model, x: &mut [f64]) {
-    model.offset().into_iter().for_each(|offset| vector::axpy(x, -1.0, offset));
-    model.equations().constraints.impose(x);
 }

@@ -20,7 +20,9 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
     if ![Auto, Norm, PreconditionerKind::None].iter().chain(habits.preconditioners).any(|&own| own == preconditioner) {
         let whose = match preconditioner {
             Rhss => "\"rhss\" is for the kind \"state-constrained-control\"",
-            Mass | Pcd => "\"mass\" and \"pcd\" are for flow of constant viscosity",
+            Mass | Pcd => {
+                "\"mass\" and \"pcd\" are for flow with a constant viscosity and no heat, traction, axis or stabilisation"
+            }
             _ => "\"coupled\" and \"factored\" are for flow and for your own equations",
         };
         return refuse(format!("linear.preconditioner: {whose}; use \"auto\""));
@@ -34,7 +36,7 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
             refuse("linear.preconditioner: this one is not symmetric, as MINRES requires; use \"norm\", or GMRES".into())
         }
         _ if is_three_term && !habits.has_three_term_gmres => {
-            refuse("linear.method: \"gmres3\" is for flow of constant viscosity; use \"auto\", or \"minres\" if the matrix is symmetric".into())
+            refuse("linear.method: \"gmres3\" is for flow with a constant viscosity, walls and openings alone; use \"auto\", or \"minres\" if the matrix is symmetric".into())
         }
         _ if case.settings.nonlinear.jacobian_free == Some(true) && (is_three_term || !habits.may_be_jacobian_free) => {
             refuse("nonlinear.jacobian_free is for flow and for your own equations, and not with \"gmres3\"".into())
@@ -127,15 +129,19 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
     {
         solver = solver.strengthen_after(patience);
     }
-    let is_hard = |own: &Parameter| own.value < own.easy || own.value > own.easy && habits.pace == Pace::Any;
+    let is_hard = |own: &Parameter| match habits.pace {
+        Pace::Any => own.value != own.easy,
+        Pace::Up => own.value > own.easy,
+        Pace::Down | Pace::Decades => own.value < own.easy,
+    };
     let Some(Parameter { name, value, easy, .. }) = model.parameter().filter(|own| continues(case) && is_hard(own))
     else {
         return solver;
     };
-    let (path, decade) = (Continuation::new(name, easy, value), 1.0 / (easy / value).log10());
+    let (path, decade) = (Continuation::new(name, easy, value), 1.0 / (easy / value).log10().abs());
     solver.continuation(match habits.pace {
         Pace::Any => path,
-        Pace::Down => path.first_step(0.3 * decade),
+        Pace::Up | Pace::Down => path.first_step(0.3 * decade),
         Pace::Decades => if warm { path } else { path.always() }.first_step(decade).extrapolate(false),
     })
 }

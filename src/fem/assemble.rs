@@ -128,7 +128,8 @@ pub(crate) fn load(mesh: &Mesh, order: Order, components: &[Function]) -> Result
             batch.positions(&rule, &mut positions);
             weights.clear();
             weights.extend(
-                rule.iter().map(|node| if batch.curved { batch.at(node).weight } else { batch.volume() * node.1 }),
+                rule.iter()
+                    .map(|node| if batch.is_uniform() { batch.volume() * node.1 } else { batch.at(node).weight }),
             );
             for (c, function) in components.iter().enumerate() {
                 if !failure.passes(&batch, sample(function, &positions, &mut values)) {

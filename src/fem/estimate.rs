@@ -72,7 +72,7 @@ impl Field {
                         square += crate::mesh::dot(&own, &own) * at.weight;
                     }
                 }
-                [batch.volume(), Lanes((batch.volume() * square).0.map(f64::sqrt)), square]
+                [batch.measure(), Lanes((batch.measure() * square).0.map(f64::sqrt)), square]
             },
         ))
     }
@@ -125,7 +125,7 @@ fn highest_derivative<const D: usize, const R: usize>(
         if batch.curved {
             // On a curved edge even a linear function bulges.
             for d in 0..D {
-                let at = |local: usize| Lanes::from_fn(|lane| mesh.points[batch.nodes[local][lane] as usize][d]);
+                let at = |local: usize| Lanes::from_fn(|lane| mesh.points[batch.places[local][lane] as usize][d]);
                 bulge -= gradient[d] * (at(D + 1 + edge) * 4.0 - (at(a) + at(b)) * 2.0);
             }
         }
@@ -181,10 +181,10 @@ fn roughness<const D: usize, const R: usize>(mesh: &Mesh, components: &[Scalar<'
         |batch| {
             let mut edges = [[Lanes::ZERO; D]; 6];
             for d in 0..D {
-                let corners = batch.gather(
+                let corners = batch.gather_places(
                     Order::Linear,
                     #[inline(always)]
-                    |node| mesh.points[node][d],
+                    |point| point[d],
                 );
                 for edge in 0..3 * D - 3 {
                     edges[edge][d] = corners[EDGES[edge][0]] - corners[EDGES[edge][1]];
@@ -227,7 +227,7 @@ fn roughness<const D: usize, const R: usize>(mesh: &Mesh, components: &[Scalar<'
                     }
                 }
             }
-            let (volume, square) = (batch.volume(), square / ((D + 1) * (3 * D - 3)) as f64);
+            let (volume, square) = (batch.measure(), square / ((D + 1) * (3 * D - 3)) as f64);
             [volume, volume * Lanes(square.0.map(f64::sqrt)), volume * square]
         },
     )

@@ -18,7 +18,7 @@ pub(crate) fn transfer(source: &Mesh, fields: &[Field], x: &[f64], target: &Mesh
             for (values, location) in values.chunks_exact_mut(components).zip(&locations[piece.start / components..]) {
                 let shapes = order.values(source.dim, &location.coordinates);
                 for (&node, shape) in source.cell(location.cell)[..order.local_nodes(source.dim)].iter().zip(shapes) {
-                    let given = &x[field.range.start + node as usize * components..][..components];
+                    let given = &x[field.range.start + source.owner(node as usize) * components..][..components];
                     values.iter_mut().zip(given).for_each(|(value, given)| *value += shape * given);
                 }
             }

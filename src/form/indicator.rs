@@ -7,7 +7,8 @@ use super::Form;
 use super::sweep::Stage;
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{LANES, Lanes};
-use crate::mesh::{At, EDGES, Facet, Order, Shape, dot};
+use crate::fem::Constraints;
+use crate::mesh::{At, EDGES, Order, Shape, dot};
 
 /// The function of the next degree on the edge from corner `a` to corner `b`.
 fn next_shape(order: Order, at: &At, [a, b]: [usize; 2]) -> Shape {
@@ -21,8 +22,8 @@ fn next_shape(order: Order, at: &At, [a, b]: [usize; 2]) -> Shape {
 
 impl Form {
     /// Each cell's share of the residual's dual norm at `x`; their squares add up. Each field's rows count with its factor
-    /// in `scales`, and not on the facets where it is `given`. ψ is measured as the field's errors are.
-    pub fn indicators(&self, x: &[f64], given: &[Vec<Facet>], scales: &[f64]) -> Vec<f64> {
+    /// in `scales`, and not on the facets that constrain it. ψ is measured as the field's errors are.
+    pub fn indicators(&self, x: &[f64], constraints: &Constraints, scales: &[f64]) -> Vec<f64> {
         let (mesh, count) = (&*self.mesh, self.components.len());
         // For each edge and component, r(ψ) and |ψ|².
         let mut sums = vec![[0.0; 2]; mesh.edges.len() * count];
@@ -58,12 +59,13 @@ impl Form {
             }
         });
         for (component, &(field, _)) in self.components.iter().enumerate() {
-            let held = given[field].iter().flat_map(|facet| facet.nodes(mesh).skip(mesh.dim));
+            let own = &constraints[field].conditions;
+            let held = own.given(mesh).chain(own.sliding(mesh)).flat_map(|facet| facet.owners(mesh).skip(mesh.dim));
             held.for_each(|node| sums[(node - mesh.vertices) * count + component][0] = 0.0);
         }
         parallel::collect(mesh.cell_count(), GRAIN, |cell| {
             let share = |&node: &u32| {
-                let own = sums[(node as usize - mesh.vertices) * count..].iter().zip(&self.components);
+                let own = sums[(mesh.owner(node as usize) - mesh.vertices) * count..].iter().zip(&self.components);
                 let squares = own.map(|([residual, square], &(field, _))| (scales[field] * residual).powi(2) / square);
                 squares.sum::<f64>() / mesh.cells_around(node as usize).count() as f64
             };

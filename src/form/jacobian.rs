@@ -29,9 +29,9 @@ impl Form {
         cells.pairs.iter().copied().zip(cells.depends.iter().map(Vec::as_slice))
     }
 
-    /// Each derivative of a boundary flux that is not zero.
-    pub fn boundary_couplings(&self) -> impl Iterator<Item = [Term; 2]> {
-        self.integrands[1..].iter().flat_map(|own| own.pairs.iter().copied())
+    /// Likewise for the boundary fluxes.
+    pub fn boundary_couplings(&self) -> impl Iterator<Item = ([Term; 2], &[Term])> {
+        self.integrands[1..].iter().flat_map(|own| own.pairs.iter().copied().zip(own.depends.iter().map(Vec::as_slice)))
     }
 
     pub fn centres(&self, x: &[f64]) -> Centres {

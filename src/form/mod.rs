@@ -4,11 +4,13 @@
 //!
 //!   (flux, ∇v) − (source, v) − ⟨flux · n, v⟩ = 0.
 
+mod boundary;
 mod indicator;
 mod jacobian;
 mod matrix;
 mod physics;
 mod point;
+mod sample;
 mod statement;
 mod sweep;
 mod symbol;
@@ -20,8 +22,9 @@ pub(crate) use matrix::Jacobian;
 pub use physics::{Physics, Unknown};
 pub use point::Point;
 pub(crate) use point::symbols;
-pub(crate) use statement::{FieldSpec, Input, MAX_COMPONENTS, Statement, Term};
-use sweep::{Side, Stage};
+pub(crate) use sample::Spot;
+pub(crate) use statement::{BoundaryFlux, FieldSpec, Input, MAX_COMPONENTS, Statement, Term};
+use sweep::{Side, Site, Stage};
 pub use symbol::{Operand, Symbol};
 
 use crate::Linearization;
@@ -39,8 +42,9 @@ pub(crate) struct Form {
     pub fields: Vec<Field>,
     /// The field of each component, and its number there.
     pub components: Vec<(usize, usize)>,
-    /// The value of [`Input::Parameter`].
+    /// The values of [`Input::Parameter`] and [`Input::Steepness`].
     pub parameter: f64,
+    pub steepness: f64,
     pub statement: Arc<Statement>,
     /// Whether some field is linear, and whether some is quadratic.
     has_order: [bool; 2],
@@ -59,10 +63,7 @@ pub(crate) struct NotFinite {
 
 impl Form {
     pub fn new(mesh: Arc<Mesh>, statement: Statement) -> Self {
-        let specs = &statement.fields;
-        let mut fields =
-            Field::stacked(&mesh, specs.iter().map(|spec| (spec.name.as_str(), spec.order, spec.components.len())));
-        fields.iter_mut().zip(specs).for_each(|(field, spec)| field.by_gradient = spec.by_gradient);
+        let fields = Self::fields_of(&mesh, &statement.fields);
         let components = fields
             .iter()
             .enumerate()
@@ -76,10 +77,23 @@ impl Form {
             components,
             has_order,
             parameter: statement.parameter,
+            steepness: 0.0,
             statement: statement.into(),
             integrands,
             sides,
         }
+    }
+
+    pub fn fields_of(mesh: &Mesh, specs: &[FieldSpec]) -> Vec<Field> {
+        let mut fields =
+            Field::stacked(mesh, specs.iter().map(|spec| (spec.name.as_str(), spec.order, spec.components.len())));
+        fields.iter_mut().zip(specs).for_each(|(field, spec)| field.by_gradient = spec.by_gradient);
+        fields
+    }
+
+    /// Other terms for the same fields, with the same parameter.
+    pub fn restated(&self, statement: Statement) -> Self {
+        Self { parameter: self.parameter, steepness: self.steepness, ..Self::new(self.mesh.clone(), statement) }
     }
 
     /// The same equations on some of the mesh's cells, with no boundary flux.
@@ -109,8 +123,12 @@ impl Form {
 
     /// The residual of all rows, those of nodes with given values included.
     pub fn residual(&self, x: &[f64], residual: &mut [f64]) {
-        assert_eq!(residual.len(), self.unknowns());
         vector::clear(residual);
+        self.add_residual(x, residual);
+    }
+
+    pub fn add_residual(&self, x: &[f64], residual: &mut [f64]) {
+        assert_eq!(residual.len(), self.unknowns());
         let rows = Shared::new(residual);
         self.sweep(
             x,
@@ -119,8 +137,7 @@ impl Form {
             |site, weighted| {
                 let (terms, mut done) = (&site.integrand.terms, 0);
                 for own in terms.chunk_by(|a, b| a.component == b.component) {
-                    let (field, offset) = self.components[own[0].component];
-                    let (field, mut sums) = (&self.fields[field], [Lanes::ZERO; 10]);
+                    let (field, mut sums) = (&self.fields[self.field_of(own[0])], [Lanes::ZERO; 10]);
                     let local = field.order.local_nodes(self.mesh.dim);
                     for term in own {
                         for (shapes, value) in
@@ -132,16 +149,28 @@ impl Form {
                         }
                         done += 1;
                     }
-                    for (sum, nodes) in sums[..local].iter().zip(site.batch.nodes) {
-                        for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
-                            let row = field.range.start + nodes[lane] as usize * field.components + offset;
-                            // SAFETY: the row is that of one of the field's nodes, and batches that run at once share none.
-                            unsafe { rows.write(row, rows.read(row) + sum.0[lane]) };
-                        }
-                    }
+                    // SAFETY: there is a row for each unknown, and this is a site of the sweep.
+                    unsafe { self.scatter(site, own[0].component, &sums, &rows) };
                 }
             },
         );
+    }
+
+    /// Adds the `sums` of a site's local nodes to one component's rows.
+    ///
+    /// # Safety
+    /// `rows` has one for each unknown, and no other thread works on the site's nodes.
+    #[inline(always)]
+    unsafe fn scatter(&self, site: &Site<'_>, component: usize, sums: &[Lanes; 10], rows: &Shared<'_, f64>) {
+        let (field, offset) = self.components[component];
+        let field = &self.fields[field];
+        for (sum, nodes) in sums[..field.order.local_nodes(self.mesh.dim)].iter().zip(site.batch.nodes) {
+            for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
+                let row = field.range.start + nodes[lane] as usize * field.components + offset;
+                // SAFETY: the row is that of one of the field's nodes, and the rest is the caller's promise.
+                unsafe { rows.write(row, rows.read(row) + sum.0[lane]) };
+            }
+        }
     }
 
     /// The first place at which a term is not finite at `x`, or with `derivatives` one of those.

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use super::statement::{BoundaryFlux, Input, Statement, Term};
+use super::statement::{BoundaryFlux, Input, Shown, Statement, Term};
 use super::symbol::{Operand, Symbol};
 use crate::symbolic::{Binary, Formula, Graph, Value};
 
@@ -66,6 +66,34 @@ impl<'a> Point<'a> {
     ) {
         let terms = terms.into_iter().map(|(name, flux)| (self.term(name.as_ref(), 0).component, flux.value)).collect();
         self.statement.borrow_mut().fluxes.push(BoundaryFlux { terms, facets: facets.to_vec() });
+    }
+
+    /// Says what a component's physical flux through the boundary has beyond the stated one.
+    pub(crate) fn unstated_flux(&self, component: &str, flux: Symbol<'a>) {
+        let component = self.term(component, 0).component;
+        self.statement.borrow_mut().unstated_flux.push((component, flux.value));
+    }
+
+    /// Names a quantity to be saved beside the fields: in the cells, or only on these boundary `facets`.
+    pub(crate) fn show(&self, name: &'static str, components: &[Symbol<'a>], facets: Option<Vec<usize>>) {
+        let components = components.iter().map(|own| own.value).collect();
+        self.statement.borrow_mut().shown.push(Shown { name, components, facets });
+    }
+
+    /// The outward unit normal, on the boundary.
+    pub(crate) fn normal(&self) -> [Symbol<'a>; 3] {
+        [0, 1, 2].map(|axis| self.input(Input::Normal(axis)))
+    }
+
+    /// The cell's [metric](Input::Metric), row by row.
+    pub(crate) fn metric(&self) -> [[Symbol<'a>; 3]; 3] {
+        [0, 1, 2].map(|i: usize| [0, 1, 2].map(|j| self.input(Input::Metric(3 * i.min(j) + i.max(j)))))
+    }
+
+    /// A component's flux along the normal, as it has been stated so far.
+    pub(crate) fn outward_flux(&self, component: usize, dim: usize) -> Symbol<'a> {
+        let flux = self.statement.borrow().equations[component].map(|value| Symbol { graph: self.graph, value });
+        Symbol::dot(&flux[1..=dim], &self.normal())
     }
 
     pub(crate) fn number(&self, number: f64) -> Symbol<'a> {
@@ -146,7 +174,12 @@ impl Statement {
         fault.map_or(Ok(result), Err)
     }
 
-    /// Likewise where no constant is asked for by name.
+    /// Adds a formula to the graph.
+    pub fn value_of(&mut self, formula: &Formula) -> Value {
+        self.record(&|_| Err(String::new()), |at| at.formula(formula).value).unwrap_or(Value::ZERO)
+    }
+
+    /// [Records](Self::record) where no constant is asked for by name.
     pub fn with(mut self, state: impl FnOnce(&Point<'_>) -> crate::Result<()>) -> crate::Result<Self> {
         self.record(&|name| Err(format!("there is no constant `{name}`")), state).map_err(crate::Error::input)??;
         Ok(self)

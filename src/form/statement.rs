@@ -33,12 +33,16 @@ pub(crate) enum Input {
     Parameter,
     /// One in a Newton step and zero in a Picard step: the factor on the derivatives of what is lagged.
     Exactness,
+    /// The root of the mean square of the first field's gradient, at a typical state. It is zero until that is known.
+    Steepness,
+    /// The entry 3 i + j of Σ ∇λ ∇λᵀ over the cell's barycentric coordinates, which goes as one over its squared size.
+    Metric(usize),
     Unknown(Term),
     /// A number that differs by region.
     Regional(usize),
 }
 
-const FIRST_UNKNOWN: usize = 8;
+const FIRST_UNKNOWN: usize = 18;
 const FIRST_REGIONAL: usize = FIRST_UNKNOWN + 4 * MAX_COMPONENTS;
 
 impl Input {
@@ -49,6 +53,8 @@ impl Input {
             Self::Normal(axis) => 3 + axis,
             Self::Parameter => 6,
             Self::Exactness => 7,
+            Self::Steepness => 8,
+            Self::Metric(entry) => 9 + entry,
             Self::Unknown(Term { component, slot }) => FIRST_UNKNOWN + 4 * component + slot,
             Self::Regional(index) => FIRST_REGIONAL + index,
         }
@@ -61,6 +67,8 @@ impl Input {
             3..6 => Self::Normal(index - 3),
             6 => Self::Parameter,
             7 => Self::Exactness,
+            8 => Self::Steepness,
+            9..FIRST_UNKNOWN => Self::Metric(index - 9),
             FIRST_UNKNOWN..FIRST_REGIONAL => {
                 Self::Unknown(Term { component: (index - FIRST_UNKNOWN) / 4, slot: (index - FIRST_UNKNOWN) % 4 })
             }
@@ -83,6 +91,18 @@ pub(crate) struct Statement {
     pub regional: Vec<Vec<f64>>,
     /// Symbols beyond the components, their derivatives and the normal; or other meanings for those.
     pub definitions: Vec<(String, Value)>,
+    /// For some components, what the physical flux through the boundary has beyond the stated one.
+    pub unstated_flux: Vec<(usize, Value)>,
+    pub shown: Vec<Shown>,
+}
+
+/// A quantity to be saved beside the fields.
+#[derive(Clone, Debug)]
+pub(crate) struct Shown {
+    pub name: &'static str,
+    pub components: Vec<Value>,
+    /// The boundary facets on which it has a meaning, if not in the cells.
+    pub facets: Option<Vec<usize>>,
 }
 
 /// The outward flux of some components through some boundary facets.
@@ -113,6 +133,11 @@ impl Statement {
     pub fn new(fields: Vec<FieldSpec>) -> Self {
         let equations = vec![[Value::ZERO; 4]; fields.iter().map(|field| field.components.len()).sum()];
         Self { fields, equations, ..Self::default() }
+    }
+
+    /// Whether some term has this input.
+    pub fn uses(&self, input: Input) -> bool {
+        self.graph.inputs(self.equations.as_flattened()).contains(&input.index())
     }
 
     /// The number of a component among those of all fields.

@@ -102,6 +102,12 @@ fn combine(count: usize, shapes: &[[Lanes; 10]], nodal: &[Lanes; 10], out: &mut 
     }
 }
 
+/// One entry of the straight cells' [metric](Input::Metric).
+pub(super) fn metric(batch: &Batch<'_>, entry: usize) -> Lanes {
+    let slopes = batch.straightened().at(&([0.0; 4], 0.0)).gradients;
+    slopes.iter().fold(Lanes::ZERO, |sum, slope| sum + slope[entry / 3] * slope[entry % 3])
+}
+
 /// One thread's work space.
 struct Work {
     shapes: Vec<[Lanes; 10]>,
@@ -120,7 +126,22 @@ impl Form {
     #[inline(always)]
     pub(super) fn sweep(&self, x: &[f64], stage: Stage, body: impl Fn(&Site<'_>, &[Lanes]) + Sync) {
         let (mesh, rules) = (&*self.mesh, self.rules(stage));
+        let is_idle = |integrand: &Integrand| {
+            if stage == Stage::Terms { integrand.terms.is_empty() } else { integrand.pairs.is_empty() }
+        };
+        if self.integrands.iter().all(is_idle) {
+            return;
+        }
         mesh.for_disjoint_batches(|batches| {
+            let [first, end] =
+                [batches.start, batches.end].map(|batch| self.sides.partition_point(|side| side.batch < batch));
+            let counts = |side: &&Side| stage != Stage::Centres && !is_idle(&self.integrands[1 + side.flux]);
+            let sides = self.sides[first..end].iter().filter(counts).map(|side| (side.batch, Some(side)));
+            let mut sites =
+                batches.filter(|_| !is_idle(&self.integrands[0])).map(|index| (index, None)).chain(sides).peekable();
+            if sites.peek().is_none() {
+                return;
+            }
             let mut work = Work {
                 shapes: vec![[Lanes::ZERO; 10]; 8 * POINTS],
                 rule: std::ptr::null(),
@@ -130,11 +151,7 @@ impl Form {
                 registers: Registers::default(),
                 results: Vec::new(),
             };
-            let [first, end] =
-                [batches.start, batches.end].map(|batch| self.sides.partition_point(|side| side.batch < batch));
-            let sides =
-                self.sides[first..end].iter().filter(|_| stage != Stage::Centres).map(|side| (side.batch, Some(side)));
-            for (index, side) in batches.map(|index| (index, None)).chain(sides) {
+            for (index, side) in sites {
                 let (batch, flux) = (mesh.batch(index), side.map(|side| side.flux));
                 let rule = &rules[side.map_or(usize::from(batch.curved), |side| 2 + side.opposite)];
                 let integrand = &self.integrands[flux.map_or(0, |own| 1 + own)];
@@ -155,6 +172,7 @@ impl Form {
         let degree_of = |term: &Term| 1 + self.order(term.component) as usize - usize::from(term.slot > 0);
         let degrees = match stage {
             Stage::Centres => [1; 2],
+            _ if self.mesh.radial.is_some() => [5; 2],
             Stage::Slopes(_) if cells.formulas.iter().all(|slope| slope.as_constant().is_some()) => {
                 [cells.pairs.iter().map(|pair| pair.iter().map(degree_of).sum()).max().unwrap_or(0), 5]
             }
@@ -237,10 +255,10 @@ impl Form {
         let is_new = !std::ptr::eq(std::mem::replace(&mut work.rule, rule.as_ptr()), rule.as_ptr());
         let mut at = batch.at(&rule[0]);
         for (q, node) in rule.iter().enumerate() {
-            if batch.curved {
-                at = batch.at(node);
-            } else {
+            if batch.is_uniform() {
                 (at.coordinates, at.weight) = (node.0, batch.volume() * node.1);
+            } else {
+                at = batch.at(node);
             }
             work.weights[q] = at.weight;
             if let Some(side) = side {
@@ -272,16 +290,16 @@ impl Form {
         let mesh = &*self.mesh;
         match input {
             Input::Coordinate(axis) => {
-                let place = |node: usize| {
-                    mesh.plane.map_or(mesh.points[node][axis], |plane| plane.point(&mesh.points[node])[axis])
-                };
-                let order = if batch.curved { Order::Quadratic } else { Order::Linear };
-                let nodal = batch.gather(order, place);
+                let order = batch.order();
+                let nodal = batch
+                    .gather_places(order, |point| mesh.plane.map_or(point[axis], |plane| plane.point(point)[axis]));
                 out.iter_mut().zip(rule).for_each(|(out, node)| *out = order.interpolate(batch.dim, &node.0, &nodal).0);
             }
             Input::Normal(axis) => out.iter_mut().zip(normals).for_each(|(out, normal)| *out = normal[axis].0),
             Input::Parameter => out.fill([self.parameter; LANES]),
             Input::Exactness => out.fill([f64::from(stage != Stage::Slopes(Linearization::Picard)); LANES]),
+            Input::Steepness => out.fill([self.steepness; LANES]),
+            Input::Metric(entry) => out.fill(metric(batch, entry).0),
             Input::Regional(index) => {
                 let region = |lane: usize| mesh.regions.of(batch.first + lane.min(batch.len - 1)) as usize;
                 out.fill(std::array::from_fn(|lane| self.statement.regional[region(lane)][index]));

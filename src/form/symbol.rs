@@ -89,6 +89,16 @@ impl<'a> Symbol<'a> {
         self.graph.borrow().inputs(&[self.value]).into_iter().any(|input| matches!(Input::of(input), Input::Normal(_)))
     }
 
+    /// The product, which is zero if a factor is, even beside infinity.
+    pub(crate) fn times(self, other: Self) -> Self {
+        Self { value: self.graph.borrow_mut().chain(self.value, other.value), ..self }
+    }
+
+    /// The sum, without an operation if a term is zero.
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self { value: self.graph.borrow_mut().sum(self.value, other.value), ..self }
+    }
+
     /// The sum of the products of the two lists' items, which must not be empty. A product with a zero is left out.
     pub(crate) fn dot(a: &[Self], b: &[Self]) -> Self {
         let graph = &mut a[0].graph.borrow_mut();

@@ -2,6 +2,8 @@
 
 use std::io::{Result, Write};
 
+use super::markup::escape;
+
 const WIDTH: f64 = 880.0;
 const LEFT: f64 = 64.0;
 const RIGHT: f64 = 690.0;
@@ -88,7 +90,7 @@ impl Chart {
             out,
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{INK}">"#
         )?;
-        writeln!(out, "<title>{}</title>", escaped(&self.title))?;
+        writeln!(out, "<title>{}</title>", escape(&self.title))?;
         writeln!(out, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
         text(out, [LEFT, 28.0], r#"font-size="16" font-weight="bold""#, &self.title)?;
         self.write_axes(out, &frame)?;
@@ -221,13 +223,8 @@ fn circle(out: &mut dyn Write, [x, y]: [f64; 2], style: &str) -> Result<()> {
     writeln!(out, r#"<circle cx="{x:.1}" cy="{y:.1}" {style}/>"#)
 }
 
-fn text(out: &mut dyn Write, [x, y]: [f64; 2], style: &str, content: &str) -> Result<()> {
-    writeln!(out, r#"<text x="{x:.1}" y="{y:.1}" {style}>{}</text>"#, escaped(content))
-}
-
-/// Text as the content of an element. XML has no way to write control characters.
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace(char::is_control, " ")
+pub(super) fn text(out: &mut dyn Write, [x, y]: [f64; 2], style: &str, content: &str) -> Result<()> {
+    writeln!(out, r#"<text x="{x:.1}" y="{y:.1}" {style}>{}</text>"#, escape(content))
 }
 
 #[cfg(test)]

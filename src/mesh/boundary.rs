@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use smallvec::SmallVec;
 
-use super::geometry::{cross, determinant, distance, length, mean, minus};
+use super::cell::{Order, node_coordinates};
+use super::geometry::{cross, determinant, distance, length, mean, minus, unit};
 use super::numbering::Incidence;
 use super::simplicial::show;
 use super::{EDGES, Mesh, MeshDescription, NONE, Point, quadrature, sorted};
@@ -166,6 +167,30 @@ impl Facet {
             .enumerate()
             .filter(move |(local, _)| on_facet(*local))
             .map(|(_, &node)| node as usize)
+    }
+
+    /// The [owners](Mesh::owner) of those.
+    pub fn owners<'a>(&self, mesh: &'a Mesh) -> impl Iterator<Item = usize> + Clone + use<'a> {
+        self.nodes(mesh).map(|node| mesh.owner(node))
+    }
+
+    /// The barycentric coordinates of those, in the cell.
+    pub fn node_coordinates(&self, dim: usize) -> impl Iterator<Item = [f64; 4]> + use<> {
+        let opposite = self.opposite;
+        (0..Order::Quadratic.local_nodes(dim))
+            .map(move |local| node_coordinates(dim, local))
+            .filter(move |own| own[opposite] == 0.0)
+    }
+
+    /// The outward unit normal at these barycentric coordinates of the cell.
+    pub fn normal(&self, mesh: &Mesh, coordinates: &[f64; 4]) -> Point {
+        let slope = mesh.batch(self.cell / LANES).at(&(*coordinates, 1.0)).gradients[self.opposite];
+        unit(&slope.map(|own| -own.0[self.cell % LANES]))
+    }
+
+    /// The barycentric coordinates of its centre, in the cell.
+    pub fn centre(&self, dim: usize) -> [f64; 4] {
+        std::array::from_fn(|k| f64::from(k <= dim && k != self.opposite) / dim as f64)
     }
 
     pub fn corners<'a>(&self, mesh: &'a Mesh) -> impl Iterator<Item = u32> + Clone + use<'a> {

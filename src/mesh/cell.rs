@@ -47,6 +47,12 @@ impl Order {
     }
 }
 
+/// The barycentric coordinates of a cell's local node.
+pub(crate) fn node_coordinates(dim: usize, local: usize) -> [f64; 4] {
+    let ends = local.checked_sub(dim + 1).map_or([local; 2], |edge| EDGES[edge]);
+    std::array::from_fn(|k| 0.5 * (f64::from(k == ends[0]) + f64::from(k == ends[1])))
+}
+
 /// A vector in each lane; the third component is zero in 2D.
 pub(crate) type Vector = [Lanes; 3];
 
@@ -145,6 +151,8 @@ fn invert(dim: usize, mut edges: [Vector; 3]) -> ([Vector; 3], Lanes) {
 /// The cells in batches, and an order in which chunks of batches may add to shared nodes.
 pub(super) struct Batches {
     nodes: Vec<[u32; LANES]>,
+    /// The nodes before they were replaced by their owners, if any were.
+    places: Option<Vec<[u32; LANES]>>,
     /// For each batch: the signed volumes, then the gradients of the barycentric coordinates 1 to `dim`.
     geometry: Vec<Lanes>,
     curved: Vec<bool>,
@@ -153,17 +161,24 @@ pub(super) struct Batches {
 }
 
 impl Batches {
-    pub fn new(dim: usize, points: &[Point], cells: &[u32], curved: &[bool]) -> Self {
+    /// `cells` are the same as `placed`, with each node replaced by its owner.
+    pub fn new(dim: usize, points: &[Point], [placed, cells]: [&[u32]; 2], curved: &[bool]) -> Self {
         let (stride, size, count) = (Order::Quadratic.local_nodes(dim), 1 + dim * dim, curved.len().div_ceil(LANES));
         // Spare lanes repeat the last cell, with no volume.
-        let nodes = parallel::collect(count * stride, 2048, |k| {
-            std::array::from_fn(|lane| cells[(k / stride * LANES + lane).min(curved.len() - 1) * stride + k % stride])
-        });
+        let by_lanes = |cells: &[u32]| -> Vec<[u32; LANES]> {
+            parallel::collect(count * stride, 2048, |k| {
+                std::array::from_fn(|lane| {
+                    cells[(k / stride * LANES + lane).min(curved.len() - 1) * stride + k % stride]
+                })
+            })
+        };
+        let (nodes, places) = (by_lanes(cells), (!std::ptr::eq(placed, cells)).then(|| by_lanes(placed)));
+        let corners = places.as_ref().unwrap_or(&nodes);
         let mut geometry = vec![Lanes::ZERO; count * size];
         parallel::update(&mut geometry, 256 * size, |piece, geometry| {
             for (batch, geometry) in (piece.start / size..).zip(geometry.chunks_exact_mut(size)) {
                 let corner =
-                    |k: usize, d: usize| Lanes::from_fn(|lane| points[nodes[batch * stride + k][lane] as usize][d]);
+                    |k: usize, d: usize| Lanes::from_fn(|lane| points[corners[batch * stride + k][lane] as usize][d]);
                 let edges =
                     std::array::from_fn(|k| std::array::from_fn(|d| corner((k + 1).min(dim), d) - corner(0, d)));
                 let (gradients, volume) = invert(dim, edges);
@@ -189,7 +204,8 @@ impl Batches {
             conflicts[chunk].sort_unstable();
             conflicts[chunk].dedup();
         }
-        let mut batches = Self { nodes, geometry, curved: Vec::new(), chunk_len, schedule: Schedule::new(&conflicts) };
+        let mut batches =
+            Self { nodes, places, geometry, curved: Vec::new(), chunk_len, schedule: Schedule::new(&conflicts) };
         batches.mark_curved(curved);
         batches
     }
@@ -210,8 +226,10 @@ pub(crate) struct Batch<'a> {
     pub len: usize,
     /// Whether any of the cells is curved.
     pub curved: bool,
-    /// For each local node, its number in each cell.
+    /// For each local node, the number of its owner in each cell; and its own number, which gives its position.
     pub nodes: &'a [[u32; LANES]],
+    pub places: &'a [[u32; LANES]],
+    radial: Option<usize>,
     geometry: &'a [Lanes],
     points: &'a [Point],
 }
@@ -235,6 +253,42 @@ impl Batch<'_> {
         Lanes::from_fn(
             #[inline(always)]
             |lane| self.geometry[0].0[lane].abs(),
+        )
+    }
+
+    /// The same, or the volumes of the rings that they stand for.
+    #[inline(always)]
+    pub fn measure(&self) -> Lanes {
+        let centre = || std::array::from_fn(|k| f64::from(k <= self.dim) / (self.dim + 1) as f64);
+        self.radial.map_or(self.volume(), |radial| self.volume() * self.straightened().circumference(radial, &centre()))
+    }
+
+    /// Whether a point's gradients and its share of the weight are the same all over a cell.
+    #[inline(always)]
+    pub fn is_uniform(&self) -> bool {
+        !self.curved && self.radial.is_none()
+    }
+
+    /// The order of the map from barycentric coordinates to positions.
+    #[inline(always)]
+    pub fn order(&self) -> Order {
+        if self.curved { Order::Quadratic } else { Order::Linear }
+    }
+
+    #[inline(never)]
+    fn circumference(&self, radial: usize, coordinates: &[f64; 4]) -> Lanes {
+        let radius =
+            self.order().interpolate(self.dim, coordinates, &self.gather_places(self.order(), |point| point[radial]));
+        Lanes(radius.0.map(|radius| std::f64::consts::TAU * radius.abs()))
+    }
+
+    /// A function of position at the cells' nodes.
+    #[inline(always)]
+    pub fn gather_places(&self, order: Order, value: impl Fn(&Point) -> f64) -> [Lanes; 10] {
+        Self { nodes: self.places, ..*self }.gather(
+            order,
+            #[inline(always)]
+            |node| value(&self.points[node]),
         )
     }
 
@@ -287,6 +341,9 @@ impl Batch<'_> {
                 gradients[0][d] -= slope;
             }
         }
+        if let Some(radial) = self.radial {
+            volume *= self.circumference(radial, &coordinates);
+        }
         At { dim, coordinates, gradients, weight: volume * weight }
     }
 
@@ -297,7 +354,7 @@ impl Batch<'_> {
             || {
                 let mut edges = [[Lanes::ZERO; 3]; 3];
                 for d in 0..self.dim {
-                    let nodal = self.gather(Order::Quadratic, |node| self.points[node][d]);
+                    let nodal = self.gather_places(Order::Quadratic, |point| point[d]);
                     let slopes = slopes(self.dim, Order::Quadratic, coordinates, &nodal);
                     (0..self.dim).for_each(|k| edges[k][d] = slopes[k + 1] - slopes[0]);
                 }
@@ -312,11 +369,11 @@ impl Batch<'_> {
 
     /// The positions of all points of `rule`, point after point and lane after lane.
     pub fn positions(&self, rule: &[Node], positions: &mut Vec<Point>) {
-        let order = if self.curved { Order::Quadratic } else { Order::Linear };
+        let order = self.order();
         positions.clear();
         positions.resize(rule.len() * LANES, [0.0; 3]);
         for d in 0..self.dim {
-            let nodal = self.gather(order, |node| self.points[node][d]);
+            let nodal = self.gather_places(order, |point| point[d]);
             for (node, positions) in rule.iter().zip(positions.chunks_exact_mut(LANES)) {
                 let own = order.interpolate(self.dim, &node.0, &nodal);
                 positions.iter_mut().zip(own.0).for_each(|(position, own)| position[d] = own);
@@ -339,6 +396,8 @@ impl Mesh {
             len: LANES.min(self.cell_count() - first),
             curved: self.batches.curved[index],
             nodes: &self.batches.nodes[index * stride..][..stride],
+            places: &self.batches.places.as_ref().unwrap_or(&self.batches.nodes)[index * stride..][..stride],
+            radial: self.radial,
             geometry: &self.batches.geometry[index * size..][..size],
             points: &self.points,
         }
@@ -377,7 +436,7 @@ impl Mesh {
         let mut extended = values.to_vec();
         if values.len() < self.nodes(order) * components {
             let mean = |ends: &[u32; 2], c: usize| {
-                ends.iter().map(|&end| 0.5 * values[end as usize * components + c]).sum::<f64>()
+                ends.iter().map(|&end| 0.5 * values[self.owner(end as usize) * components + c]).sum::<f64>()
             };
             extended.extend(self.edges.iter().flat_map(|ends| (0..components).map(move |c| mean(ends, c))));
         }
@@ -386,12 +445,16 @@ impl Mesh {
 
     /// The value at barycentric coordinates in a cell of the function with these nodal values.
     pub fn interpolate(&self, order: Order, cell: usize, coordinates: &[f64; 4], nodal: impl Fn(usize) -> f64) -> f64 {
+        self.combine(order, cell, coordinates, |node| nodal(self.owner(node)))
+    }
+
+    fn combine(&self, order: Order, cell: usize, coordinates: &[f64; 4], nodal: impl Fn(usize) -> f64) -> f64 {
         let nodes = &self.cell(cell)[..order.local_nodes(self.dim)];
         nodes.iter().zip(order.values(self.dim, coordinates)).map(|(&node, shape)| shape * nodal(node as usize)).sum()
     }
 
     /// The point with these barycentric coordinates in a cell.
     pub fn position(&self, cell: usize, coordinates: &[f64; 4]) -> Point {
-        std::array::from_fn(|d| self.interpolate(Order::Quadratic, cell, coordinates, |node| self.points[node][d]))
+        std::array::from_fn(|d| self.combine(Order::Quadratic, cell, coordinates, |node| self.points[node][d]))
     }
 }

@@ -109,7 +109,7 @@ impl Built {
             || {
                 parallel::both(
                     || Incidence::new(&cells, Order::Quadratic.local_nodes(dim), points.len()),
-                    || Batches::new(dim, &points, &cells, &curved),
+                    || Batches::new(dim, &points, [&cells; 2], &curved),
                 )
             },
         );
@@ -119,6 +119,7 @@ impl Built {
         #[rustfmt::skip]
         let mesh = Mesh {
             dim, points, vertices, edges, cells, curved, boundary, inner, groups, regions, plane, batches, incidence, patterns,
+            radial: None, joins: None,
         };
         mesh.refuse_flat_cells()?;
         Ok(Self { folded: mesh.folded(0..mesh.cell_count()), mesh, vertex_of, tangled, strays })

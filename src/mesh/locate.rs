@@ -16,7 +16,7 @@ pub(crate) struct Location {
 
 impl Location {
     /// For a point that is not outside the cell.
-    pub(super) fn new(cell: usize, coordinates: [f64; 4]) -> Self {
+    pub fn new(cell: usize, coordinates: [f64; 4]) -> Self {
         Self { cell, coordinates, margin: 0.0 }
     }
 }
@@ -38,7 +38,7 @@ impl<'a> Locator<'a> {
     pub fn new(mesh: &'a Mesh) -> Self {
         let mut levels = vec![parallel::collect(mesh.batch_count(), 512, |index| {
             let batch = mesh.batch(index);
-            let nodes = if batch.curved { batch.nodes } else { &batch.nodes[..=mesh.dim] };
+            let nodes = if batch.curved { batch.places } else { &batch.places[..=mesh.dim] };
             let [low, high] = bounding_box(nodes.as_flattened().iter().map(|&node| &mesh.points[node as usize]));
             let pad = |k: usize| if batch.curved { 0.1 } else { 1e-6 } * (high[k] - low[k]);
             [std::array::from_fn(|k| low[k] - pad(k)), std::array::from_fn(|k| high[k] + pad(k))]
@@ -114,7 +114,7 @@ impl<'a> Locator<'a> {
     /// Updates `best` from one batch, and returns whether the point is in it.
     fn try_batch(&self, index: usize, point: &Point, filter: Filter<'_>, best: &mut Option<Location>) -> bool {
         let (mesh, batch) = (self.mesh, self.mesh.batch(index));
-        let mut straight = self.changes(&batch, |lane, d| point[d] - mesh.points[batch.nodes[0][lane] as usize][d]);
+        let mut straight = self.changes(&batch, |lane, d| point[d] - mesh.points[batch.places[0][lane] as usize][d]);
         straight[0] += Lanes([1.0; LANES]);
         let least = |coordinates: &[f64; 4]| coordinates[..=mesh.dim].iter().fold(1.0, |least: f64, l| least.min(*l));
         let margins = straight[1..=mesh.dim].iter().fold(straight[0], |least, l| {
@@ -160,9 +160,9 @@ impl<'a> Locator<'a> {
     /// More than the curved cells reach beyond the straight ones, in barycentric coordinates. A thin cell along a wall
     /// bulges by many times its thickness.
     fn reach(&self, batch: &Batch<'_>) -> Lanes {
-        let at = |local: usize, lane: usize| &self.mesh.points[batch.nodes[local][lane] as usize];
+        let at = |local: usize, lane: usize| &self.mesh.points[batch.places[local][lane] as usize];
         let mut reach = Lanes([0.25; LANES]);
-        for (middle, [a, b]) in (batch.dim + 1..batch.nodes.len()).zip(EDGES) {
+        for (middle, [a, b]) in (batch.dim + 1..batch.places.len()).zip(EDGES) {
             let bulge = self.changes(batch, |lane, d| at(middle, lane)[d] - 0.5 * (at(a, lane)[d] + at(b, lane)[d]));
             reach += Lanes::from_fn(|lane| bulge.iter().fold(0.0, |most: f64, l| most.max(-l.0[lane])));
         }

@@ -1,5 +1,6 @@
 //! Simplex meshes: their cells and groups, their repair and their refinement.
 
+mod axis;
 mod boundary;
 mod boxes;
 mod cell;
@@ -12,6 +13,7 @@ mod mixed;
 mod nearest;
 mod numbering;
 mod patch;
+mod periodic;
 mod plane;
 pub(crate) mod quadrature;
 mod refine;
@@ -20,9 +22,9 @@ mod simplicial;
 mod subdivide;
 mod survey;
 
-pub(crate) use boundary::Facet;
+pub(crate) use boundary::{Facet, FacetPoint};
 pub(crate) use boxes::box_mesh;
-pub(crate) use cell::{At, Batch, Order, Shape, Vector, dot};
+pub(crate) use cell::{At, Batch, Order, Shape, Vector, dot, node_coordinates};
 pub(crate) use description::{EDGES, MeshDescription, NONE, Point, Regions, TaggedFacet, sorted};
 pub(crate) use locate::{Location, Locator};
 pub(crate) use mixed::{MixedMesh, Polytope, PolytopeKind};

@@ -1,12 +1,12 @@
 //! A few cells of a mesh as a mesh of their own.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Mesh, MeshDescription, Point};
 
 pub(crate) struct Patch {
     pub mesh: Mesh,
-    /// Each node's number in the whole mesh.
+    /// Each node's owner in the whole mesh.
     pub nodes: Vec<usize>,
     /// For each node, whether cells outside the patch hold it too.
     pub rim: Vec<bool>,
@@ -50,13 +50,15 @@ impl Mesh {
             if local <= self.dim { &mut source.cells } else { &mut source.midside }.push(index);
         }
         (source.regions, source.plane) = (self.regions.inherited(cells.iter().copied()), self.plane);
-        let mesh = Self::new(&source).ok()?;
+        let mesh = Self { radial: self.radial, ..Self::new(&source).ok()? };
         let nodes: Vec<usize> = mesh
             .points
             .iter()
             .map(|point| known.get(&key(point)).map(|found| found.1 as usize))
             .collect::<Option<_>>()?;
-        let rim = nodes.iter().map(|&node| self.cells_around(node).any(|cell| !inside[cell])).collect();
-        Some(Patch { mesh, nodes, rim })
+        let joined: HashSet<usize> = self.images().flat_map(|node| [node, self.owner(node)]).collect();
+        let is_shared = |node: &usize| joined.contains(node) || self.cells_around(*node).any(|cell| !inside[cell]);
+        let rim = nodes.iter().map(is_shared).collect();
+        Some(Patch { mesh, nodes: nodes.into_iter().map(|node| self.owner(node)).collect(), rim })
     }
 }

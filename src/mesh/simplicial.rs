@@ -9,6 +9,7 @@ use super::cell::{Batches, Order};
 use super::classes::Classes;
 use super::geometry::{self, bounding_box, distance};
 use super::numbering::Incidence;
+use super::periodic::Joins;
 use super::{EDGES, Plane, Point, Regions, dot};
 use crate::algebra::parallel;
 use crate::algebra::simd::LANES;
@@ -35,6 +36,10 @@ pub(crate) struct Mesh {
     pub regions: Regions,
     /// Where a 2D mesh lies in space, if not in the x-y plane.
     pub plane: Option<Plane>,
+    /// If the mesh stands for a body of revolution, the coordinate that is the distance from the axis. Every integral is then
+    /// over that body.
+    pub radial: Option<usize>,
+    pub(super) joins: Option<Joins>,
     pub(super) batches: Batches,
     pub(super) incidence: Incidence,
     pub(super) patterns: [[OnceLock<Arc<Pattern>>; 2]; 2],
@@ -133,16 +138,21 @@ impl Mesh {
         ends.map(|[a, b]| distance(a, b)).fold(0.0, f64::max)
     }
 
-    /// The pairs of test and trial nodes that share a cell.
+    /// The pairs of test and trial nodes that share a cell, each node as its [owner](Self::owner). A node that has another owner
+    /// keeps only its diagonal entry.
     pub fn pattern(&self, test: Order, trial: Order) -> Arc<Pattern> {
         let known = &self.patterns[test as usize][trial as usize];
         // Building takes all threads, so it must not happen under the cell's lock.
         known.get().cloned().unwrap_or_else(|| {
-            let local = trial.local_nodes(self.dim);
+            let [local, stride] = [trial, Order::Quadratic].map(|order| order.local_nodes(self.dim));
+            let (cells, incidence) =
+                self.joins.as_ref().map_or((&self.cells, &self.incidence), |own| (&own.cells, &own.incidence));
             let pairs = Csr::<f32>::from_rows(self.nodes(test), self.nodes(trial), |node, row| {
-                self.cells_around(node)
-                    .flat_map(|cell| &self.cell(cell)[..local])
-                    .for_each(|&other| row.add(other as usize, 0.0));
+                let around = incidence.of(node).flat_map(|cell| &cells[cell * stride..][..local]);
+                around.for_each(|&other| row.add(other as usize, 0.0));
+                if test == trial {
+                    row.add(node, 0.0);
+                }
             });
             known.get_or_init(|| pairs.pattern().clone()).clone()
         })
@@ -152,6 +162,9 @@ impl Mesh {
     pub fn pieces(&self) -> (Vec<u32>, usize) {
         let mut pieces = Classes::new(self.vertices);
         self.edges.iter().for_each(|&[a, b]| _ = pieces.join(a, b));
+        self.images()
+            .take_while(|&node| node < self.vertices)
+            .for_each(|node| _ = pieces.join(node as u32, self.owner(node) as u32));
         pieces.numbered()
     }
 
@@ -195,7 +208,10 @@ impl Mesh {
         Csr::from_rows(self.points.len(), free, |node, row| {
             let ends =
                 node.checked_sub(self.vertices).map_or([node; 2], |edge| self.edges[edge].map(|end| end as usize));
-            ends.into_iter().filter(|&end| !fixed[end]).for_each(|end| row.add(columns[end], 0.5));
+            ends.into_iter()
+                .map(|end| self.owner(end))
+                .filter(|&end| !fixed[end])
+                .for_each(|end| row.add(columns[end], 0.5));
         })
     }
 }

@@ -3,7 +3,7 @@
 use super::ConditionFault;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
-use crate::fem::{Conditions, Field};
+use crate::fem::{Condition, Conditions, Field};
 use crate::mesh::{Mesh, quadrature};
 use crate::{Error, Result};
 
@@ -13,7 +13,7 @@ const MAX_PIECES: usize = 64;
 const TOLERATED: f64 = 1e-3;
 
 /// For each connected piece of the mesh without an outflow, the pressure that is one on it and zero elsewhere.
-pub(super) fn enclosed_pieces(mesh: &Mesh, conditions: &Conditions) -> Result<Vec<Vec<f64>>> {
+pub(crate) fn enclosed_pieces(mesh: &Mesh, conditions: &Conditions) -> Result<Vec<Vec<f64>>> {
     let (piece_of, count) = mesh.pieces();
     if count > MAX_PIECES {
         return Err(Error::input(format!(
@@ -23,7 +23,7 @@ pub(super) fn enclosed_pieces(mesh: &Mesh, conditions: &Conditions) -> Result<Ve
     }
     let (mut open, mut walled) = (vec![false; count], vec![false; count]);
     for (facet, condition) in conditions.facets(mesh) {
-        let kind = if condition.is_given() { &mut walled } else { &mut open };
+        let kind = if matches!(condition, Condition::Natural) { &mut open } else { &mut walled };
         kind[piece_of[mesh.cell(facet.cell)[0] as usize] as usize] = true;
     }
     if let Some(vertex) = piece_of.iter().position(|&piece| !walled[piece as usize]) {
@@ -33,12 +33,16 @@ pub(super) fn enclosed_pieces(mesh: &Mesh, conditions: &Conditions) -> Result<Ve
         )));
     }
     let enclosed = (0..count as u32).filter(|&piece| !open[piece as usize]);
-    Ok(enclosed.map(|piece| piece_of.iter().map(|&own| f64::from(own == piece)).collect()).collect())
+    Ok(enclosed
+        .map(|piece| {
+            (0..mesh.vertices).map(|own| f64::from(piece_of[own] == piece && mesh.owner(own) == own)).collect()
+        })
+        .collect())
 }
 
 /// Refuses boundary values with a net inflow into an enclosed piece. What inflow comes only from interpolating them is
 /// spread over the piece as a uniform source, so that the discrete equations have a solution. Returns its load.
-pub(super) fn inflow_source(
+pub(crate) fn inflow_source(
     mesh: &Mesh,
     conditions: &Conditions,
     velocity: &Field,
@@ -53,18 +57,19 @@ pub(super) fn inflow_source(
         let mut by_entry = vec![0.0; conditions.entries.len()];
         let facets = conditions.facets(mesh).zip(&conditions.of_facet);
         for ((facet, condition), &entry) in
-            facets.filter(|((facet, _), _)| constant[mesh.cell(facet.cell)[0] as usize] > 0.0)
+            facets.filter(|((facet, _), _)| constant[mesh.owner(mesh.cell(facet.cell)[0] as usize)] > 0.0)
         {
             let points: Vec<_> = facet.quadrature(mesh, &rule).collect();
             let positions: Vec<_> = points.iter().map(|point| point.position).collect();
             let (mut values, mut fluxes) = (vec![0.0; points.len()], vec![[0.0; 2]; points.len()]);
-            for (c, function) in condition.values().iter().enumerate() {
-                function(&positions, &mut values)?;
+            for c in (0..mesh.dim).filter(|_| condition.is_given()) {
+                let function = condition.values().get(c);
+                function.map_or(Ok(()), |function| function(&positions, &mut values))?;
                 for ((point, value), flux) in points.iter().zip(&values).zip(&mut fluxes) {
                     let nodal = |node| velocity.component(rest, c).at_node(node);
-                    flux[0] += value * point.normal[c];
-                    flux[1] +=
-                        mesh.interpolate(velocity.order, facet.cell, &point.coordinates, nodal) * point.normal[c];
+                    let interpolated = mesh.interpolate(velocity.order, facet.cell, &point.coordinates, nodal);
+                    let value = if function.is_some() { *value } else { interpolated };
+                    (flux[0], flux[1]) = (flux[0] + value * point.normal[c], flux[1] + interpolated * point.normal[c]);
                     uncertainty += 1e-12 * value.abs() * crate::norm::total(&point.normal);
                 }
             }

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use crate::algebra::Pool;
 use crate::algebra::sparse::Csr;
-use crate::fem::Field;
+use crate::fem::{Constraint, Field};
 use crate::mesh::{Mesh, Order};
 pub(crate) use crate::precond::Inverse;
+use crate::precond::NearKernel;
 use crate::{
     Chebyshev, Factorization, Gram, Multigrid, MultigridOptions, Operator, Preconditioner, Result, SparseMatrix,
-    operator_fn,
+    operator_fn, preconditioner_fn,
 };
 
 /// Multigrid for a scalar elliptic `matrix` on elements of this order, for `components` vectors at once.
@@ -34,6 +35,68 @@ fn multigrid_with(
         options = options.first_prolongation(SparseMatrix(mesh.linear_in_quadratic(fixed)));
     }
     Multigrid::with_options(SparseMatrix(matrix.clone()), options)
+}
+
+/// Multigrid for a scalar elliptic matrix on each component of a field, under its constraints. Walls with slip couple the
+/// components, which then need one multigrid for all.
+pub(super) struct FieldMultigrid {
+    multigrid: Multigrid,
+    coupling: Option<Arc<Constraint>>,
+}
+
+impl FieldMultigrid {
+    pub fn new(mesh: &Mesh, field: &Field, matrix: &Csr, constraint: &Constraint) -> Result<Self> {
+        let (fixed, width) = (&constraint.fixed, field.components);
+        if constraint.sliding.is_empty() {
+            return Ok(Self { multigrid: multigrid(mesh, field.order, matrix, fixed, width)?, coupling: None });
+        }
+        let linear = mesh.linear_in_quadratic(fixed).for_components(width);
+        let modes = (0..width).map(|c| (0..linear.width()).map(|row| f64::from(row % width == c)).collect()).collect();
+        let kernel = NearKernel { node_of: (0..linear.width()).map(|row| row / width).collect(), modes };
+        let options =
+            MultigridOptions::default().fixed(&by_rows(fixed, width)).first_prolongation(SparseMatrix(linear));
+        let multigrid =
+            Multigrid::with_options(SparseMatrix(constraint.confined(matrix)), options.near_kernel(kernel))?;
+        Ok(Self { multigrid, coupling: Some(Arc::new(constraint.clone())) })
+    }
+
+    /// For another scalar matrix, with the same coarse spaces.
+    pub fn for_matrix(&self, matrix: Csr) -> Result<Self> {
+        let matrix = self.coupling.as_ref().map_or(matrix.clone(), |constraint| constraint.confined(&matrix));
+        Ok(Self { multigrid: self.multigrid.for_matrix(SparseMatrix(matrix))?, coupling: self.coupling.clone() })
+    }
+}
+
+impl Preconditioner for FieldMultigrid {
+    fn size(&self) -> usize {
+        self.multigrid.size()
+    }
+
+    fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.multigrid.solve(residual, update).map(|()| self.coupling.iter().for_each(|own| own.clear(update)))
+    }
+}
+
+/// A flag of each node, for each of its `components`.
+pub(super) fn by_rows(flags: &[bool], components: usize) -> Vec<bool> {
+    flags.iter().flat_map(|&flag| std::iter::repeat_n(flag, components)).collect()
+}
+
+/// An `inverse` that gives only updates which the constraint admits.
+pub(super) fn admitted(inverse: Inverse, constraint: &Constraint) -> Inverse {
+    let constraint = constraint.clone();
+    Arc::new(preconditioner_fn(inverse.size(), move |residual, update| {
+        inverse.solve(residual, update).map(|()| constraint.clear(update))
+    }))
+}
+
+/// The exact inverse of a positive definite scalar `matrix` on each component of a field, under its constraints.
+pub(super) fn factored_field(field: &Field, matrix: &Csr, constraint: &Constraint) -> Result<Inverse> {
+    let inverse = match constraint.sliding.is_empty() {
+        true => factored(matrix, &constraint.fixed, field.components)?,
+        false => factored(&constraint.confined(matrix), &by_rows(&constraint.fixed, field.components), 1)?,
+    };
+    Ok(admitted(inverse, constraint))
 }
 
 /// The exact or an accurate inverse of a scalar elliptic `matrix`, for each component of `field`. With a single
@@ -75,6 +138,7 @@ pub(super) enum Accuracy {
 
 /// The inverse of the mass matrix of linear elements: `exact`, or else by Chebyshev iteration.
 pub(super) fn mass_inverse(mesh: &Mesh, mass: &Csr, accuracy: Accuracy, exact: bool) -> Result<Inverse> {
+    let mass = &mass.shifted(|vertex| f64::from(mesh.owner(vertex) != vertex));
     let steps = match accuracy {
         _ if exact => return factored(mass, &vec![false; mesh.vertices], 1),
         Accuracy::Rough => 4,
@@ -83,9 +147,21 @@ pub(super) fn mass_inverse(mesh: &Mesh, mass: &Csr, accuracy: Accuracy, exact: b
     Ok(Arc::new(Chebyshev::new(SparseMatrix(mass.clone()), [0.5, 1.0 + 0.5 * mesh.dim as f64], steps)?))
 }
 
+/// The diagonal, with one in the empty rows of periodic images.
+pub(super) fn diagonal(matrix: &Csr) -> Vec<f64> {
+    let mut diagonal = matrix.diagonal();
+    let is_empty = |row: usize| matrix.pattern().row(row).len() == 1;
+    diagonal
+        .iter_mut()
+        .enumerate()
+        .filter(|(row, entry)| **entry == 0.0 && is_empty(*row))
+        .for_each(|own| *own.1 = 1.0);
+    diagonal
+}
+
 /// The block that applies a scalar `matrix` to each of `components` interleaved vectors.
 pub(crate) fn componentwise(matrix: &Csr, components: usize, inverse: Inverse) -> Gram {
-    let (diagonal, matrix) = (matrix.diagonal(), matrix.clone());
+    let (diagonal, matrix) = (diagonal(matrix), matrix.clone());
     let product = operator_fn(matrix.height() * components, move |x, y| {
         let store = |_, y: &mut f64, sum| *y = sum;
         match components {

@@ -42,7 +42,10 @@ pub(super) fn solve(model: &dyn Model, x: &mut [f64]) -> Result<()> {
     for (index, field) in whole.form.fields.iter().enumerate() {
         for (&node, &rim) in nodes[..part.mesh.nodes(field.order)].iter().zip(&rim) {
             rows.extend((0..field.components).map(|c| field.range.start + node * field.components + c));
-            held.resize(rows.len(), rim || whole.constraints[index].fixed[node]);
+            held.resize(
+                rows.len(),
+                rim || whole.constraints[index].fixed[node] || whole.constraints[index].projector(node).is_some(),
+            );
         }
         scales.resize(rows.len(), factors[index]);
     }

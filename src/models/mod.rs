@@ -2,9 +2,10 @@
 
 pub(crate) mod derived;
 mod discretisation;
-mod enclosure;
+pub(crate) mod enclosure;
 mod faults;
 mod flow;
+mod functionals;
 pub(crate) mod grams;
 pub(crate) mod linear;
 mod local;
@@ -14,12 +15,11 @@ mod stabilisation;
 mod state_control;
 mod state_control_rhss;
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
-pub(crate) use discretisation::Discretisation;
+pub(crate) use discretisation::{Discretisation, Pressure};
 pub(crate) use faults::{ConditionFault, EquationFault, FaultyPart};
-pub(crate) use flow::{Flow, FlowData, PATIENCE as FLOW_PATIENCE};
+pub(crate) use flow::{ADVICE as FLOW_ADVICE, Flow, FlowData, PATIENCE as FLOW_PATIENCE};
 pub use quantities::{Probe, Quantities};
 pub(crate) use state_control::{StateControl, StateControlData};
 
@@ -53,16 +53,6 @@ pub(crate) trait Model: Problem + Send {
     /// The residual of all rows, those of given values included, without those factors.
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {
         self.equations().form.residual(x, residual);
-    }
-
-    /// What the fields have beyond the unknowns, where a known part was split off.
-    fn offset(&self) -> Option<&[f64]> {
-        None
-    }
-
-    /// The fields that the unknowns `x` stand for.
-    fn values<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
-        with_offset(x, self.offset())
     }
 
     /// What a user should know of how the case is treated.
@@ -108,16 +98,11 @@ pub(crate) trait Model: Problem + Send {
         Quantities::default()
     }
 
-    /// The name and the size of one field's error against `exact`, given the [values](Model::values) of all fields.
+    /// The name and the size of one field's error against `exact`, given the [values](Discretisation::values) of all fields.
     fn error(&self, x: &[f64], field: &Field, exact: &[Function]) -> Result<(String, f64)> {
         let floats = self.norm().null_vectors().any(|null| null[field.range.clone()].iter().any(|&own| own != 0.0));
         field.error(self.mesh(), x, exact, floats)
     }
-}
-
-/// The sum of unknowns and their [offset](Model::offset).
-pub(crate) fn with_offset<'a>(x: &'a [f64], offset: Option<&[f64]>) -> Cow<'a, [f64]> {
-    offset.map_or(x.into(), |offset| x.iter().zip(offset).map(|(x, offset)| x + offset).collect())
 }
 
 /// The price of factoring a matrix that couples all these `fields`, judged from the mesh's vertices alone.
@@ -151,8 +136,15 @@ pub(crate) struct FieldError {
 }
 
 impl FieldError {
-    fn new(mesh: &Mesh, field: &Field, x: &[f64], weight: f64) -> Self {
-        Self { name: field.error_name(), error: field.estimate_error(mesh, x), scale: weight.sqrt() }
+    /// Those of all fields at the unknowns `x`, given the factors from their squares to those in the norm H.
+    fn of_all(equations: &Discretisation, x: &[f64], weights: impl IntoIterator<Item = f64>) -> Vec<Self> {
+        let values = equations.values(x);
+        let own = |(index, (field, weight)): (usize, (&Field, f64))| Self {
+            name: field.error_name(),
+            error: field.estimate_error(&equations.form.mesh, &values),
+            scale: weight.sqrt() / equations.unit(index),
+        };
+        equations.form.fields.iter().zip(weights).enumerate().map(own).collect()
     }
 
     pub fn in_norm(&self) -> f64 {

@@ -2,9 +2,12 @@
 //!
 //! Where a constant has two values, the first is for the smoother on the finest level, and the second for the levels below.
 
+use std::ops::Range;
+
 use crate::Result;
 use crate::algebra::simd::Lanes;
 use crate::algebra::sparse::Csr;
+use crate::fem::Constraint;
 use crate::mesh::{At, Mesh, Vector, dot};
 use crate::precond::coupled::{BlockMatrix, Graph, Hierarchy, IncompleteLu, Pairs, Smoother};
 
@@ -47,6 +50,23 @@ pub(super) fn finest_graph(mesh: &Mesh, laplacian: &Csr, constrained: bool) -> G
     let mut curve: Vec<u32> = (0..laplacian.height() as u32).collect();
     curve.sort_by_key(|&node| (node as usize).checked_sub(mesh.vertices).map_or(node, |edge| mesh.edges[edge][1]));
     Graph::new(laplacian, &curve, if constrained { mesh.vertices } else { 0 })
+}
+
+/// Applies a field's constraints to a `matrix` in which its components have these `places` at a node.
+pub(super) fn constrain<const K: usize>(matrix: &mut BlockMatrix<K>, constraint: &Constraint, places: Range<usize>) {
+    let count = constraint.fixed.len().min(matrix.graph.len());
+    for node in (0..count).filter(|&node| constraint.fixed[node]) {
+        matrix.hold(matrix.graph.positions[node] as usize, places.clone());
+    }
+    confine(matrix, constraint, places);
+}
+
+/// Likewise, for only the nodes that slide.
+pub(super) fn confine<const K: usize>(matrix: &mut BlockMatrix<K>, constraint: &Constraint, places: Range<usize>) {
+    let count = matrix.graph.len();
+    for (node, projector) in constraint.sliding.iter().take_while(|own| own.0 < count) {
+        matrix.confine(matrix.graph.positions[*node] as usize, places.clone(), projector);
+    }
 }
 
 /// The smoother of the vertices and of their aggregates.

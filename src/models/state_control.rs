@@ -295,9 +295,7 @@ impl Model for StateControl {
 
     fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
         let fields = self.fields().iter().zip([1.0, self.cost, 1.0 / self.cost]);
-        fields
-            .map(|(field, weight)| FieldError::new(self.mesh(), field, x, self.choices.weight(field, weight)))
-            .collect()
+        FieldError::of_all(&self.equations, x, fields.map(|(field, weight)| self.choices.weight(field, weight)))
     }
 
     fn quantities(&self, x: &[f64]) -> Quantities {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 pub use gram::Gram;
 pub(crate) use measure::Fault;
 pub use measure::ResidualNorms;
-use null_space::NullVector;
+use null_space::{Confinement, NullVector};
 pub use units::{Powers, Unit, Units};
 
 use crate::algebra::{Layout, Operator, PerBlock, Pool, Preconditioner, check_size, vector};
@@ -27,6 +27,8 @@ pub struct Norm {
     grams: Arc<[Gram]>,
     riesz_map: Option<Arc<dyn Preconditioner + Send + Sync>>,
     null_space: Vec<Arc<NullVector>>,
+    /// Projects a vector on the residuals that can occur, if not all can.
+    confinement: Option<Confinement>,
     /// For a block of an interleaved vector, and for H times a vector.
     gathered: Arc<Pool<Vec<f64>>>,
     images: Arc<Pool<Vec<f64>>>,
@@ -51,6 +53,7 @@ impl Norm {
             grams,
             riesz_map: None,
             null_space: Vec::new(),
+            confinement: None,
             gathered: Arc::default(),
             images: Arc::default(),
         })
@@ -64,6 +67,7 @@ impl Norm {
             grams,
             riesz_map: None,
             null_space: Vec::new(),
+            confinement: None,
             gathered: Arc::default(),
             images: Arc::default(),
         }

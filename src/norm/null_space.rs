@@ -12,6 +12,8 @@ pub(super) struct NullVector {
     image: Vec<f64>,
 }
 
+pub(super) type Confinement = Arc<dyn Fn(&mut [f64]) + Send + Sync>;
+
 impl Norm {
     /// Declares a null vector of the operator and of its transpose. Call it once for each.
     ///
@@ -34,6 +36,12 @@ impl Norm {
         Ok(self)
     }
 
+    /// Declares that residuals lie in the range of a projection.
+    #[cfg(feature = "models")]
+    pub(crate) fn confined(self, project: impl Fn(&mut [f64]) + Send + Sync + 'static) -> Self {
+        Self { confinement: Some(Arc::new(project)), ..self }
+    }
+
     pub(crate) fn null_vectors(&self) -> impl Iterator<Item = &[f64]> {
         self.null_space.iter().map(|null| null.direction.as_slice())
     }
@@ -49,6 +57,7 @@ impl Norm {
 
     /// Removes the part of `residual` that no update can change, and returns the dual norm of that part.
     pub(crate) fn project_residual(&self, residual: &mut [f64]) -> Result<f64> {
+        self.confinement.iter().for_each(|project| project(residual));
         let mut removed = 0.0f64;
         for null in &self.null_space {
             let part = self.layout.dot(&null.direction, residual)?;

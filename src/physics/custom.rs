@@ -12,10 +12,11 @@ use crate::io::case_file::{
 };
 use crate::io::suggest;
 use crate::mesh::Order;
-use crate::models::derived::{Derived, Hints};
+use crate::models::derived::{Derived, Hints, Path};
 use crate::models::{Choices, Discretisation, EquationFault, FaultyPart, Model};
 
-pub(super) const KIND: Kind = Kind { sections: &["fields", "nonlinear.parameter"], scope, ..Kind::new("custom", read) };
+pub(super) const KIND: Kind =
+    Kind { sections: &["fields", "nonlinear.parameter", "mesh.axisymmetric"], scope, ..Kind::new("custom", read) };
 
 /// The keys of a boundary entry that are not fields.
 const BOUNDARY_KEYS: [&str; 3] = ["on", "where", "flux"];
@@ -26,8 +27,7 @@ struct Custom {
     statement: Statement,
     fields: Vec<Stated>,
     regional: Vec<Regional>,
-    /// The constant for continuation, and its easy value.
-    continuation: Option<(String, f64)>,
+    path: Option<Path>,
 }
 
 /// What the case says of one field, beyond its terms.
@@ -134,10 +134,12 @@ fn read(&Source { root, scope, physics, .. }: &Source<'_>) -> Result<Arc<dyn Equ
     }
     let easy = |table: Table<'_>| {
         let varies = || table.place.error("the parameter must be a constant that is a single number");
-        Ok((scope.parameter().ok_or_else(varies)?.0.clone(), scope.number(&table.require("from", "1")?.node)?))
+        let advice = "The equations may have no solution beyond that value, or none that this mesh can hold.";
+        let name = scope.parameter().ok_or_else(varies)?.0.clone();
+        Ok(Path { name, easy: Some(scope.number(&table.require("from", "1")?.node)?), advice })
     };
     let regional = regional.iter().map(|own| Regional::read(own, scope)).collect::<Result<_>>()?;
-    Ok(Arc::new(Custom { statement, fields, regional, continuation: parameter(root)?.map(easy).transpose()? }))
+    Ok(Arc::new(Custom { statement, fields, regional, path: parameter(root)?.map(easy).transpose()? }))
 }
 
 fn state_field(
@@ -185,11 +187,13 @@ impl Equation for Custom {
             let key = |name: String, role| BoundaryKey { name: name.into(), field, shape: Some(*shape), role };
             [key(own.name.clone(), Role::Given), key(format!("flux.{}", own.name), Role::Wall)]
         });
-        let keys: Vec<BoundaryKey> = keys.collect();
-        Description::new(fields, &keys)
+        let periodic = fields.iter().all(|own| own.0.name != "periodic").then_some(BoundaryKey::PERIODIC);
+        let keys: Vec<BoundaryKey> = keys.chain(periodic).collect();
+        let forces = fields.iter().position(|own| own.0.by_gradient && own.0.components.len() > 1);
+        Description { forces, ..Description::new(fields, &keys) }
     }
 
-    fn stated_before(&self, domain: &Domain<'_>) -> Result<Statement> {
+    fn discretise(&self, domain: &Domain<'_>) -> Result<Discretisation> {
         let dim = domain.mesh.dim;
         for flux in self.fields.iter().filter_map(|field| field.flux.as_ref()) {
             if let Some(axes) = flux.value.iter().find(|&&axes| axes != dim) {
@@ -198,11 +202,11 @@ impl Equation for Custom {
                     .error(format!("there are {axes} expressions in a row, but the mesh is {dim}D; give {dim}")));
             }
         }
-        Ok(Statement { regional: Regional::values(&self.regional, domain.mesh)?, ..self.statement.clone() })
-    }
-
-    fn state(&self, at: &Point<'_>, domain: &Domain<'_>) -> Result<()> {
-        (0..self.fields.len()).try_for_each(|field| domain.state_fluxes(at, field))
+        let statement =
+            Statement { regional: Regional::values(&self.regional, domain.mesh)?, ..self.statement.clone() };
+        domain.discretise_from(statement, domain.constraints(domain.conditions()?)?, |at| {
+            (0..self.fields.len()).try_for_each(|field| domain.state_fluxes(at, field))
+        })
     }
 
     fn model(&self, equations: Discretisation, domain: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {
@@ -210,13 +214,13 @@ impl Equation for Custom {
             own.start.as_ref().map(|start| domain.functions(start, field.components.len())).transpose()
         };
         let starts = self.fields.iter().zip(&domain.fields).map(start).collect::<Result<_>>()?;
-        Ok(Box::new(Derived::new(equations, Hints { starts, continuation: self.continuation.clone() }, choices)?))
+        Ok(Box::new(Derived::new(equations, Hints { starts, path: self.path.clone() }, choices)?))
     }
 
     fn place_of<'a>(&'a self, fault: &EquationFault, domain: &Domain<'a>) -> Option<&'a Place> {
         let field = &self.fields[fault.field];
         let said = (0..self.fields.len()).flat_map(|field| domain.parts(field)).map(|part| part.0);
-        let mut fluxes = said.filter(|said| said.key.role != Role::Given).filter_map(|said| said.data.as_ref());
+        let mut fluxes = said.filter(|said| said.key.role.gives_flux()).filter_map(|said| said.data.as_ref());
         let place = match fault.part {
             FaultyPart::Field => None,
             FaultyPart::Flux => field.flux.as_ref().map(|flux| &flux.place),

@@ -13,8 +13,11 @@ pub(crate) struct Description {
     /// The keys of a boundary entry.
     pub conditions: Vec<BoundaryKey>,
     pub unselected: Unselected,
-    /// Whether an entry may have `report_force`.
-    pub has_forces: bool,
+    /// The field whose rows are a balance of forces, and whether an entry may have `report_force`.
+    pub forces: Option<usize>,
+    pub has_report_force: bool,
+    /// Whether the first field is a vector that cannot cross the axis of a body of revolution.
+    pub slides_on_axis: bool,
     /// The field that is zero where the first is given.
     pub adjoint: Option<usize>,
     /// In SI units, those of the Lagrangian and of each field, with V for the unit of the domain's measure.
@@ -85,6 +88,8 @@ pub(crate) enum Pace {
     Any,
     /// Down, if the direct attempt fails, and at first by a third of a decade.
     Down,
+    /// Up, if the direct attempt fails, and at first by a third of a decade.
+    Up,
     /// Down by decades unless there is a start, and through solutions with kinks.
     Decades,
 }
@@ -143,7 +148,18 @@ impl Description {
             ]
         });
         let (conditions, unselected, habits) = (conditions.to_vec(), Unselected::ZeroFlux, Habits::DERIVED);
-        Self { fields, conditions, unselected, has_forces: false, adjoint: None, units: None, cost, habits }
+        Self {
+            fields,
+            conditions,
+            unselected,
+            forces: None,
+            has_report_force: false,
+            slides_on_axis: false,
+            adjoint: None,
+            units: None,
+            cost,
+            habits,
+        }
     }
 
     /// The fields on a mesh of this dimension.

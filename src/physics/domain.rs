@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex};
 
 use super::{Description, Unselected, data, selection};
 use crate::algebra::parallel::lock;
-use crate::fem::{Condition, Conditions, Function, constant};
-use crate::form::{FieldSpec, Point, Symbol};
+use crate::fem::{Condition, Conditions, Constraints, Function, constant};
+use crate::form::{FieldSpec, Form, Point, Statement, Symbol};
 use crate::io::case_file::{BoundarySpec, Data, Place, Role, Said};
 use crate::mesh::{self, Mesh};
-use crate::models::Model;
+use crate::models::{Discretisation, Model};
 use crate::{Error, Result};
 
 pub(crate) struct Domain<'a> {
@@ -18,7 +18,7 @@ pub(crate) struct Domain<'a> {
     /// The case as a whole.
     pub place: &'a Place,
     pub fields: Vec<FieldSpec>,
-    adjoint: Option<usize>,
+    description: &'a Description,
     /// For each field and boundary facet, the last entry that selects it and speaks of the field.
     last: Vec<Vec<Option<usize>>>,
     /// The data that have become terms.
@@ -30,7 +30,7 @@ impl<'a> Domain<'a> {
     pub fn new(
         mesh: &'a Arc<Mesh>,
         entries: &'a [BoundarySpec],
-        description: &Description,
+        description: &'a Description,
         place: &'a Place,
     ) -> Result<Self> {
         let (midpoints, fields) = (selection::midpoints(mesh), description.fields_in(mesh.dim));
@@ -38,10 +38,10 @@ impl<'a> Domain<'a> {
         let parts: Vec<_> = parts.collect::<Result<_>>()?;
         let last: Vec<_> =
             (0..fields.len()).map(|field| selection::last_entries(entries, &parts, mesh, field)).collect();
-        if let Some(first) =
-            last[0].iter().position(Option::is_none).filter(|_| description.unselected == Unselected::Refused)
-        {
-            let count = last[0].iter().filter(|entry| entry.is_none()).count();
+        let mut lacking =
+            (0..midpoints.len()).filter(|&facet| last[0][facet].is_none() && !mesh.is_on_axis(&mesh.boundary[facet]));
+        if let Some(first) = lacking.next().filter(|_| description.unselected == Unselected::Refused) {
+            let count = 1 + lacking.count();
             let tag = mesh.boundary[first].groups.first();
             let group = tag.map_or("in no group".into(), |&tag| format!("in group `{}`", mesh.group_name(tag)));
             return Err(entries.first().map_or(place, |entry| &entry.selector.place).error(format!(
@@ -50,7 +50,7 @@ impl<'a> Domain<'a> {
                 mesh.show(&midpoints[first])
             )));
         }
-        Ok(Self { mesh, entries, place, fields, adjoint: description.adjoint, last, stated: Mutex::default() })
+        Ok(Self { mesh, entries, place, fields, description, last, stated: Mutex::default() })
     }
 
     /// The names of a field's components.
@@ -75,22 +75,45 @@ impl<'a> Domain<'a> {
         self.parts(0).filter(|part| part.0.key.name == key).flat_map(|part| part.1).collect()
     }
 
-    /// Those of each field.
+    /// The equations with the terms that `state` gives at a point, under the entries' conditions.
+    pub fn discretise(&self, state: impl FnOnce(&Point<'_>) -> Result<()>) -> Result<Discretisation> {
+        self.discretise_from(Statement::new(self.fields.clone()), self.constraints(self.conditions()?)?, state)
+    }
+
+    /// Likewise, with the terms of `statement` too, and under any constraints.
+    pub fn discretise_from(
+        &self,
+        statement: Statement,
+        constraints: Constraints,
+        state: impl FnOnce(&Point<'_>) -> Result<()>,
+    ) -> Result<Discretisation> {
+        Ok(Discretisation { form: Form::new(self.mesh.clone(), statement.with(state)?), constraints, pressure: None })
+    }
+
+    pub fn constraints(&self, conditions: Vec<Conditions>) -> Result<Constraints> {
+        Constraints::new(self.mesh, &Form::fields_of(self.mesh, &self.fields), conditions)
+    }
+
+    /// Those of each field, with one for each entry. Where a flow rate is given, the values are still zero.
     pub fn conditions(&self) -> Result<Vec<Conditions>> {
         let of_field = |field: usize| {
-            let (speaker, components) =
-                (if Some(field) == self.adjoint { 0 } else { field }, self.components(field).len());
+            let speaker = if Some(field) == self.description.adjoint { 0 } else { field };
+            let components = self.components(field).len();
             let condition = |entry: &BoundarySpec| {
-                Ok(match entry.about(speaker).filter(|said| said.key.role == Role::Given) {
-                    Some(Said { data: Some(data), .. }) if speaker == field => {
+                Ok(match entry.about(speaker).map(|said| (said.key.role, &said.data)) {
+                    Some((Role::Given, Some(data))) if speaker == field => {
                         Condition::Given(self.functions(data, components)?)
                     }
-                    Some(_) => Condition::Given(vec![constant(0.0); components]),
-                    None => Condition::Natural,
+                    Some((Role::Given | Role::Inflow, _)) => Condition::Given(vec![constant(0.0); components]),
+                    Some((Role::Sliding, _)) => Condition::Sliding,
+                    Some((Role::Periodic, _)) => Condition::Periodic,
+                    Some((Role::Wall | Role::Outside, _)) | None => Condition::Natural,
                 })
             };
             // One entry more stands for the facets with no condition.
-            let entries = self.entries.iter().map(condition).chain([Ok(Condition::Natural)]).collect::<Result<_>>()?;
+            let is_axis = field == 0 && self.description.slides_on_axis;
+            let unselected = if is_axis { Condition::Sliding } else { Condition::Natural };
+            let entries = self.entries.iter().map(condition).chain([Ok(unselected)]).collect::<Result<_>>()?;
             Ok(Conditions {
                 entries,
                 of_facet: self.last[speaker].iter().map(|own| own.unwrap_or(self.entries.len())).collect(),
@@ -126,7 +149,7 @@ impl<'a> Domain<'a> {
 
     /// States the data of a field's entries that do not give its values as its outward flux.
     pub fn state_fluxes(&self, at: &Point<'_>, field: usize) -> Result<()> {
-        for (said, facets) in self.parts(field).filter(|part| part.0.key.role != Role::Given) {
+        for (said, facets) in self.parts(field).filter(|part| part.0.key.role.gives_flux()) {
             if let Some(data) = &said.data {
                 let names = self.components(field);
                 at.boundary_flux(&facets, names.iter().zip(self.terms(at, data, names.len(), Some(&facets))?));
@@ -147,7 +170,7 @@ impl<'a> Domain<'a> {
 
     fn force_nodes(&self) -> BTreeSet<usize> {
         let marked = self.mesh.boundary.iter().zip(self.reported()).filter(|own| own.1);
-        marked.flat_map(|(facet, _)| facet.nodes(self.mesh)).collect()
+        marked.flat_map(|(facet, _)| facet.owners(self.mesh)).collect()
     }
 
     /// The force on the facets with `report_force`, if there are such, from the rows of a field that are a balance of forces.
@@ -162,12 +185,12 @@ impl<'a> Domain<'a> {
     /// A warning if that force's nodes also lie on other facets with given values, and so bear some of their reaction.
     pub fn force_remark(&self) -> Option<&'static str> {
         let (nodes, reported): (_, Vec<bool>) = (self.force_nodes(), self.reported().collect());
-        let others = self.parts(0).filter(|part| part.0.key.role == Role::Given).flat_map(|part| part.1);
+        let others = self.parts(0).filter(|part| part.0.key.role.gives_values()).flat_map(|part| part.1);
         let mut others =
-            others.filter(|&facet| !reported[facet]).flat_map(|facet| self.mesh.boundary[facet].nodes(self.mesh));
+            others.filter(|&facet| !reported[facet]).flat_map(|facet| self.mesh.boundary[facet].owners(self.mesh));
         others.any(|node| nodes.contains(&node)).then_some(
             "the facets with report_force touch others with given values, so the force includes a share of theirs, \
-             which falls only in proportion to the cell size",
+             which falls only in proportion to the cell size; a force under [results] has no such share",
         )
     }
 }

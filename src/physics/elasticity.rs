@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::description::field;
 use super::{Description, Domain, Equation, Habits, Kind, Unselected};
 use crate::Result;
-use crate::form::Point;
 use crate::io::case_file::{BoundaryKey, Data, Role, Shape};
 use crate::mesh::Order;
 use crate::models::linear::{self, Assembled};
@@ -39,7 +38,8 @@ impl Equation for Elasticity {
             vec![field("displacement", Order::Quadratic, &["u", "v", "w"]), field("pressure", Order::Linear, &["p"])];
         Description {
             unselected: Unselected::Refused,
-            has_forces: true,
+            forces: Some(0),
+            has_report_force: true,
             units: Some(("V J/m^3", vec!["m", "Pa"])),
             cost: [[160.0, 5800.0], [500.0, 15_000.0]],
             habits: Habits { norm_couples_components: true, ..Habits::LINEAR },
@@ -47,20 +47,25 @@ impl Equation for Elasticity {
         }
     }
 
-    fn state(&self, at: &Point<'_>, domain: &Domain<'_>) -> Result<()> {
-        let (names, p) = (domain.components(0), at.value("p"));
-        let slope = |i: usize, j: usize| names.get(i).map_or(at.number(0.0), |name| at.gradient(name)[j]);
-        for (i, name) in names.iter().enumerate() {
-            let mut stress = [0, 1, 2].map(|j| self.mu * (slope(i, j) + slope(j, i)));
-            stress[i] = stress[i] + p;
-            at.flux(name, stress);
-            at.source("p", -slope(i, i));
-        }
-        at.source("p", p / self.lambda);
-        if let Some(force) = &self.force {
-            names.iter().zip(domain.terms(at, force, names.len(), None)?).for_each(|(name, own)| at.source(name, own));
-        }
-        domain.state_fluxes(at, 0)
+    fn discretise(&self, domain: &Domain<'_>) -> Result<Discretisation> {
+        domain.discretise(|at| {
+            let (names, p) = (domain.components(0), at.value("p"));
+            let slope = |i: usize, j: usize| names.get(i).map_or(at.number(0.0), |name| at.gradient(name)[j]);
+            for (i, name) in names.iter().enumerate() {
+                let mut stress = [0, 1, 2].map(|j| self.mu * (slope(i, j) + slope(j, i)));
+                stress[i] = stress[i] + p;
+                at.flux(name, stress);
+                at.source("p", -slope(i, i));
+            }
+            at.source("p", p / self.lambda);
+            if let Some(force) = &self.force {
+                names
+                    .iter()
+                    .zip(domain.terms(at, force, names.len(), None)?)
+                    .for_each(|(name, own)| at.source(name, own));
+            }
+            domain.state_fluxes(at, 0)
+        })
     }
 
     fn model(&self, equations: Discretisation, _: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {

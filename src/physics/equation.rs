@@ -1,7 +1,6 @@
 //! What every kind of equation does once its keys are read.
 
 use super::{Description, Domain};
-use crate::form::{Form, Point, Statement};
 use crate::io::case_file::Place;
 use crate::models::derived::{Derived, Hints};
 use crate::models::{Choices, ConditionFault, Discretisation, EquationFault, Model, Quantities};
@@ -10,13 +9,8 @@ use crate::{Error, Result};
 pub(crate) trait Equation: std::fmt::Debug + Send + Sync {
     fn describe(&self) -> Description;
 
-    /// States its fluxes and sources, and its fluxes through the boundary.
-    fn state(&self, at: &Point<'_>, domain: &Domain<'_>) -> Result<()>;
-
-    /// What [`Self::state`] adds to.
-    fn stated_before(&self, domain: &Domain<'_>) -> Result<Statement> {
-        Ok(Statement::new(domain.fields.clone()))
-    }
+    /// States its terms on one mesh, as a rule through [`Domain::discretise`].
+    fn discretise(&self, domain: &Domain<'_>) -> Result<Discretisation>;
 
     /// Gives the equations a norm and preconditioners. Unless a kind knows better, they are derived from its terms.
     fn model(&self, equations: Discretisation, _: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {
@@ -34,7 +28,12 @@ pub(crate) trait Equation: std::fmt::Debug + Send + Sync {
     }
 
     /// What a user should know of how the case is treated, beyond what the model says.
-    fn remarks(&self, _: &Domain<'_>) -> Vec<&'static str> {
+    fn remarks(&self, _: &dyn Model, _: &Domain<'_>) -> Vec<&'static str> {
+        Vec::new()
+    }
+
+    /// What makes the converged unknowns `x` doubtful.
+    fn doubts(&self, _: &dyn Model, _x: &[f64]) -> Vec<String> {
         Vec::new()
     }
 
@@ -47,22 +46,23 @@ pub(crate) trait Equation: std::fmt::Debug + Send + Sync {
 impl dyn Equation {
     /// The model on one mesh. A fault names its place in the case.
     pub fn build(&self, domain: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {
-        let statement = self.stated_before(domain)?.with(|at| self.state(at, domain))?;
-        let equations = Discretisation::new(Form::new(domain.mesh.clone(), statement), domain.conditions()?)?;
-        self.model(equations, domain, choices).map_err(|error| match error {
-            Error::Input(message) if !message.starts_with("--set") => domain.place.error(message),
-            Error::NotFinite => {
-                domain.place.error("the mesh or the data are too large or too small for floating point")
-            }
-            Error::User(cause) => {
-                if let Some(fault) = cause.downcast_ref::<ConditionFault>() {
-                    return domain.entries[fault.entry].selector.place.error(&fault.message);
+        self.discretise(domain).and_then(|equations| self.model(equations, domain, choices)).map_err(
+            |error| match error {
+                Error::Input(message) if !message.starts_with("--set") => domain.place.error(message),
+                Error::NotFinite => {
+                    domain.place.error("the mesh or the data are too large or too small for floating point")
                 }
-                let Some(fault) = cause.downcast_ref::<EquationFault>() else { return Error::User(cause) };
-                let of_data = fault.position.and_then(|position| domain.fault_of_data(&position));
-                of_data.unwrap_or_else(|| self.place_of(fault, domain).unwrap_or(domain.place).error(&fault.message))
-            }
-            error => error,
-        })
+                Error::User(cause) => {
+                    if let Some(fault) = cause.downcast_ref::<ConditionFault>() {
+                        return domain.entries[fault.entry].selector.place.error(&fault.message);
+                    }
+                    let Some(fault) = cause.downcast_ref::<EquationFault>() else { return Error::User(cause) };
+                    let of_data = fault.position.and_then(|position| domain.fault_of_data(&position));
+                    of_data
+                        .unwrap_or_else(|| self.place_of(fault, domain).unwrap_or(domain.place).error(&fault.message))
+                }
+                error => error,
+            },
+        )
     }
 }

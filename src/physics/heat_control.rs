@@ -8,7 +8,6 @@ use super::tracking::Tracking;
 use super::{Description, Domain, Equation, Habits, Kind, Source, Unselected};
 use crate::Result;
 use crate::fem::assemble;
-use crate::form::Point;
 use crate::io::case_file::{BoundaryKey, Role, Shape};
 use crate::mesh::geometry::length;
 use crate::mesh::{Order, quadrature};
@@ -65,17 +64,19 @@ impl Equation for HeatControl {
         }
     }
 
-    fn state(&self, at: &Point<'_>, domain: &Domain<'_>) -> Result<()> {
-        for [row, other] in [["state", "adjoint"], ["adjoint", "state"]] {
-            at.flux(row, at.gradient(other).map(|slope| self.kappa * slope));
-            self.delta.into_iter().for_each(|delta| at.source(row, -delta * at.value(other)));
-        }
-        let control = at.value("adjoint") / self.tracking.alpha;
-        match self.delta {
-            None => at.source("adjoint", control),
-            Some(_) => at.boundary_flux(&domain.facets_with("controlled"), [("adjoint", control)]),
-        }
-        self.tracking.state(at, domain)
+    fn discretise(&self, domain: &Domain<'_>) -> Result<Discretisation> {
+        domain.discretise(|at| {
+            for [row, other] in [["state", "adjoint"], ["adjoint", "state"]] {
+                at.flux(row, at.gradient(other).map(|slope| self.kappa * slope));
+                self.delta.into_iter().for_each(|delta| at.source(row, -delta * at.value(other)));
+            }
+            let control = at.value("adjoint") / self.tracking.alpha;
+            match self.delta {
+                None => at.source("adjoint", control),
+                Some(_) => at.boundary_flux(&domain.facets_with("controlled"), [("adjoint", control)]),
+            }
+            self.tracking.state(at, domain)
+        })
     }
 
     /// The norm is a multiple of P = M + ℓ² K for each field: Herzog's (3.8), or Example 3.5 of Herzog and Soodhalter.

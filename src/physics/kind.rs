@@ -16,6 +16,8 @@ pub(crate) struct Kind {
     pub optional: &'static [&'static str],
     /// Keys that they may not use, such as those of vectors.
     pub others: &'static [&'static str],
+    /// Keys of which only one can be given.
+    pub exclusive: &'static [&'static str],
     /// The sections, or keys of other sections, that not every kind has.
     pub sections: &'static [&'static str],
     /// Constants that expressions may use.
@@ -44,7 +46,7 @@ impl Kind {
         #[rustfmt::skip]
         return Self {
             name, read, scope: Self::scope_of_keys,
-            required: &[], optional: &[], others: &[], sections: &[], automatic: &[], components: &[], symbols: &[], conditions: &[],
+            required: &[], optional: &[], others: &[], exclusive: &[], sections: &[], automatic: &[], components: &[], symbols: &[], conditions: &[],
         };
     }
 
@@ -56,8 +58,8 @@ impl Kind {
 
     /// The keys of a boundary entry that cannot stand beside this one.
     pub fn rivals(&self, key: &str) -> Vec<&'static str> {
-        let field = self.conditions.iter().find(|own| own.name == key).map(|own| own.field);
-        self.conditions.iter().filter(|own| Some(own.field) == field && own.name != key).map(|own| &*own.name).collect()
+        let Some(given) = self.conditions.iter().find(|own| own.name == key) else { return Vec::new() };
+        self.conditions.iter().filter(|own| own.excludes(given) && own.name != key).map(|own| &*own.name).collect()
     }
 
     fn scope_of_keys(&self, root: &Table<'_>) -> Result<Scope> {
@@ -79,6 +81,12 @@ impl Kind {
 impl Source<'_> {
     pub fn positive(&self, key: &str) -> Result<f64> {
         self.scope.positive(&self.problem.require(key, "1")?.node)
+    }
+
+    /// Whether some boundary entry has this key.
+    pub fn has_condition(&self, key: &str) -> bool {
+        let entries = self.root.get("boundary").and_then(|node| node.list("").ok()).unwrap_or_default();
+        entries.iter().filter_map(|entry| entry.table().ok()?.get(key)).any(|node| !matches!(node.flag(), Ok(false)))
     }
 
     /// Functions of position, if the key is there.

@@ -12,7 +12,8 @@ pub(crate) fn parts(entries: &[BoundarySpec], mesh: &Mesh) -> Vec<Vec<usize>> {
     entries.iter().map(|entry| select(&entry.selector, mesh, &midpoints).unwrap_or_default()).collect()
 }
 
-/// For each boundary facet, the last of the entries with these `parts` that selects it and speaks of this field.
+/// For each boundary facet, the last of the entries with these `parts` that selects it and speaks of this field. The axis of a
+/// body of revolution is no boundary, and has none.
 pub(crate) fn last_entries(
     entries: &[BoundarySpec],
     parts: &[Vec<usize>],
@@ -21,7 +22,9 @@ pub(crate) fn last_entries(
 ) -> Vec<Option<usize>> {
     let mut of_facet = vec![None; mesh.boundary.len()];
     for (index, part) in parts.iter().enumerate().filter(|own| entries[own.0].about(field).is_some()) {
-        part.iter().for_each(|&facet| of_facet[facet] = Some(index));
+        part.iter()
+            .filter(|&&facet| !mesh.is_on_axis(&mesh.boundary[facet]))
+            .for_each(|&facet| of_facet[facet] = Some(index));
     }
     of_facet
 }

@@ -8,7 +8,6 @@ use super::description::field;
 use super::heat_control::{INSULATED, STATE};
 use super::{Description, Domain, Equation, Habits, Kind, Linearity, Pace, Source, Steps, Unselected};
 use crate::Result;
-use crate::form::Point;
 use crate::io::case_file::settings::PreconditionerKind;
 use crate::io::case_file::{Data, Shape};
 use crate::mesh::Order;
@@ -68,20 +67,22 @@ impl Equation for StateControl {
         }
     }
 
-    fn state(&self, at: &Point<'_>, _: &Domain<'_>) -> Result<()> {
-        let ([u, v, p], penalty) =
-            (["state", "control", "adjoint"].map(|name| at.value(name)), at.parameter(self.penalty));
-        let [lower, upper] =
-            self.bounds.each_ref().map(|bound| Some(u - at.formula(bound.as_ref()?.value[0].formula())));
-        for violation in lower.map(|gap| gap.min(0.0)).into_iter().chain(upper.map(|gap| gap.max(0.0))) {
-            at.source("state", -violation / penalty);
-        }
-        at.flux("state", at.gradient("adjoint").map(|slope| -slope));
-        at.source("state", at.formula(self.target.value[0].formula()) - u);
-        at.source("control", -(self.cost * v + p));
-        at.flux("adjoint", at.gradient("state").map(|slope| -slope));
-        at.source("adjoint", -v);
-        Ok(())
+    fn discretise(&self, domain: &Domain<'_>) -> Result<Discretisation> {
+        domain.discretise(|at| {
+            let ([u, v, p], penalty) =
+                (["state", "control", "adjoint"].map(|name| at.value(name)), at.parameter(self.penalty));
+            let [lower, upper] =
+                self.bounds.each_ref().map(|bound| Some(u - at.formula(bound.as_ref()?.value[0].formula())));
+            for violation in lower.map(|gap| gap.min(0.0)).into_iter().chain(upper.map(|gap| gap.max(0.0))) {
+                at.source("state", -violation / penalty);
+            }
+            at.flux("state", at.gradient("adjoint").map(|slope| -slope));
+            at.source("state", at.formula(self.target.value[0].formula()) - u);
+            at.source("control", -(self.cost * v + p));
+            at.flux("adjoint", at.gradient("state").map(|slope| -slope));
+            at.source("adjoint", -v);
+            Ok(())
+        })
     }
 
     fn model(&self, equations: Discretisation, domain: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {

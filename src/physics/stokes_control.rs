@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::description::field;
-use super::flow::state_stokes;
 use super::tracking::Tracking;
 use super::{Description, Domain, Equation, Habits, Kind, Unselected};
 use crate::Result;
-use crate::form::Point;
+use crate::form::{Point, Symbol};
 use crate::io::case_file::{BoundaryKey, Role, Shape};
 use crate::mesh::Order;
 use crate::models::linear::{self, Assembled};
@@ -35,6 +34,16 @@ struct StokesControl {
     viscosity: f64,
 }
 
+/// States the stress ν ∇u − p I in the `rows` of one vector field, and div u in those of one scalar field.
+fn state_stokes<'a>(at: &Point<'a>, rows: (&[String], &str), viscosity: Symbol<'a>, (u, p): (&[String], &str)) {
+    for (axis, (row, name)) in rows.0.iter().zip(u).enumerate() {
+        let mut stress = at.gradient(name).map(|slope| viscosity * slope);
+        stress[axis] = stress[axis] - at.value(p);
+        at.flux(row, stress);
+        at.source(rows.1, at.gradient(name)[axis]);
+    }
+}
+
 impl Equation for StokesControl {
     fn describe(&self) -> Description {
         let fields = vec![
@@ -45,7 +54,8 @@ impl Equation for StokesControl {
         ];
         Description {
             unselected: Unselected::Takes("velocity"),
-            has_forces: true,
+            forces: Some(2),
+            has_report_force: true,
             adjoint: Some(2),
             units: Some(("obj", vec!["m/s", "Pa", "obj m^3/(N V)", "obj s/V"])),
             cost: [[500.0, 5200.0], [1600.0, 7000.0]],
@@ -55,12 +65,14 @@ impl Equation for StokesControl {
     }
 
     /// The state's equations stand in the adjoint's rows, and the other way round, so that the matrix is symmetric.
-    fn state(&self, at: &Point<'_>, domain: &Domain<'_>) -> Result<()> {
-        let (state, adjoint, viscosity) = (domain.components(0), domain.components(2), at.number(self.viscosity));
-        state_stokes(at, (adjoint, "adjoint_p"), viscosity, (state, "p"));
-        state_stokes(at, (state, "p"), viscosity, (adjoint, "adjoint_p"));
-        adjoint.iter().for_each(|name| at.source(name, at.value(name) / self.tracking.alpha));
-        self.tracking.state(at, domain)
+    fn discretise(&self, domain: &Domain<'_>) -> Result<Discretisation> {
+        domain.discretise(|at| {
+            let (state, adjoint, viscosity) = (domain.components(0), domain.components(2), at.number(self.viscosity));
+            state_stokes(at, (adjoint, "adjoint_p"), viscosity, (state, "p"));
+            state_stokes(at, (state, "p"), viscosity, (adjoint, "adjoint_p"));
+            adjoint.iter().for_each(|name| at.source(name, at.value(name) / self.tracking.alpha));
+            self.tracking.state(at, domain)
+        })
     }
 
     fn model(&self, equations: Discretisation, _: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {

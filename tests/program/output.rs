@@ -4,7 +4,8 @@ use serde_json::Value;
 
 use crate::support::{Folder, Run, number};
 
-pub const FILES: [&str; 5] = ["convergence.svg", "history.csv", "report.json", "solution.dualstop", "solution.vtu"];
+pub const FILES: [&str; 6] =
+    ["convergence.svg", "history.csv", "report.json", "solution.dualstop", "solution.svg", "solution.vtu"];
 
 /// The numbers of the array with this name in a VTU file.
 pub fn array(vtu: &str, name: &str) -> Vec<f64> {

@@ -40,6 +40,7 @@ pub fn of(report: &Report) -> String {
         add("estimated relative errors", shares.collect::<Vec<_>>().join(", "));
     }
 
+    report.results.iter().for_each(|(name, result)| add(name, quantity(result.value)));
     let quantities = &report.quantities;
     if let Some(energy) = quantities.kinetic_energy {
         add("kinetic energy", quantity(energy));

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::case::file::CaseFile;
 use crate::case::outputs::Outputs;
 use crate::case::recorder::{Listener, Recorder};
-use crate::case::{Case, Named, meshes, model, start};
+use crate::case::{Case, Named, meshes, model};
 use crate::fem::{Field, Function, constant};
 use crate::io::case_file::settings::{StopRule, StopSettings};
 use crate::models::Model;
@@ -39,7 +39,7 @@ impl Gauge {
         *steps = (*steps).max(Some(TIGHT_STEPS));
         let (report, x) = Case::run(case, Recorder::new(progress))?.into_parts();
         let mut unknowns = x.clone();
-        start::to_unknowns(&*self.model, &mut unknowns);
+        self.model.equations().to_unknowns(&mut unknowns);
         if report.residual.dual <= TIGHT_ENOUGH * self.model.norm().of_solution(&unknowns)? {
             let fields = self.model.fields().iter();
             self.fields = fields.map(|field| (field.clone(), vec![constant(0.0); field.components])).collect();

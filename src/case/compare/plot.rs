@@ -101,7 +101,7 @@ struct Sampler<'a> {
 
 impl Sampler<'_> {
     fn measure(&mut self, x: &[f64], ends_step: bool) {
-        let errors = self.gauge.errors(&self.gauge.model.values(x));
+        let errors = self.gauge.errors(&self.gauge.model.equations().values(x));
         let flat = self.samples.last().is_some_and(|(.., last)| {
             last.iter().zip(errors.iter()).all(|((_, last), (_, now))| (now - last).abs() <= FLAT * last)
         });

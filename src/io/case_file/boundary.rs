@@ -24,15 +24,38 @@ pub(crate) struct BoundaryKey {
 pub(crate) enum Role {
     /// The field's values are given.
     Given,
+    /// A flow rate is, from which they follow.
+    Inflow,
     /// Its flux is, or else that is zero. This holds on both sides of a wall inside the domain.
     Wall,
     /// Likewise, but it makes sense only on the outside.
     Outside,
+    /// A vector may only move along the wall.
+    Sliding,
+    /// The entry's two groups are translates of each other, for all fields.
+    Periodic,
+}
+
+impl Role {
+    pub fn gives_values(self) -> bool {
+        matches!(self, Self::Given | Self::Inflow)
+    }
+
+    pub fn gives_flux(self) -> bool {
+        matches!(self, Self::Wall | Self::Outside)
+    }
 }
 
 impl BoundaryKey {
     pub const fn new(name: &'static str, field: usize, shape: Option<Shape>, role: Role) -> Self {
         Self { name: Cow::Borrowed(name), field, shape, role }
+    }
+
+    pub const PERIODIC: Self = Self::new("periodic", 0, None, Role::Periodic);
+
+    /// Whether the two speak of the same field.
+    pub fn excludes(&self, other: &Self) -> bool {
+        self.field == other.field || self.role == Role::Periodic || other.role == Role::Periodic
     }
 
     /// The key as a case could have it.
@@ -154,11 +177,11 @@ impl BoundarySpec {
                 }
             };
             let data = match (node, key.shape) {
-                (Some(node), Some(shape)) => Some(shape.read_with(node, scope, key.role != Role::Given)?),
+                (Some(node), Some(shape)) => Some(shape.read_with(node, scope, key.role.gives_flux())?),
                 (Some(node), None) if node.flag()? => None,
                 _ => continue,
             };
-            if let Some(other) = said.iter().find(|other| other.key.field == key.field) {
+            if let Some(other) = said.iter().find(|other| other.key.excludes(key)) {
                 return Err(entry.place.error(format!(
                     "give either {} or {}, not both",
                     other.key.quoted(),
@@ -167,15 +190,23 @@ impl BoundarySpec {
             }
             said.push(Said { key: key.clone(), data });
         }
+        if said.iter().any(|own| own.key.role == Role::Periodic)
+            && !matches!(&selector.on, Some(Selection::Groups(own)) if own.len() == 2)
+        {
+            return Err(selector
+                .place
+                .error("periodic = true joins two groups; name them, as in on = [\"xmin\", \"xmax\"]"));
+        }
         if said.is_empty() {
-            let examples: Vec<String> = keys.iter().filter(|key| key.field == 0).map(BoundaryKey::example).collect();
+            let examples: Vec<String> =
+                keys.iter().filter(|key| key.field == 0).take(3).map(BoundaryKey::example).collect();
             return Err(entry.place.error(format!("give a condition: {}", examples.join(" or "))));
         }
         Ok(Self { selector, said, report_force: entry.read("report_force", Node::flag)?.unwrap_or(false) })
     }
 
     pub fn about(&self, field: usize) -> Option<&Said> {
-        self.said.iter().find(|said| said.key.field == field)
+        self.said.iter().find(|said| said.key.field == field || said.key.role == Role::Periodic)
     }
 
     /// Its conditions as a case file states them, with long expressions cut short.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::node::{Node, Table, Value};
-use super::place::Place;
+use super::place::{Place, Placed};
 use super::scope::Scope;
 use crate::error::Result;
 use crate::io::suggest;
@@ -22,6 +22,8 @@ pub(crate) struct MeshSpec {
     pub source: MeshSource,
     /// The number of uniform refinements.
     pub refine: usize,
+    /// For a body of revolution, the coordinate that is the distance from its axis.
+    pub radial: Option<Placed<usize>>,
     /// The key `file` or `cells`.
     pub place: Place,
     /// The key that sets the size last: `refine` if it refines, and otherwise `place`.
@@ -45,7 +47,7 @@ pub(crate) enum MeshSource {
 
 impl MeshSpec {
     pub(crate) fn read(root: &Table<'_>, scope: &Scope, folder: &Path, embedded: &[EmbeddedMesh]) -> Result<Self> {
-        let mesh = root.section("mesh", &["file", "box", "cells", "refine"])?;
+        let mesh = root.section("mesh", &["file", "box", "cells", "refine", "axisymmetric"])?;
         let (source, node) = match (mesh.get("file"), mesh.get("box"), mesh.get("cells")) {
             (Some(file), None, None) => (read_file(file, folder, embedded)?, file),
             (None, Some(bounds), Some(cells)) => (read_box(bounds, cells, scope)?, cells),
@@ -60,7 +62,8 @@ impl MeshSpec {
         };
         let refine = mesh.read("refine", |node| scope.count(node, 0..=MAX_REFINE))?.unwrap_or(0);
         let size_place = mesh.get("refine").filter(|_| refine > 0).unwrap_or(node).place.clone();
-        Ok(Self { source, refine, place: node.place.clone(), size_place })
+        let radial = mesh.read("axisymmetric", |node| Ok(node.placed(node.choice(&[("x", 1), ("y", 0)])?)))?;
+        Ok(Self { source, refine, radial, place: node.place.clone(), size_place })
     }
 }
 

@@ -1,9 +1,10 @@
-//! The parts of a case file that are the same for all equations: its syntax, its names, the mesh, boundary entries and settings.
+//! The parts of a case file that are the same for all equations: its syntax, its names, the mesh, boundary entries, outputs and settings.
 
 mod boundary;
 mod document;
 mod mesh;
 mod node;
+mod outputs;
 mod place;
 mod scope;
 pub(crate) mod settings;
@@ -14,6 +15,7 @@ pub(crate) use boundary::{BoundaryKey, BoundarySpec, Group, Role, Said, Selectio
 pub(crate) use document::Document;
 pub(crate) use mesh::{EmbeddedMesh, MeshSource, MeshSpec};
 pub(crate) use node::{Entry, Node, Table, Value};
+pub(crate) use outputs::{LineSpec, OutputSpec, ResultKind, ResultSpec};
 pub(crate) use place::{Place, Placed};
 pub(crate) use scope::{Data, Definitions, Scope, check_name};
 pub(crate) use settings::Settings;

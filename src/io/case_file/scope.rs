@@ -177,7 +177,7 @@ impl Scope {
         let symbols = if symbolic { &self.symbols[..] } else { &[] };
         Expression::with_symbols(&expanded, &numbers, symbols).map_err(|message| {
             if Expression::with_symbols(&expanded, &numbers, &self.symbols).is_ok() {
-                return "only a flux or a source may depend on the fields, on the normal, or on a constant that differs by region".into();
+                return "only a flux or a source, a viscosity or a result may depend on the fields, on the normal, or on a constant that differs by region".into();
             }
             // Explain the fault in the text as it was written, with the formulas among the known names.
             let formulas = self.formulas.iter().map(|(name, _)| (name.clone(), 1.0));

@@ -44,7 +44,7 @@ impl<'a> Coefficients<'a> {
     pub fn at(form: &'a Form, x: &[f64]) -> Self {
         let mesh = &*form.mesh;
         let mut shares =
-            parallel::collect(mesh.cell_count(), GRAIN, |cell| mesh.batch(cell / LANES).volume().0[cell % LANES]);
+            parallel::collect(mesh.cell_count(), GRAIN, |cell| mesh.batch(cell / LANES).measure().0[cell % LANES]);
         let volume: f64 = shares.iter().sum();
         shares.iter_mut().for_each(|share| *share /= volume);
         Self { form, centres: form.centres(x), shares }
@@ -85,6 +85,12 @@ impl<'a> Coefficients<'a> {
         [0, 1, 2].map(|axis| self.of(field, Part::Convection(axis), factor))
     }
 
+    /// The root of that velocity's mean square.
+    pub fn speed(&self, field: usize) -> f64 {
+        let wind = self.wind(field, 1.0);
+        self.mean(|cell| wind.iter().map(|axis| axis[cell].powi(2)).sum()).sqrt()
+    }
+
     /// The size of a part in each cell, for a norm. Where it depends on the unknowns, only each region's mean is typical.
     pub fn typical(&self, field: usize, part: Part, factor: f64) -> Vec<f64> {
         let (mut values, regions) = (self.of(field, part, factor), &self.form.mesh.regions);
@@ -112,7 +118,7 @@ impl<'a> Coefficients<'a> {
                 self.mean(|cell| (own * self.centres.at(cell, index) - other * self.centres.at(cell, mirror)).abs());
             gap < 1e-12 * own.abs() * self.moments(index)[1]
         };
-        form.boundary_couplings().all(|[term, unknown]| term == unknown)
+        form.boundary_couplings().all(|([term, unknown], _)| term == unknown)
             && self.pairs(|[term, unknown]| term != unknown).into_iter().all(agrees)
     }
 }

@@ -109,22 +109,31 @@ impl Levels {
         // After these factors a typical diagonal entry is one, in any units.
         let scales: [f64; K] = std::array::from_fn(|own| {
             let Some(&component) = components.get(own) else { return 1.0 };
-            let matrices = jacobian.block([component; 2]).into_iter().chain(&terms.fields[field(own)][1]);
+            // Walls with slip mix a field's components, so all then have the factor of the first.
+            let is_mixed = !equations.constraints[field(own)].sliding.is_empty();
+            let first = component - if is_mixed { equations.form.components[component].1 } else { 0 };
+            let matrices = jacobian.block([first; 2]).into_iter().chain(&terms.fields[field(own)][1]);
             let size: f64 = matrices.map(|matrix| vector::magnitude(matrix.values()) / matrix.height() as f64).sum();
             if size.is_normal() { size.powf(-0.5) } else { 1.0 }
         });
+        let constrain = |matrix: &mut BlockMatrix<K>| {
+            for own in (0..components.len()).filter(|&own| equations.form.components[components[own]].1 == 0) {
+                let places = own..own + equations.form.fields[field(own)].components;
+                stabilisation::constrain(matrix, &equations.constraints[field(own)], places);
+            }
+        };
         let fixed: Vec<&[bool]> =
             (0..components.len()).map(|own| &equations.constraints[field(own)].fixed[..]).collect();
 
         let mut fine = BlockMatrix::zero(&self.graph);
         let blocks = jacobian.blocks.iter().map(|(key, matrix)| (key.map(place), matrix));
         add(&mut fine, &self.entries[0], scales, blocks.collect());
-        hold(&mut fine, &fixed);
+        constrain(&mut fine);
         let (image, mut coarse) = Image::new(&self.transfer, &fine);
         add(&mut coarse, &self.entries[1], scales, own(1).collect());
-        hold(&mut coarse, &fixed);
+        constrain(&mut coarse);
         add(&mut fine, &self.entries[0], scales, own(0).collect());
-        hold(&mut fine, &fixed);
+        constrain(&mut fine);
         for ([own, _], matrix) in own(1).filter(|own| terms.is_constraint[field(own.0[0])]) {
             for (vertex, diagonal) in matrix.diagonal().into_iter().enumerate().filter(|vertex| !fixed[own][vertex.0]) {
                 let position = self.graph.positions[vertex] as usize;
@@ -164,15 +173,6 @@ fn add<const K: usize>(matrix: &mut BlockMatrix<K>, entries: &[Entry], scales: [
             }
         }
     });
-}
-
-/// Takes out the unknowns that are `fixed`, given by their place at a node and then by node.
-fn hold<const K: usize>(matrix: &mut BlockMatrix<K>, fixed: &[&[bool]]) {
-    for (own, fixed) in fixed.iter().enumerate() {
-        for node in (0..fixed.len().min(matrix.graph.len())).filter(|&node| fixed[node]) {
-            matrix.hold(matrix.graph.positions[node] as usize, own..own + 1);
-        }
-    }
 }
 
 struct Stabilisation {

@@ -11,23 +11,36 @@ mod start;
 use norm::Block;
 use preconditioner::Preconditioners;
 use roles::Role;
+use start::Typical;
 
 use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioning, faults, local, peclet};
 use crate::algebra::{parallel, vector};
 use crate::fem::{Function, Scalar};
+use crate::form::Input;
 use crate::{DifferenceQuotient, Error, Linearization, Norm, Problem, Request, Result, System, operator_fn};
 use coefficients::{Coefficients, Part};
 
 /// The iterations that a linear solve is given before a stronger preconditioner is considered.
 pub(crate) const PATIENCE: usize = 40;
 
+/// Newton's method converges from rest at this Peclet number across the domain.
+const EASY_PECLET: f64 = 4.0;
+
 /// What may help the solve, beyond the equations.
 #[derive(Default)]
 pub(crate) struct Hints {
     /// For each field, the components of its start if that is not zero.
     pub starts: Vec<Option<Vec<Function>>>,
-    /// The name of the form's parameter, and a value at which the equations are easy.
-    pub continuation: Option<(String, f64)>,
+    pub path: Option<Path>,
+}
+
+/// What continuation needs to know of the form's parameter.
+#[derive(Clone, Debug)]
+pub(crate) struct Path {
+    pub name: String,
+    /// A value at which the equations are easy. Without one, the parameter is a factor on all convection.
+    pub easy: Option<f64>,
+    pub advice: &'static str,
 }
 
 struct Equations {
@@ -59,7 +72,9 @@ pub(crate) struct Derived {
     /// For each field that diffuses, its plain Laplacian.
     laplacians: Vec<Option<Block>>,
     choices: Choices,
-    continuation: Option<(String, f64)>,
+    path: Option<Path>,
+    /// The largest Peclet number of a field across the domain, if convection did not slow the flow.
+    peclet: f64,
     start: Vec<f64>,
     scaling: Scaling,
     preconditioners: Preconditioners,
@@ -68,29 +83,28 @@ pub(crate) struct Derived {
 impl Derived {
     pub fn new(general: Discretisation, hints: Hints, choices: Choices) -> Result<Self> {
         faults::check_structure(&general.form)?;
-        let equations = Equations { lengths: roles::lengths(&general), general };
-        let scaled = || -> Result<_> {
+        let mut equations = Equations { lengths: roles::lengths(&general), general };
+        let started = || -> Result<_> {
             let laplacians =
                 (0..equations.form.fields.len()).map(|field| Block::laplacian(&equations, field, &choices));
             let laplacians: Vec<_> = laplacians.collect::<Result<_>>()?;
             let mut start = start::lifted(&equations, &laplacians, &hints.starts)?;
             faults::check_terms(&equations.form, &start, false)?;
-            let typical = start::typical(&equations, &laplacians, &mut start)?;
-            faults::check_terms(&equations.form, &start, true)?;
-            Ok((
-                Scaling::new(&equations, &laplacians, &choices, typical.as_deref().unwrap_or(&start))?,
-                laplacians,
-                start,
-            ))
+            Ok((start::typical(&equations, &laplacians, &mut start)?, laplacians, start))
         };
         // Both would otherwise build the patterns.
         let order = equations.form.highest_order();
         equations.form.mesh.pattern(order, order);
-        let (scaled, levels) =
-            parallel::both(scaled, || Preconditioners::foreseen_levels(choices.preconditioning, &equations));
-        let (scaling, laplacians, start) = scaled?;
+        let (started, levels) =
+            parallel::both(started, || Preconditioners::foreseen_levels(choices.preconditioning, &equations));
+        let (Typical { state, peclet }, laplacians, start) = started?;
+        if equations.form.statement.uses(Input::Steepness) {
+            equations.general.form.steepness = start::steepness(&equations.form, &state);
+        }
+        faults::check_terms(&equations.form, &start, true)?;
+        let scaling = Scaling::new(&equations, &laplacians, &choices, &state)?;
         let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &scaling, levels)?;
-        Ok(Self { equations, laplacians, choices, continuation: hints.continuation, start, scaling, preconditioners })
+        Ok(Self { equations, laplacians, choices, path: hints.path, peclet, start, scaling, preconditioners })
     }
 }
 
@@ -104,6 +118,9 @@ impl Scaling {
         let is_symmetric = coefficients.is_symmetric(&factors(&roles));
         let null = null_space::find(equations, &coefficients, &factors(&roles), x)?;
         let norm = null.vectors.into_iter().try_fold(norm, Norm::with_null_vector)?;
+        let constraints = equations.constraints.clone();
+        let norm =
+            if constraints.has_sliding() { norm.confined(move |residual| constraints.clear(residual)) } else { norm };
         Ok(Self { roles, blocks, norm, balance: null.balance, is_symmetric })
     }
 }
@@ -134,7 +151,7 @@ impl Problem for Derived {
     }
 
     fn linearize<'a>(&'a mut self, x: &'a [f64], request: Request) -> Result<System<'a>> {
-        if request.linearization == Linearization::Picard {
+        if request.linearization == Linearization::Picard && !self.equations.form.statement.uses(Input::Exactness) {
             return Err(Error::input(
                 "nonlinear.method: these equations have no Picard form; use \"newton\" or \"auto\"",
             ));
@@ -142,7 +159,8 @@ impl Problem for Derived {
         let jacobian = self.equations.form.jacobian(x, &self.row_factors(), request.linearization);
         self.preconditioners.renew((&self.equations, &self.scaling), (x, &jacobian), request)?;
         let equations = &self.equations;
-        let mut system: System<'a> = match self.choices.jacobian_free {
+        let mut system: System<'a> = match self.choices.jacobian_free && request.linearization == Linearization::Newton
+        {
             true => DifferenceQuotient::new(&*self, x)?.into(),
             false => System::new(operator_fn(x.len(), move |update, residual| {
                 jacobian.multiply(&equations.form, update, residual);
@@ -160,12 +178,7 @@ impl Problem for Derived {
         if value != self.equations.form.parameter {
             (self.equations.general.form.parameter, self.preconditioners.current) = (value, None);
             let typical = start::typical(&self.equations, &self.laplacians, &mut self.start.clone())?;
-            self.scaling = Scaling::new(
-                &self.equations,
-                &self.laplacians,
-                &self.choices,
-                typical.as_deref().unwrap_or(&self.start),
-            )?;
+            self.scaling = Scaling::new(&self.equations, &self.laplacians, &self.choices, &typical.state)?;
         }
         Ok(())
     }
@@ -197,14 +210,12 @@ impl Model for Derived {
     }
 
     fn parameter(&self) -> Option<Parameter> {
-        let (name, easy) = self.continuation.clone()?;
-        let advice = "The equations may have no solution beyond that value, or none that this mesh can hold.";
-        Some(Parameter { name, value: self.equations.form.parameter, easy, advice })
+        let (Path { name, easy, advice }, value) = (self.path.clone()?, self.equations.form.parameter);
+        Some(Parameter { name, value, easy: easy.unwrap_or((EASY_PECLET / self.peclet).min(1.0)), advice })
     }
 
     fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
-        let fields = self.fields().iter().zip(&self.scaling.blocks);
-        fields.map(|(field, block)| FieldError::new(self.mesh(), field, x, block.error_weight)).collect()
+        FieldError::of_all(&self.equations, x, self.scaling.blocks.iter().map(|block| block.error_weight))
     }
 
     fn error_spread(&self, x: &[f64]) -> f64 {

@@ -10,9 +10,9 @@ use crate::fem::assemble::{self, Elements};
 use crate::fem::{Field, Scalar};
 use crate::mesh::{Order, dot};
 use crate::models::Choices;
-use crate::models::grams::{self, Inverse};
+use crate::models::grams::{self, FieldMultigrid, Inverse};
 use crate::models::{EquationFault, FaultyPart};
-use crate::{Chebyshev, Gram, Multigrid, Result, SparseMatrix, preconditioner_fn};
+use crate::{Chebyshev, Gram, Result, SparseMatrix};
 
 /// No cell's coefficient counts as less than this share of the mean, which single precision could not tell from none.
 const LEAST: f64 = 1e-7;
@@ -28,7 +28,7 @@ pub(super) struct Block {
     pub matrix: Csr,
     pub inverse: Inverse,
     /// That of the matrix, if it has a diffusion.
-    pub multigrid: Option<Arc<Multigrid>>,
+    pub multigrid: Option<Arc<FieldMultigrid>>,
     pub weight: f64,
     /// The factor from the square of the field's error, as it is reported, to that in this block; or a little less.
     pub error_weight: f64,
@@ -68,27 +68,18 @@ impl Block {
             #[inline(always)]
             |u, v, &[a, r]| a * dot(&u.grad, &v.grad) + r * (u.value * v.value),
         );
+        let (field, constraint) = (&equations.form.fields[index], &equations.constraints[index]);
         let multigrid =
-            diffuses.then(|| grams::multigrid(mesh, order, &matrix, fixed, components).map(Arc::new)).transpose()?;
-        // Like multigrid, the other inverses give zero where the values are given.
-        let free_rows = |inverse: Inverse| -> Inverse {
-            let given = equations.constraints[index].clone();
-            Arc::new(preconditioner_fn(inverse.size(), move |residual, update| {
-                inverse.solve(residual, update).map(|()| given.clear(update))
-            }))
-        };
+            diffuses.then(|| FieldMultigrid::new(mesh, field, &matrix, constraint).map(Arc::new)).transpose()?;
         let inverse: Inverse = match &multigrid {
-            _ if choices.exact_norm => free_rows(grams::factored(&matrix, fixed, components)?),
+            _ if choices.exact_norm => grams::factored_field(field, &matrix, constraint)?,
             Some(multigrid) => multigrid.clone(),
             None => {
                 // The eigenvalues of a mass matrix over its diagonal lie within those of one cell (Wathen).
                 let bounds = [[[0.5, 2.0], [0.5, 2.5]], [[0.39, 2.06], [0.24, 4.35]]][order as usize][mesh.dim - 2];
                 let whole = matrix.constrained(fixed).for_components(components);
-                free_rows(Arc::new(Chebyshev::new(
-                    SparseMatrix(whole),
-                    bounds,
-                    if order == Order::Linear { 4 } else { 8 },
-                )?))
+                let steps = if order == Order::Linear { 4 } else { 8 };
+                grams::admitted(Arc::new(Chebyshev::new(SparseMatrix(whole), bounds, steps)?), constraint)
             }
         };
         Ok(Self { matrix, inverse, multigrid, weight: 1.0, error_weight: 1.0, components, is_constraint: false })
@@ -104,7 +95,7 @@ impl Block {
         if !self.is_constraint {
             return gram;
         }
-        let diagonal = self.matrix.diagonal().into_iter().map(|entry| CONSTRAINT_DIAGONAL * entry);
+        let diagonal = grams::diagonal(&self.matrix).into_iter().map(|entry| CONSTRAINT_DIAGONAL * entry);
         gram.with_diagonal(diagonal.flat_map(|entry| std::iter::repeat_n(entry, self.components)))
     }
 }
@@ -112,7 +103,7 @@ impl Block {
 impl Equations {
     /// Whether the field is given somewhere on each piece of the mesh.
     fn is_anchored(&self, field: usize) -> bool {
-        self.form.mesh.free_pieces(&self.constraints[field].fixed).1.is_empty()
+        self.constraints[field].free_pieces(&self.form.mesh).1.is_empty()
     }
 }
 

@@ -102,17 +102,15 @@ fn candidates(
     let may_float = |c: &usize| {
         let value = Term { component: first + c, slot: 0 };
         let acts = coefficients.pairs(|pair| pair[1] == value);
-        form.boundary_couplings().all(|pair| pair[1] != value)
-            && form
-                .couplings()
-                .all(|(pair, depends)| pair[1] != value || depends.iter().all(|own| own.component != value.component))
+        let mut couplings = form.couplings().chain(form.boundary_couplings());
+        couplings.all(|(pair, depends)| pair[1] != value || depends.iter().all(|own| own.component != value.component))
             && (acts.is_empty() || acts.iter().any(|pair| coefficients.moments(pair.0)[1] > 0.0))
     };
     let constants: Vec<[usize; 2]> = (0..field.components).filter(may_float).map(|c| [c, c]).collect();
     let turns = constants.len() == mesh.dim && form.couplings().all(|own| own.1.is_empty());
     let rotations = (0..mesh.dim).flat_map(|a| (0..a).map(move |b| [a, b])).filter(move |_| turns);
     let modes: Vec<[usize; 2]> = constants.into_iter().chain(rotations).collect();
-    let (piece_of, free) = mesh.free_pieces(&equations.constraints[index].fixed);
+    let (piece_of, free) = equations.constraints[index].free_pieces(mesh);
     let all: Vec<(usize, [usize; 2])> =
         free.into_iter().flat_map(|vertex| modes.iter().map(move |&mode| (vertex, mode))).collect();
     all.into_iter().map(move |(origin, [a, b])| {
@@ -123,6 +121,7 @@ fn candidates(
             (vector[form.place(first + a, node)], vector[form.place(first + b, node)]) =
                 if a == b { (1.0, 1.0) } else { (arm(b), -arm(a)) };
         }
+        equations.constraints.clear(&mut vector);
         (mesh.show(&mesh.points[origin]), vector)
     })
 }

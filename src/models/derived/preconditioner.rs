@@ -76,13 +76,13 @@ impl Preconditioners {
         request: Request,
     ) -> Result<()> {
         let form = &equations.form;
-        let is_constant = form.couplings().all(|own| own.1.is_empty()) && form.boundary_couplings().next().is_none();
+        let is_constant = form.couplings().chain(form.boundary_couplings()).all(|own| own.1.is_empty());
         if self.current.is_some() && (request.reuse_preconditioner || is_constant) {
             return Ok(());
         }
         // The old one makes room for the new.
         self.current = None;
-        self.current = match (self.choice, self.ladder.rung()) {
+        let made: Option<Box<dyn Preconditioner + Send>> = match (self.choice, self.ladder.rung()) {
             (Preconditioning::Norm, _) => None,
             (Preconditioning::None, _) => Some(Box::new(Identity(x.len()))),
             (_, Rung::Blocks) => by_fields(equations, scaling, jacobian)?.map(|own| Box::new(own) as _),
@@ -96,6 +96,7 @@ impl Preconditioners {
                 &scaling.norm,
             )?)),
         };
+        self.current = made.map(|own| equations.constraints.confining(own));
         Ok(())
     }
 }
@@ -112,7 +113,7 @@ fn by_fields(equations: &Equations, scaling: &Scaling, jacobian: &Jacobian) -> R
         let components = (0..form.components.len()).filter(|&c| form.components[c].0 == field);
         let sum = components.filter_map(|c| jacobian.block([c, c]).cloned()).reduce(|sum, own| sum.plus(1.0, &own))?;
         // A matrix that multigrid refuses, as for a negative diagonal, leaves the field to the norm.
-        let multigrid = block.multigrid.as_ref()?.for_matrix(SparseMatrix(sum)).ok()?;
+        let multigrid = block.multigrid.as_ref()?.for_matrix(sum).ok()?;
         Some(block.gram_with(Arc::new(multigrid)).weighted(1.0 / form.fields[field].components as f64))
     };
     let grams: Vec<Option<Gram>> = (0..form.fields.len()).map(own).collect();

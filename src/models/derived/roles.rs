@@ -143,8 +143,7 @@ fn unscaled(coefficients: &Coefficients<'_>, field: usize) -> Role {
         let values = coefficients.of(field, part, 1.0);
         coefficients.mean(|cell| values[cell])
     });
-    let wind = coefficients.wind(field, 1.0);
-    let speed = coefficients.mean(|cell| wind.iter().map(|axis| axis[cell].powi(2)).sum()).sqrt();
+    let speed = coefficients.speed(field);
     let along = |slot: usize| -> f64 {
         let is_along = |pair: [Term; 2]| {
             pair[0] == pair[1] && pair[0].slot == slot && coefficients.form.field_of(pair[0]) == field

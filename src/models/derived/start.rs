@@ -5,6 +5,7 @@ use super::{Block, Equations};
 use crate::Result;
 use crate::algebra::vector;
 use crate::fem::Function;
+use crate::form::{Form, Term};
 
 /// The steps of steepest descent that spread the boundary values. Each gains about a digit.
 const LIFTING_STEPS: usize = 5;
@@ -58,54 +59,94 @@ pub(super) fn lifted(
     Ok(x)
 }
 
-/// A state that is more typical than `start`, if a diffusion depends on the unknowns. It also replaces a degenerate start, as
-/// zero is for the p-Laplacian.
+pub(super) struct Typical {
+    pub state: Vec<f64>,
+    /// The largest Peclet number of a field across the domain, if convection did not slow what the sources drive.
+    pub peclet: f64,
+}
+
+/// A state at which the coefficients are more typical than at `start`. It also replaces a start whose diffusion is degenerate,
+/// as zero is for the p-Laplacian.
 ///
-/// Each such field moves along its Laplacian's response to its residual, until that is balanced. This needs no units.
-pub(super) fn typical(
-    equations: &Equations,
-    laplacians: &[Option<Block>],
-    start: &mut [f64],
-) -> Result<Option<Vec<f64>>> {
-    let (form, mut state) = (&equations.form, None::<Vec<f64>>);
-    let (ones, mut residual) = (vec![1.0; form.fields.len()], Vec::new());
-    let varying = laplacians.iter().enumerate().filter(|own| Part::Diffusion.varies(form, own.0) == Some(true));
-    let varying: Vec<(usize, &Block)> =
-        varying.filter_map(|(field, laplacian)| Some((field, laplacian.as_ref()?))).collect();
-    for &(field, laplacian) in &varying {
-        let (x, rows) = (state.get_or_insert_with(|| start.to_vec()), form.fields[field].range.clone());
-        let (base, mut direction) = (x[rows.clone()].to_vec(), vec![0.0; rows.len()]);
-        equations.residual(x, &ones, vector::fitted(&mut residual, x.len()));
-        laplacian.inverse.solve(&residual[rows.clone()], &mut direction)?;
-        let largest = direction.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
-        let mut work = |length: f64| {
-            vector::copy(&mut x[rows.clone()], &base);
-            vector::axpy(&mut x[rows.clone()], -length / largest, &direction);
-            equations.residual(x, &ones, &mut residual);
-            Some(vector::dot(&residual[rows.clone()], &direction)).filter(|work| work.is_finite())
-        };
-        // The flux may have either sign.
-        let found = [1.0, -1.0]
-            .into_iter()
-            .filter(|_| largest.is_normal())
-            .find_map(|sign| Some(sign * root(|own| work(sign * own))?));
-        vector::copy(&mut x[rows.clone()], &base);
-        found.into_iter().for_each(|length| vector::axpy(&mut x[rows.clone()], -length / largest, &direction));
-    }
-    let Some(state) = state else { return Ok(None) };
-    let diffusions = |x: &[f64]| {
-        let coefficients = Coefficients::at(form, x);
-        let mean = |values: Vec<f64>| coefficients.mean(|cell| values[cell].abs());
-        varying.iter().map(|own| mean(coefficients.of(own.0, Part::Diffusion, 1.0))).collect::<Vec<_>>()
+/// Each field with such coefficients moves along its Laplacian's response to its residual, until that is balanced. This needs
+/// no units.
+pub(super) fn typical(equations: &Equations, laplacians: &[Option<Block>], start: &mut [f64]) -> Result<Typical> {
+    let (form, mut state, fields) = (&equations.form, start.to_vec(), 0..laplacians.len());
+    let diffusive: Vec<usize> =
+        fields.clone().filter(|&field| Part::Diffusion.varies(form, field) == Some(true)).collect();
+    let is_carried = |field: &usize| {
+        laplacians[*field].is_some() && (0..3).any(|axis| Part::Convection(axis).varies(form, *field).is_some())
     };
-    if !diffusions(start)
-        .iter()
-        .zip(diffusions(&state))
-        .all(|(own, typical)| (own / typical).ln().abs() <= DEGENERATE.ln())
-    {
+    let carried: Vec<usize> = fields.clone().filter(is_carried).collect();
+    let moves = |field: &usize| {
+        let carries = |(pair, depends): ([Term; 2], &[Term])| {
+            matches!(Part::of(pair), Some(Part::Convection(_)))
+                && depends.iter().any(|own| form.field_of(*own) == *field)
+        };
+        diffusive.contains(field) || form.couplings().any(carries)
+    };
+    for (field, laplacian) in fields.filter(moves).filter_map(|field| Some((field, laplacians[field].as_ref()?))) {
+        balance(equations, field, laplacian, diffusive.contains(&field), &mut state)?;
+    }
+    if diffusive.is_empty() && carried.is_empty() {
+        return Ok(Typical { state, peclet: 0.0 });
+    }
+    let diffusion = |at: &Coefficients<'_>, field: usize| {
+        let values = at.of(field, Part::Diffusion, 1.0);
+        at.mean(|cell| values[cell].abs())
+    };
+    let (at_start, at_state) =
+        (std::cell::LazyCell::new(|| Coefficients::at(form, start)), Coefficients::at(form, &state));
+    let is_near =
+        |&field: &usize| (diffusion(&at_start, field) / diffusion(&at_state, field)).ln().abs() <= DEGENERATE.ln();
+    let is_degenerate = !diffusive.iter().all(is_near);
+    let peclet = |&field: &usize| at_state.speed(field) * equations.lengths[field] / diffusion(&at_state, field);
+    let peclet = carried.iter().map(peclet).fold(0.0, f64::max);
+    drop(at_start);
+    if is_degenerate {
         start.copy_from_slice(&state);
     }
-    Ok(Some(state))
+    // Where inertia limits the speed, that goes as the root of the one which diffusion would allow.
+    vector::zip(&mut state, start, |state, start| *state = start + (*state - start) / (1.0 + peclet).sqrt());
+    Ok(Typical { state, peclet })
+}
+
+/// Moves one field of `x` along its Laplacian's response to its residual, until that does no work there. Unless the field's
+/// diffusion `varies`, the work is as good as linear.
+fn balance(equations: &Equations, field: usize, laplacian: &Block, varies: bool, x: &mut [f64]) -> Result<()> {
+    let (rows, ones) = (equations.form.fields[field].range.clone(), vec![1.0; equations.form.fields.len()]);
+    let (base, mut direction, mut residual) = (x[rows.clone()].to_vec(), vec![0.0; rows.len()], vec![0.0; x.len()]);
+    equations.residual(x, &ones, &mut residual);
+    laplacian.inverse.solve(&residual[rows.clone()], &mut direction)?;
+    let largest = direction.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
+    if !varies {
+        let coefficients = Coefficients::at(&equations.form, x);
+        let values = coefficients.of(field, Part::Diffusion, 1.0);
+        let length = Some(1.0 / coefficients.mean(|cell| values[cell])).filter(|own| own.is_finite());
+        vector::axpy(&mut x[rows], -length.unwrap_or(0.0), &direction);
+        return Ok(());
+    }
+    let mut work = |length: f64| {
+        vector::copy(&mut x[rows.clone()], &base);
+        vector::axpy(&mut x[rows.clone()], -length / largest, &direction);
+        equations.residual(x, &ones, &mut residual);
+        Some(vector::dot(&residual[rows.clone()], &direction)).filter(|work| work.is_finite())
+    };
+    // The flux may have either sign.
+    let found = [1.0, -1.0]
+        .into_iter()
+        .filter(|_| largest.is_normal())
+        .find_map(|sign| Some(sign * root(|own| work(sign * own))?));
+    vector::copy(&mut x[rows.clone()], &base);
+    found.into_iter().for_each(|length| vector::axpy(&mut x[rows.clone()], -length / largest, &direction));
+    Ok(())
+}
+
+/// The root of the mean square of the first field's gradient; or one, if that is at rest.
+pub(super) fn steepness(form: &Form, x: &[f64]) -> f64 {
+    let (mesh, field) = (&*form.mesh, &form.fields[0]);
+    let uniform = field.square_integral(mesh, x).sqrt() / mesh.diameter();
+    Some(field.size(mesh, x).total.hypot(uniform) / mesh.volume().sqrt()).filter(|own| own.is_normal()).unwrap_or(1.0)
 }
 
 /// The positive length at which `work` stops being positive. It gives `None` outside the equations' domain.

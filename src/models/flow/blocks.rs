@@ -231,7 +231,7 @@ fn length_and_room(equations: &Equations, batch: &Batch<'_>) -> (Lanes, Lanes) {
             .mesh
             .cell(cell(lane))
             .iter()
-            .map(|&node| equations.permeability[node as usize])
+            .map(|&node| equations.permeability[equations.form.mesh.owner(node as usize)])
             .fold(0.0, f64::max)
     });
     (length, permeability / (permeability + length * length))

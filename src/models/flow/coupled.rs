@@ -46,7 +46,7 @@ impl Finest {
         let embedding = mesh.linear_in_quadratic(&vec![false; mesh.vertices]);
         let placement = Placement::new(&graph, mesh.dim + 1, pressures.end, |node, c| match c < mesh.dim {
             true => (!equations.constraints[0].fixed[node]).then_some(node * mesh.dim + c),
-            false => (node < mesh.vertices).then_some(pressures.start + node),
+            false => (equations.constraints[1].fixed.get(node) == Some(&false)).then_some(pressures.start + node),
         });
         let transfer = Arc::new(Transfer::new(&graph, &embedding, &linear.graph));
         Self { graph, transfer, placement: Arc::new(placement) }
@@ -77,14 +77,16 @@ impl Finest {
     ) -> Result<Coupled<K>> {
         let (scales, mut fine) = (scales(equations, x), BlockMatrix::zero(&self.graph));
         let streamline = blocks::quadratic::<D, K, N>(equations, x, terms, scales, &mut fine);
+        stabilisation::confine(&mut fine, &equations.constraints[0], 0..D);
         let (image, mut coarse) = Image::new(&self.transfer, &fine);
         blocks::linear::<D, K>(equations, x, false, scales, &mut coarse);
-        hold_walls(equations, &mut coarse);
+        stabilisation::constrain(&mut coarse, &equations.constraints[0], 0..D);
 
         vector::zip(&mut fine.blocks, &streamline, |block, value| {
             (0..D).for_each(|c| block[c][c] += STREAMLINE[0] as f32 * value);
         });
         drop(streamline);
+        stabilisation::confine(&mut fine, &equations.constraints[0], 0..D);
         for (position, &vertex) in coarse.graph.order.iter().enumerate() {
             let own = self.graph.positions[vertex as usize] as usize;
             fine.blocks[self.graph.entry(own, own)][D][D] = PRESSURE[0] as f32 * coarse.diagonal(position)[D][D];
@@ -94,13 +96,6 @@ impl Finest {
             || Solver::new(linear, coarse, &smoother, Effort::IN_CYCLE),
         );
         Ok(Coupled::new(Cycle::new(image, coarse?, Box::new(smoother)), self.placement.clone(), scales))
-    }
-}
-
-/// Takes the given velocities out of a `matrix` on the vertices.
-pub(super) fn hold_walls<const K: usize>(equations: &Equations, matrix: &mut BlockMatrix<K>) {
-    for vertex in (0..equations.form.mesh.vertices).filter(|&vertex| equations.constraints[0].fixed[vertex]) {
-        matrix.hold(matrix.graph.positions[vertex] as usize, 0..K - 1);
     }
 }
 

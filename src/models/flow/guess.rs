@@ -8,7 +8,7 @@ use super::{Equations, Flow, blocks, coupled};
 use crate::Result;
 use crate::algebra::vector;
 use crate::mesh::Order;
-use crate::models::grams;
+use crate::models::{grams, stabilisation};
 use crate::precond::coupled::{BlockMatrix, Effort, Hierarchy, Node, Solver};
 
 /// The steps end once all that are still to come would change the velocity by less than this fraction, which is below
@@ -64,7 +64,7 @@ impl LinearFlow<'_> {
             self.vertices().map(|v| std::array::from_fn(|c| if c < D { u[v * D + c] } else { p[v] })).collect()
         };
         let mut velocity = vec![0.0; mesh.vertices * D];
-        let load = match &self.equations.load {
+        let load = match &self.equations.driving_load() {
             Some(load) => {
                 let restriction = mesh.linear_in_quadratic(&vec![false; mesh.vertices]).transpose();
                 restriction.multiply_with::<D>(&load[..pressures], &mut velocity, |_, load, sum| *load = sum);
@@ -124,6 +124,9 @@ impl LinearFlow<'_> {
             (0..K).for_each(|c| residual[c] -= (load[c] * scales[c] / size) as f32);
             if self.equations.constraints[0].fixed[vertex] {
                 residual[..D].fill(0.0);
+            } else if let Some(projector) = self.equations.constraints[0].projector(vertex) {
+                let whole = *residual;
+                (0..D).for_each(|c| residual[c] = (0..D).map(|d| projector[c][d] as f32 * whole[d]).sum());
             }
         }
         // Linear boundary values may let in a little more than they let out.
@@ -135,8 +138,8 @@ impl LinearFlow<'_> {
                 .zip(self.vertices())
                 .for_each(|(node, vertex)| node[D] -= (net * shares[vertex]) as f32);
         }
-        coupled::hold_walls(self.equations, &mut matrix);
-        let mut solver = Solver::new(self.levels, matrix, &crate::models::stabilisation::smoother, EFFORT).ok()?;
+        stabilisation::constrain(&mut matrix, &self.equations.constraints[0], 0..D);
+        let mut solver = Solver::new(self.levels, matrix, &stabilisation::smoother, EFFORT).ok()?;
         solver.solve(&mut residual, &mut update).ok()?;
         Some(update.iter().map(|node| std::array::from_fn(|c| f64::from(node[c]) * scales[c] * size)).collect())
     }

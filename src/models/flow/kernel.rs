@@ -209,11 +209,11 @@ impl<const D: usize, const N: usize> Cell<D, N> {
     fn curved(&mut self, batch: &Batch<'_>, points: &[Point], table: &Table) {
         let (volume, slopes) = (batch.volume(), batch.slopes::<D>());
         let mut places = [[Lanes::ZERO; D]; N];
-        for (place, nodes) in places.iter_mut().zip(batch.nodes) {
+        for (place, nodes) in places.iter_mut().zip(batch.places) {
             for d in 0..D {
                 place[d] = Lanes::from_fn(
                     #[inline(always)]
-                    |lane| points[nodes[lane] as usize][d] - points[batch.nodes[0][lane] as usize][d],
+                    |lane| points[nodes[lane] as usize][d] - points[batch.places[0][lane] as usize][d],
                 );
             }
         }

@@ -1,11 +1,12 @@
 //! The fast path for Stokes and Navier-Stokes flow of constant viscosity, on Taylor-Hood elements:
 //!
 //!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
+//!
+//! Any terms on the boundary come from the form.
 
 mod blocks;
 mod coupled;
 mod guess;
-mod hydrostatic;
 mod kernel;
 mod matrix;
 mod preconditioner;
@@ -19,16 +20,21 @@ use kernel::Terms;
 pub(crate) use preconditioner::PATIENCE;
 use preconditioner::Preconditioners;
 
-use super::grams::{self, Accuracy, Inverse};
+use super::grams::{self, Accuracy, FieldMultigrid, Inverse};
 use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioning, enclosure, local, peclet};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::{Function, Scalar, assemble};
-use crate::mesh::{Mesh, Order};
+use crate::form::Form;
+use crate::mesh::Order;
 use crate::{
-    DifferenceQuotient, Gram, Linearization, Multigrid, Norm, Preconditioner, Problem, Request, Result, SparseMatrix,
-    System, operator_fn,
+    DifferenceQuotient, Gram, Linearization, Norm, Preconditioner, Problem, Request, Result, SparseMatrix, System,
+    operator_fn,
 };
+
+/// What a user can do about a flow that cannot be solved.
+pub(crate) const ADVICE: &str = "Refine the mesh where the flow is fastest, set problem.stabilisation = true, or raise the \
+                                 viscosity: at this Reynolds number there may be no steady flow.";
 
 /// What the kernel must know of the form, whose parameter is the viscosity.
 #[derive(Clone)]
@@ -43,6 +49,8 @@ struct Equations {
     general: Discretisation,
     /// The right-hand side of all rows, if it is not zero.
     load: Option<Vec<f64>>,
+    /// The form's terms on the boundary, if it has any.
+    boundary: Option<Form>,
     convection: bool,
     /// At each node, the solution of −Δk = 1 with k = 0 on the walls. Only preconditioners use it.
     permeability: Vec<f64>,
@@ -60,7 +68,7 @@ impl std::ops::Deref for Equations {
 struct Matrices {
     /// The Laplacian of one component of the velocity, and its inverse for all of them.
     stiffness: Csr,
-    laplacian: Arc<Multigrid>,
+    laplacian: Arc<FieldMultigrid>,
     mass: Csr,
     mass_inverse: Inverse,
     /// The plain Gram matrices of the velocity and the pressure.
@@ -78,8 +86,6 @@ pub(crate) struct Flow {
     /// For each piece of the mesh that has no outflow, the pressure that is one on it.
     constant_pressures: Vec<Vec<f64>>,
     rest: Vec<f64>,
-    /// The hydrostatic pressure after a zero velocity, if it was split off.
-    offset: Option<Vec<f64>>,
     norm: Norm,
     preconditioners: Preconditioners,
 }
@@ -92,54 +98,64 @@ impl Flow {
         let mut load = data.force.as_ref().map(|force| assemble::load(mesh, Order::Quadratic, force)).transpose()?;
         load.iter_mut().for_each(|load| load.resize(rest.len(), 0.0));
 
-        let (mut matrices, permeability) = Matrices::new(mesh, &walls.fixed, choices.exact_norm)?;
+        let (mut matrices, permeability) = Matrices::new(&general, choices.exact_norm)?;
         let source =
             enclosure::inflow_source(mesh, &walls.conditions, &fields[0], &rest, &constant_pressures, &matrices.mass)?;
         if let Some(source) = source {
             load.get_or_insert_with(|| vec![0.0; rest.len()])[fields[1].range.clone()].copy_from_slice(&source);
         }
-        let mut equations = Equations { general, load, convection: data.convection, permeability };
-        let offset = hydrostatic::split_off(&mut equations, &matrices.mass)?;
+        let boundary = general.form.boundary_part();
+        let equations = Equations { general, load, boundary, convection: data.convection, permeability };
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
         let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &matrices)?;
         let equations = Arc::new(equations);
-        Ok(Self { equations, matrices, choices, constant_pressures, rest, norm, offset, preconditioners })
+        Ok(Self { equations, matrices, choices, constant_pressures, rest, norm, preconditioners })
     }
 }
 
 impl Matrices {
     /// The matrices, and the permeability at each node.
-    fn new(mesh: &Mesh, fixed: &[bool], exact: bool) -> Result<(Self, Vec<f64>)> {
-        let (stiffness, mass) =
+    fn new(equations: &Discretisation, exact: bool) -> Result<(Self, Vec<f64>)> {
+        let (mesh, field, walls) = (&*equations.form.mesh, &equations.form.fields[0], &equations.constraints[0]);
+        let (mut stiffness, mass) =
             parallel::both(|| assemble::stiffness(mesh, Order::Quadratic), || assemble::mass(mesh, Order::Linear));
-        let laplacian = Arc::new(grams::multigrid(mesh, Order::Quadratic, &stiffness, fixed, mesh.dim)?);
-        let velocity: Inverse = if exact { grams::factored(&stiffness, fixed, mesh.dim)? } else { laplacian.clone() };
+        let is_slippery = !walls.sliding.is_empty() || !mesh.periods().is_empty();
+        if is_slippery && !walls.free_pieces(mesh).1.is_empty() {
+            stiffness = stiffness.plus(mesh.diameter().powi(-2), &assemble::mass(mesh, Order::Quadratic));
+        }
+        let laplacian = Arc::new(FieldMultigrid::new(mesh, field, &stiffness, walls)?);
+        let velocity: Inverse =
+            if exact { grams::factored_field(field, &stiffness, walls)? } else { laplacian.clone() };
         let mass_inverse = grams::mass_inverse(mesh, &mass, Accuracy::Rough, exact)?;
         // GMRES weighs rows by the diagonal, which understates smooth velocity residuals but not pressure residuals.
         // Counting the latter at a fifth restores the balance that the dual norm has.
-        let diagonal = mass.diagonal().into_iter().map(|entry| 25.0 * entry);
+        let diagonal = grams::diagonal(&mass).into_iter().map(|entry| 25.0 * entry);
         let pressure = grams::componentwise(&mass, 1, mass_inverse.clone()).with_diagonal(diagonal);
         let grams = [grams::componentwise(&stiffness, mesh.dim, velocity), pressure];
 
         // The unit load, lumped: each vertex shares its volume with the edges that end in it.
         let volume: f64 = grams::lumped(&mass).iter().sum();
         let mut unit_load = vec![0.0; mesh.points.len() * mesh.dim];
-        for (edge, &[a, b]) in mesh.edges.iter().enumerate() {
-            let share = mass.get(b as usize, a as usize) * 2.0 * (mesh.dim + 2) as f64 / mesh.dim as f64;
-            unit_load[(mesh.vertices + edge) * mesh.dim] = share;
+        let directions = if walls.sliding.is_empty() { 1 } else { mesh.dim };
+        for (node, ends) in (mesh.vertices..).zip(&mesh.edges) {
+            let [a, b] = ends.map(|end| mesh.owner(end as usize));
+            unit_load[node * mesh.dim..][..directions]
+                .fill(mass.get(b, a) * 2.0 * (mesh.dim + 2) as f64 / mesh.dim as f64);
         }
+        walls.clear(&mut unit_load);
         let mut torsion = vec![0.0; unit_load.len()];
         laplacian.solve(&unit_load, &mut torsion)?;
-        let permeability = (vector::dot(&unit_load, &torsion) / volume).max(1e-12 * mesh.diameter().powi(2));
+        let permeability =
+            (vector::dot(&unit_load, &torsion) / volume / directions as f64).max(1e-12 * mesh.diameter().powi(2));
         let matrices =
             Self { stiffness, laplacian, mass, mass_inverse, grams, volume, permeability, force_stress: 0.0 };
-        Ok((matrices, torsion.iter().step_by(mesh.dim).copied().collect()))
+        Ok((matrices, torsion.chunks_exact(mesh.dim).map(|own| own.iter().sum::<f64>() / directions as f64).collect()))
     }
 
     /// The stress |f|₋₁ / √volume of the force.
     fn stress(&self, equations: &Equations) -> Result<f64> {
-        let Some(load) = equations.load.as_ref().filter(|_| equations.convection) else { return Ok(0.0) };
+        let Some(load) = equations.convection.then(|| equations.driving_load()).flatten() else { return Ok(0.0) };
         let mut force = load[equations.form.fields[0].range.clone()].to_vec();
         equations.constraints[0].clear(&mut force);
         let mut response = force.clone();
@@ -199,6 +215,17 @@ impl Equations {
         if let Some(load) = &self.load {
             vector::axpy(residual, -1.0, load);
         }
+        self.boundary.iter().for_each(|boundary| boundary.add_residual(x, residual));
+    }
+
+    /// The load together with that of the boundary's terms at rest, if there is any.
+    fn driving_load(&self) -> Option<Vec<f64>> {
+        let Some(boundary) = &self.boundary else { return self.load.clone() };
+        let (zero, mut load) = [(); 2].map(|()| vec![0.0; boundary.unknowns()]).into();
+        boundary.residual(&zero, &mut load);
+        vector::scale(&mut load, -1.0);
+        self.load.iter().for_each(|own| vector::axpy(&mut load, 1.0, own));
+        Some(load)
     }
 }
 
@@ -227,6 +254,7 @@ impl Problem for Flow {
         } else {
             System::new(operator_fn(x.len(), move |update, residual| {
                 kernel::apply(&equations.form.mesh, terms, equations.viscosity(), x, update, residual);
+                equations.boundary.iter().for_each(|own| own.add_product(x, request.linearization, update, residual));
                 equations.constraints[0].clear(residual);
                 Ok(())
             }))
@@ -238,7 +266,8 @@ impl Problem for Flow {
         if viscosity != self.equations.viscosity() {
             // The preconditioner is the only other owner of the equations, so they change in place.
             self.preconditioners.current = None;
-            Arc::make_mut(&mut self.equations).general.form.parameter = viscosity;
+            let Equations { general, boundary, .. } = Arc::make_mut(&mut self.equations);
+            boundary.iter_mut().chain([&mut general.form]).for_each(|form| form.parameter = viscosity);
             self.norm = self.matrices.norm(&self.equations, &self.choices, &self.constant_pressures)?;
         }
         Ok(())
@@ -271,13 +300,8 @@ impl Model for Flow {
         self.equations.reactions(x, residual);
     }
 
-    fn offset(&self) -> Option<&[f64]> {
-        self.offset.as_deref()
-    }
-
     fn remarks(&self) -> Vec<&'static str> {
-        let hydrostatic = "the force is mostly balanced by a hydrostatic pressure; the stopping rule looks at the rest";
-        self.offset.iter().map(|_| hydrostatic).chain(self.preconditioners.remark).collect()
+        self.preconditioners.remark.into_iter().collect()
     }
 
     fn suits_minres(&self) -> bool {
@@ -293,21 +317,17 @@ impl Model for Flow {
     }
 
     fn parameter(&self) -> Option<Parameter> {
-        let advice = "Refine the mesh where the flow is fastest, or raise the viscosity: at this Reynolds number there may \
-                      be no steady flow.";
         let easy = 0.25 * self.matrices.convective_scale(&self.equations);
         self.equations.convection.then_some(Parameter {
             name: "viscosity".into(),
             value: self.equations.viscosity(),
             easy,
-            advice,
+            advice: ADVICE,
         })
     }
 
     fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
-        let x = &self.values(x);
-        let fields = self.fields().iter().zip(self.matrices.weights(&self.equations, &self.choices));
-        let mut errors: Vec<_> = fields.map(|(field, weight)| FieldError::new(self.mesh(), field, x, weight)).collect();
+        let mut errors = FieldError::of_all(&self.equations, x, self.matrices.weights(&self.equations, &self.choices));
         // At low viscosity the pressure's error spills into the velocity, more smoothly than the estimate assumes.
         // The true velocity has no divergence, so the computed one's is all error, and shows this part.
         let (velocity, divergence) = (&mut errors[0].error, self.fields()[0].divergence(self.mesh(), x));

@@ -59,7 +59,7 @@ fn first_rung(equations: &Equations, matrices: &Matrices) -> Rung {
     let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.form.mesh.extremes());
     let peclet = reynolds * length / matrices.permeability.sqrt();
     log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
-    if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH {
+    if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH && !equations.constraints.has_sliding() {
         Rung::Blocks
     } else if peclet > UNRESOLVED && cost(equations, Rung::Factored).is_some_and(|cost| cost.is_slight()) {
         Rung::Factored
@@ -150,7 +150,7 @@ impl Preconditioners {
         }
         // The old one makes room for the new.
         self.current = None;
-        self.current = Some(match (self.choice, rung) {
+        self.current = Some(equations.constraints.confining(match (self.choice, rung) {
             (Preconditioning::Norm, _) => return Ok(()),
             (Preconditioning::None, _) => Box::new(Identity(x.len())),
             (Preconditioning::Direct, _) => {
@@ -168,7 +168,7 @@ impl Preconditioners {
                 made?
             }
             (_, Rung::Factored) => Box::new(self.factor(equations, x, terms)?),
-        });
+        }));
         Ok(())
     }
 

@@ -1,9 +1,9 @@
 use super::*;
 use crate::Operator;
 use crate::algebra::vector::noise;
-use crate::fem::{Condition, Conditions};
+use crate::fem::{Condition, Conditions, Constraints};
 use crate::form::{FieldSpec, Form, Statement, Symbol};
-use crate::mesh::box_mesh;
+use crate::mesh::{Mesh, box_mesh};
 use crate::precond::coupled::{BlockMatrix, Graph};
 
 /// A unit box with an outflow at xmax. With `bend`, a smooth map curves its cells.
@@ -27,7 +27,9 @@ fn flow(dim: usize, cells: usize, bend: bool, choices: Choices) -> Flow {
     let of_facet: Vec<usize> = mesh.boundary.iter().map(|facet| usize::from(facet.groups[0] == 2)).collect();
     let conditions = [Condition::Given(vec![wall; dim]), Condition::Natural]
         .map(|own| Conditions { entries: vec![own, Condition::Natural], of_facet: of_facet.clone() });
-    let equations = Discretisation::new(Form::new(mesh, statement(dim)), conditions.into()).unwrap();
+    let form = Form::new(mesh, statement(dim));
+    let constraints = Constraints::new(&form.mesh, &form.fields, conditions.into()).unwrap();
+    let equations = Discretisation { form, constraints, pressure: None };
     Flow::new(equations, &FlowData { convection: true, force: None }, choices).unwrap()
 }
 

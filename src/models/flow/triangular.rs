@@ -19,7 +19,7 @@ use crate::algebra::{Pool, parallel, vector};
 use crate::fem::assemble::{self, Elements};
 use crate::mesh::{Order, dot, quadrature};
 use crate::models::grams::{self, Inverse};
-use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, SparseMatrix, preconditioner_fn};
+use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, preconditioner_fn};
 
 /// The eigenvalues of S⁻¹ S lie below one, and those of the velocity block near it. Where the two meet, a slightly
 /// inexact velocity block splits them into complex pairs; this factor on S⁻¹ keeps them apart. Anything from 2.5 to 5
@@ -29,9 +29,9 @@ const STRETCH: f64 = 3.0;
 /// The inverse of the pressure's Laplacian, which does not change with the iterate.
 fn pressure_poisson(equations: &Equations) -> Result<Arc<Multigrid>> {
     let mesh = &*equations.form.mesh;
-    let mut on_outflow = vec![false; mesh.vertices];
+    let mut on_outflow = equations.constraints[1].fixed.clone();
     for facet in equations.constraints[0].conditions.natural(mesh) {
-        facet.nodes(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
+        facet.owners(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
     }
     // A shift far below the least eigenvalue makes the Laplacian of an enclosed domain regular.
     let shift = 0.01 / mesh.diameter().powi(2);
@@ -86,7 +86,7 @@ pub(super) fn preconditioner(
 
 fn velocity_block(equations: &Equations, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
     if equations.convection {
-        return Ok(Arc::new(matrices.laplacian.for_matrix(SparseMatrix(equations.convection_diffusion(x)))?));
+        return Ok(Arc::new(matrices.laplacian.for_matrix(equations.convection_diffusion(x))?));
     }
     let (laplacian, factor) = (matrices.laplacian.clone(), 1.0 / equations.viscosity());
     Ok(Arc::new(preconditioner_fn(laplacian.size(), move |r, z| {
@@ -111,7 +111,7 @@ fn pressure_convection(equations: &Equations, x: &[f64]) -> Csr {
                 mesh.interpolate(Order::Quadratic, facet.cell, &point.coordinates, |node| wind[d].at_node(node))
             };
             let inflow = -(0..mesh.dim).map(|d| speed(d) * point.normal[d]).sum::<f64>();
-            facet.nodes(mesh).take(mesh.dim).for_each(|vertex| inflows[vertex] += inflow.max(0.0) / mesh.dim as f64);
+            facet.owners(mesh).take(mesh.dim).for_each(|vertex| inflows[vertex] += inflow.max(0.0) / mesh.dim as f64);
         }
     }
     interior.shifted(|vertex| inflows[vertex])

@@ -150,7 +150,6 @@ impl Model for LinearModel {
     }
 
     fn estimate(&self, x: &[f64]) -> Vec<FieldError> {
-        let fields = self.fields().iter().zip(&self.error_weights);
-        fields.map(|(field, &weight)| FieldError::new(self.mesh(), field, x, weight)).collect()
+        FieldError::of_all(self.equations(), x, self.error_weights.iter().copied())
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::block::row_product;
+use super::block::{product, row_product};
 use super::{Block, Graph, Node};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::simd;
@@ -35,6 +35,25 @@ impl<const K: usize> BlockMatrix<K> {
             self.blocks[entry][unknowns.clone()].fill([0.0; K]);
             self.blocks[self.graph.entry(other, position)].iter_mut().for_each(|row| row[unknowns.clone()].fill(0.0));
         }
+    }
+
+    /// At the node with this position, confines some `unknowns` to the range of a symmetric `projector`. What it takes away is
+    /// coupled to nothing, and has a diagonal like theirs.
+    pub fn confine(&mut self, position: usize, unknowns: Range<usize>, projector: &[[f64; 3]; 3]) {
+        let within = |c: usize| unknowns.contains(&c).then(|| c - unknowns.start);
+        let whole: Block<K> = std::array::from_fn(|r| {
+            std::array::from_fn(|c| within(r).zip(within(c)).map_or(f32::from(r == c), |(r, c)| projector[r][c] as f32))
+        });
+        let size = unknowns.clone().map(|c| self.diagonal(position)[c][c].abs()).sum::<f32>() / unknowns.len() as f32;
+        for (entry, other) in self.graph.row(position) {
+            self.blocks[entry] = product(&whole, &self.blocks[entry]);
+            let mirror = &mut self.blocks[self.graph.entry(other, position)];
+            *mirror = product(mirror, &whole);
+        }
+        let diagonal = &mut self.blocks[self.graph.entry(position, position)];
+        (0..K * K)
+            .map(|pair| (pair / K, pair % K))
+            .for_each(|(r, c)| diagonal[r][c] += size * (f32::from(r == c) - whole[r][c]));
     }
 
     /// y = A x

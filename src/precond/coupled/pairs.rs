@@ -18,23 +18,26 @@ pub(crate) struct Pairs(pub usize);
 impl Coarsening for Pairs {
     fn prolongation(&self, couplings: &Csr) -> Csr<f32> {
         let (mut aggregate_of, mut count) = pair(couplings);
-        let prolongation = |of: &[usize], count| Csr::from_rows(of.len(), count, |node, row| row.add(of[node], 1.0));
+        let prolongation = |of: &[Option<usize>], count| {
+            Csr::from_rows(of.len(), count, |node, row| of[node].into_iter().for_each(|own| row.add(own, 1.0)))
+        };
         for _ in 1..self.0 {
             let so_far = prolongation(&aggregate_of, count);
             let (pair_of, pairs) = pair(&Csr::triple_product(&so_far.transpose(), couplings, &so_far));
-            aggregate_of.iter_mut().for_each(|aggregate| *aggregate = pair_of[*aggregate]);
+            aggregate_of.iter_mut().for_each(|aggregate| *aggregate = aggregate.and_then(|own| pair_of[own]));
             count = pairs;
         }
         prolongation(&aggregate_of, count)
     }
 }
 
-/// Each node's pair, and their number. A node whose strong neighbours are all taken joins the strongest.
-fn pair(couplings: &Csr) -> (Vec<usize>, usize) {
+/// Each node's pair, and their number. A node whose strong neighbours are all taken joins the strongest. One that takes no part,
+/// and so has no entry at all, gets none.
+fn pair(couplings: &Csr) -> (Vec<Option<usize>>, usize) {
     let (mut pair_of, mut count) = (vec![None; couplings.height()], 0);
     let roots: Vec<f64> = couplings.diagonal().iter().map(|entry| entry.abs().sqrt()).collect();
     for node in 0..couplings.height() {
-        if pair_of[node].is_some() {
+        if pair_of[node].is_some() || couplings.pattern().row(node).len() == 1 && roots[node] == 0.0 {
             continue;
         }
         let others = couplings.row(node).filter(|entry| entry.0 != node).map(|(other, a)| (other, -a / roots[other]));
@@ -47,5 +50,5 @@ fn pair(couplings: &Csr) -> (Vec<usize>, usize) {
         count += usize::from(pair == count);
         pair_of[node] = Some(pair);
     }
-    (pair_of.into_iter().flatten().collect(), count)
+    (pair_of, count)
 }

@@ -1,0 +1,137 @@
+//! A case's `[results]`: each checked against the mesh, and then computed from a solution.
+
+use super::file::CaseFile;
+use super::{Computed, Report};
+use crate::Result;
+use crate::fem::{Function, constant};
+use crate::form::{Spot, Statement};
+use crate::io::case_file::{Placed, ResultKind, ResultSpec, Selector};
+use crate::io::expression::Expression;
+use crate::mesh::Location;
+use crate::models::{Discretisation, Model};
+use crate::physics::{self, selection};
+use crate::symbolic::Formula;
+
+pub(super) struct Request {
+    name: String,
+    way: Way,
+}
+
+enum Way {
+    /// The outward flux of a field through some facets, with a weight for each component, times a sign.
+    Flux {
+        field: usize,
+        facets: Vec<usize>,
+        weights: Vec<Function>,
+        sign: f64,
+    },
+    Integral(Formula, Option<Vec<usize>>),
+    Value(Formula, Location),
+}
+
+type Locate<'a> = &'a mut dyn FnMut(&Placed<Vec<f64>>) -> Result<Location>;
+
+impl Request {
+    pub fn new(spec: &ResultSpec, case: &CaseFile, model: &dyn Model, locate: Locate<'_>) -> Result<Self> {
+        let (mesh, statement) = (&**model.mesh(), &model.equations().form.statement);
+        let facets = |selector: &Selector| {
+            let mut facets = selection::select(selector, mesh, &selection::midpoints(mesh))?;
+            facets.retain(|&facet| !mesh.is_on_axis(&mesh.boundary[facet]));
+            Ok(facets)
+        };
+        let through = |field: usize, selector: &Selector| -> Result<Vec<usize>> {
+            let (facets, conditions): (Vec<usize>, _) =
+                (facets(selector)?, &model.equations().constraints[field].conditions);
+            match facets
+                .iter()
+                .any(|&facet| matches!(conditions.entries[conditions.of_facet[facet]], crate::fem::Condition::Periodic))
+            {
+                true => Err(selector
+                    .place
+                    .error("some of these facets are periodic, and so have no reaction; use an `integral`")),
+                false => Ok(facets),
+            }
+        };
+        let formula = |expression: &Expression, on_facets: bool| {
+            check_symbols(expression.formula(), statement, on_facets)
+                .map_err(|fault| spec.place.error(fault))
+                .map(|()| expression.formula().clone())
+        };
+        let way = match &spec.kind {
+            ResultKind::Force(direction, selector) => {
+                let field = case.description.forces.filter(|&field| model.fields()[field].components == mesh.dim);
+                let field = field
+                    .ok_or_else(|| spec.place.error("these equations have no force; use `inflow` or `integral`"))?;
+                let mut weights = physics::functions(direction, mesh.dim, mesh)?;
+                // Around an axis, the radial forces cancel.
+                mesh.radial.into_iter().for_each(|radial| weights[radial] = constant(0.0));
+                let facets = through(field, selector)?;
+                let points: Vec<_> = facets
+                    .iter()
+                    .flat_map(|&own| mesh.boundary[own].nodes(mesh))
+                    .map(|node| mesh.points[node])
+                    .collect();
+                weights.iter().try_for_each(|weight| weight(&points, &mut vec![0.0; points.len()]))?;
+                Way::Flux { field, facets, weights, sign: -1.0 }
+            }
+            ResultKind::Inflow(field, selector) => {
+                let first = model.equations().form.components.partition_point(|own| own.0 < *field);
+                if model.fields()[*field].components > 1
+                    || statement.equations[first][1..].iter().all(|flux| flux.is_zero())
+                {
+                    return Err(spec.place.error(
+                        "`inflow` is for a scalar field with a flux, such as a temperature; for the flow rate into the domain, \
+                         use integral = \"-(u*nx + v*ny + w*nz)\"",
+                    ));
+                }
+                Way::Flux { field: *field, facets: through(*field, selector)?, weights: vec![constant(1.0)], sign: 1.0 }
+            }
+            ResultKind::Integral(own, selector) => {
+                Way::Integral(formula(own, selector.is_some())?, selector.as_ref().map(facets).transpose()?)
+            }
+            ResultKind::Value(own, point) => Way::Value(formula(own, false)?, locate(point)?),
+        };
+        Ok(Self { name: spec.name.clone(), way })
+    }
+
+    /// Adds its value to `report`, given the unknowns `x` and the fields' `values`.
+    pub fn report(&self, equations: &Discretisation, x: &[f64], values: &[f64], report: &mut Report) {
+        let value = match &self.way {
+            Way::Flux { field, facets, weights, sign } => {
+                sign * equations.flux(*field, facets, weights, x).unwrap_or(f64::NAN)
+            }
+            Way::Integral(formula, facets) => equations.integral(formula, facets.as_deref(), values),
+            Way::Value(formula, Location { cell, coordinates, .. }) => {
+                let mut statement = Statement::clone(&equations.form.statement);
+                let (value, spot) =
+                    (statement.value_of(formula), Spot { cell: *cell, coordinates: *coordinates, opposite: None });
+                equations.form.sample(&statement.graph, &[value], &[spot], values)[0]
+            }
+        };
+        if report.converged && !value.is_finite() {
+            report
+                .warnings
+                .push(format!("the result `{}` is not finite; guard its roots, logarithms and divisions", self.name));
+        }
+        report.results.0.push((self.name.clone(), Computed { value }));
+    }
+}
+
+/// Refuses a normal away from the boundary, and a temperature where there is none.
+fn check_symbols(formula: &Formula, statement: &Statement, on_facets: bool) -> Result<(), String> {
+    let is_defined =
+        |name: &str| statement.definitions.iter().any(|own| own.0 == name) || statement.component(name).is_some();
+    for symbol in formula.symbols.iter().filter(|own| !is_defined(own)) {
+        if ["nx", "ny", "nz"].contains(&symbol.as_str()) && !on_facets {
+            return Err(format!(
+                "only the boundary has a normal; use `{symbol}` in an `integral` with `on` or `where`"
+            ));
+        }
+        if symbol.split('_').next() == Some("T")
+            && statement.fields.iter().flat_map(|own| &own.components).all(|own| !own.starts_with('T'))
+        {
+            return Err(format!("there is no `{symbol}` without a [heat] section"));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,120 @@
+//! What a case asks of its solution: `[output]` and `[results]`.
+
+use super::boundary::Selector;
+use super::node::{Entry, Node, Table};
+use super::place::{Place, Placed};
+use super::scope::{Data, Scope};
+use super::shape::Shape;
+use crate::error::Result;
+use crate::io::expression::Expression;
+
+const MAX_POINTS: u32 = 1_000_000;
+const MAX_NAME: usize = 100;
+
+/// Points have 2 or 3 coordinates.
+#[derive(Clone, Debug)]
+pub(crate) struct OutputSpec {
+    pub probes: Vec<Placed<Vec<f64>>>,
+    pub lines: Vec<LineSpec>,
+    /// For the picture of a 3D solution, the axis across the section and the coordinate along it.
+    pub section: Option<Placed<(usize, f64)>>,
+    pub results: Vec<ResultSpec>,
+}
+
+/// Evenly spaced samples from one point to another.
+#[derive(Clone, Debug)]
+pub(crate) struct LineSpec {
+    pub name: String,
+    pub ends: [Placed<Vec<f64>>; 2],
+    pub points: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ResultSpec {
+    pub name: String,
+    pub kind: ResultKind,
+    /// The key that names its kind.
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum ResultKind {
+    /// The force on some facets, dotted with a vector.
+    Force(Data, Selector),
+    /// Over some facets, or else over the domain.
+    Integral(Expression, Option<Selector>),
+    Value(Expression, Placed<Vec<f64>>),
+    /// What enters through some facets, for the field with this number.
+    Inflow(usize, Selector),
+}
+
+impl OutputSpec {
+    pub fn read(root: &Table<'_>, scope: &Scope, fields: &[&str]) -> Result<Self> {
+        let output = root.section("output", &["probes", "lines", "section"])?;
+        let probes =
+            output.read("probes", |node| node.list("a list of points, such as [[0.5, 0.5]]"))?.unwrap_or_default();
+        let section = output.read("section", |node| match node.table()?.only("axis", &["x", "y", "z"])?.entries {
+            [only] => Ok(node.placed((usize::from(only.name.as_bytes()[0] - b'x'), scope.number(&only.node)?))),
+            _ => Err(node.expected("one coordinate, as in { z = 0.5 }")),
+        })?;
+        let lines: Vec<LineSpec> =
+            output.table("lines")?.entries.iter().map(|entry| line(entry, scope)).collect::<Result<_>>()?;
+        let is_repeated =
+            |own: &(usize, &LineSpec)| lines[..own.0].iter().any(|other| other.name.eq_ignore_ascii_case(&own.1.name));
+        if let Some((_, line)) = lines.iter().enumerate().find(is_repeated) {
+            return Err(line.ends[0]
+                .place
+                .error("the names of two lines differ only in case, so their files may clash"));
+        }
+        Ok(Self {
+            probes: probes.iter().map(|node| point(node, scope, "probes = [[0.5, 0.5]]")).collect::<Result<_>>()?,
+            lines,
+            section,
+            results: root
+                .table("results")?
+                .entries
+                .iter()
+                .map(|entry| result(entry, scope, fields))
+                .collect::<Result<_>>()?,
+        })
+    }
+}
+
+fn point(node: &Node, scope: &Scope, example: &str) -> Result<Placed<Vec<f64>>> {
+    Ok(node.placed(node.per_axis(&format!("a point of 2 or 3 coordinates, as in {example}"), |x| scope.number(x))?))
+}
+
+fn line(entry: &Entry, scope: &Scope) -> Result<LineSpec> {
+    if entry.name.len() > MAX_NAME || !entry.name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
+        return Err(entry
+            .place
+            .error(format!("a line's name is part of a file's, and has up to {MAX_NAME} letters, digits, _ and -")));
+    }
+    let table = entry.node.table()?.only("key", &["from", "to", "points"])?;
+    let end = |key: &str| point(&table.require(key, "[0, 0.5]")?.node, scope, &format!("{key} = [0, 0.5]"));
+    let points = table.read("points", |node| scope.count(node, 2..=MAX_POINTS))?.unwrap_or(201);
+    Ok(LineSpec { name: entry.name.clone(), ends: [end("from")?, end("to")?], points })
+}
+
+fn result(entry: &Entry, scope: &Scope, fields: &[&str]) -> Result<ResultSpec> {
+    const KINDS: [&str; 4] = ["force", "integral", "value", "inflow"];
+    let table = entry.node.table()?.only("key", &[&KINDS[..], &["on", "where", "at"]].concat())?;
+    let (key, node) = match KINDS.iter().filter_map(|&key| Some((key, table.get(key)?))).collect::<Vec<_>>()[..] {
+        [only] => only,
+        _ => return Err(table.place.error("give exactly one of `force`, `integral`, `value` and `inflow`")),
+    };
+    let table = table.only("key", &if key == "value" { vec![key, "at"] } else { vec![key, "on", "where"] })?;
+    let kind = match key {
+        "force" => ResultKind::Force(Shape::Vector.read(node, scope)?, Selector::require(&table, scope)?),
+        "integral" => ResultKind::Integral(scope.term(node)?, Selector::read(&table, scope)?),
+        "value" => ResultKind::Value(
+            scope.term(node)?,
+            point(&table.require("at", "[0.5, 0.5]")?.node, scope, "at = [0.5, 0.5]")?,
+        ),
+        _ => ResultKind::Inflow(
+            node.choice(&fields.iter().copied().zip(0..).collect::<Vec<_>>())?,
+            Selector::require(&table, scope)?,
+        ),
+    };
+    Ok(ResultSpec { name: entry.name.clone(), kind, place: node.place.clone() })
+}

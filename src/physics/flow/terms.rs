@@ -1,0 +1,228 @@
+//! The equations of a flow at a point, per unit density:
+//!
+//!   −div σ = f + b T − (u · ∇) u,    div u = 0,    −div(κ ∇T) = q − u · ∇T.
+//!
+//! The stress σ is 2 ν e(u) − p I. For a constant ν its divergence is that of ν ∇u − p I, which is cheaper, and the two
+//! differ on the boundary by the *twist* ν ((∇u)ᵀ n − n div u). That has only derivatives along the boundary.
+
+use super::known::Known;
+use super::{Flow, TEMPERATURE};
+use crate::Result;
+use crate::fem::Constraints;
+use crate::form::{Input, Point, Symbol};
+use crate::io::case_file::Role;
+use crate::mesh::geometry::{inner, length};
+use crate::physics::Domain;
+
+/// No shear rate counts as less than this share of a typical one, so that a power law stays finite.
+const LEAST_SHEAR: f64 = 1e-6;
+/// A facet with given velocities is a wall if less than this share of them crosses it.
+const GRAZING: f64 = 0.1;
+
+/// The velocity and what follows from it.
+struct Motion<'a> {
+    names: Vec<String>,
+    velocity: Vec<Symbol<'a>>,
+    /// By component and direction, with zeros beyond the dimension.
+    gradient: [[Symbol<'a>; 3]; 3],
+    /// In a body of revolution, the radial component's number and the radius.
+    radial: Option<(usize, Symbol<'a>)>,
+    /// The radial velocity over the radius, or zero.
+    hoop: Symbol<'a>,
+    divergence: Symbol<'a>,
+}
+
+impl<'a> Motion<'a> {
+    fn new(at: &Point<'a>, names: &[String], radial: Option<usize>) -> Self {
+        let (dim, zero, velocity): (_, _, Vec<_>) =
+            (names.len(), at.number(0.0), names.iter().map(|name| at.value(name)).collect());
+        let gradient =
+            [0, 1, 2].map(|i| [0, 1, 2].map(|j| if i.max(j) < dim { at.gradient(&names[i])[j] } else { zero }));
+        let radial = radial.map(|axis| (axis, at.position()[axis]));
+        let hoop = radial.map_or(zero, |(axis, radius)| velocity[axis] / radius);
+        let divergence = (0..dim).fold(hoop, |sum, i| sum.plus(gradient[i][i]));
+        Self { names: names.to_vec(), velocity, gradient, radial, hoop, divergence }
+    }
+
+    /// 2 e(u)
+    fn strain(&self, i: usize) -> [Symbol<'a>; 3] {
+        [0, 1, 2].map(|j| self.gradient[i][j].plus(self.gradient[j][i]))
+    }
+
+    /// √(2 e : e)
+    fn shear(&self, least: Symbol<'a>) -> Symbol<'a> {
+        let square = (0..3).fold(least * least, |sum, i| sum + 0.5 * Symbol::dot(&self.strain(i), &self.strain(i)));
+        square.plus(2.0 * Symbol::dot(&[self.hoop], &[self.hoop])).sqrt()
+    }
+
+    /// The twist of one component, over the viscosity.
+    fn twist(&self, i: usize, normal: &[Symbol<'a>; 3]) -> Symbol<'a> {
+        Symbol::dot(&self.gradient.map(|row| row[i]), normal) - self.divergence * normal[i]
+    }
+}
+
+pub(super) fn state(
+    flow: &Flow,
+    at: &Point<'_>,
+    domain: &Domain<'_>,
+    constraints: &Constraints,
+    known: &Known,
+) -> Result<()> {
+    let (dim, p) = (domain.mesh.dim, at.value("p"));
+    let motion = Motion::new(at, domain.components(0), domain.mesh.radial);
+    at.define("shear", motion.shear(LEAST_SHEAR * at.input(Input::Steepness)));
+    // Continuation raises the kernel's viscosity, and otherwise lowers a factor on all convection.
+    let (viscosity, inertia) = match flow.fast {
+        Some(viscosity) => (at.parameter(viscosity), at.number(1.0)),
+        None => (at.lagged(flow.viscosity.at(at)), at.parameter(1.0)),
+    };
+    let wind: Vec<_> = motion.velocity.iter().map(|&own| inertia * at.lagged(own)).collect();
+    let mut forces: Vec<_> = known.gravity[..dim].iter().map(|&own| at.number(0.0 - own)).collect();
+    let buoyancy = flow.heat.as_ref().and_then(|heat| heat.buoyancy.as_ref()).map(|own| (own, at.value("T")));
+    for (data, factor) in flow.force.iter().map(|own| (own, at.number(1.0))).chain(buoyancy) {
+        forces
+            .iter_mut()
+            .zip(domain.terms(at, data, dim, None)?)
+            .for_each(|(sum, own)| *sum = sum.plus(Symbol::dot(&[own], &[factor])));
+    }
+
+    for (i, name) in motion.names.iter().enumerate() {
+        let mut stress =
+            if flow.has_whole_stress { motion.strain(i) } else { motion.gradient[i] }.map(|own| viscosity.times(own));
+        stress[i] = stress[i] - p;
+        at.flux(name, stress);
+        let source = if flow.convection { forces[i].plus(-Symbol::dot(&wind, &motion.gradient[i])) } else { forces[i] };
+        at.source(name, source);
+        if flow.is_stabilised && flow.convection {
+            at.flux(name, streamline(at, &wind, viscosity, at.gradient("p")[i] - source));
+        }
+    }
+    if let Some((axis, radius)) = motion.radial {
+        let hoop_stress = viscosity.times(motion.hoop) * if flow.has_whole_stress { 2.0 } else { 1.0 } - p;
+        at.source(&motion.names[axis], -hoop_stress / radius);
+    }
+    at.source("p", motion.divergence);
+
+    if let Some(heat) = &flow.heat {
+        let (diffusivity, slopes) = (at.lagged(at.formula(heat.diffusivity.formula())), at.gradient("T"));
+        let heating = heat.source.as_ref().map_or(Ok(vec![at.number(0.0)]), |own| domain.terms(at, own, 1, None))?[0];
+        let source = heating.plus(-Symbol::dot(&wind, &slopes));
+        at.flux("T", slopes.map(|own| diffusivity.times(own)));
+        at.source("T", source);
+        if flow.is_stabilised {
+            at.flux("T", streamline(at, &wind, diffusivity, -source));
+        }
+        domain.state_fluxes(at, TEMPERATURE)?;
+    }
+    let rest = constraints.at_rest();
+    state_openings(flow, at, domain, (&motion, viscosity), known)?;
+    state_slip(flow, at, domain, (&motion, viscosity), |facet| {
+        constraints[0].seals(domain.mesh, &domain.mesh.boundary[facet], &rest)
+    });
+    show(flow, at, domain, (&motion, viscosity), &rest);
+    Ok(())
+}
+
+/// The flux τ w R that stabilises an equation with the residual R along the `wind` w (Brooks and Hughes).
+///
+/// R lacks its second derivatives. They matter only where diffusion prevails, and there τ falls as the cube of the cell's size.
+fn streamline<'a>(at: &Point<'a>, wind: &[Symbol<'a>], diffusion: Symbol<'a>, residual: Symbol<'a>) -> [Symbol<'a>; 3] {
+    let (metric, dim) = (at.metric(), wind.len());
+    // On a regular cell with edges h, the two rates are 4 |w| / h and 48 ν / h².
+    let carried = 8.0 * Symbol::dot(wind, &metric.map(|row| Symbol::dot(wind, &row)));
+    let spread = diffusion * (24.0 / dim as f64) * (0..dim).fold(at.number(0.0), |sum, d| sum.plus(metric[d][d]));
+    let timed = (carried.sqrt() / (carried + spread * spread)).times(residual);
+    std::array::from_fn(|d| wind.get(d).map_or(at.number(0.0), |own| own.times(timed)))
+}
+
+/// An opening has ν ∂u/∂n − p n = −P n, and a traction the whole stress.
+fn state_openings<'a>(
+    flow: &Flow,
+    at: &Point<'a>,
+    domain: &Domain<'_>,
+    (motion, viscosity): (&Motion<'a>, Symbol<'a>),
+    known: &Known,
+) -> Result<()> {
+    let (mesh, normal, density) = (&**domain.mesh, at.normal(), flow.density.unwrap_or(1.0));
+    let [gravity, origin] =
+        mesh.plane.map_or([known.gravity, known.origin], |own| [own.vector(&known.gravity), own.point(&known.origin)]);
+    let height = Symbol::dot(&gravity.map(|own| at.number(own)), &[0, 1, 2].map(|d| at.position()[d] - origin[d]));
+    for (said, mut facets) in domain.parts(0).filter(|part| part.0.key.role == Role::Outside) {
+        let is_traction = said.key.name == "traction";
+        let given = said
+            .data
+            .as_ref()
+            .map(|own| domain.terms(at, own, if is_traction { mesh.dim } else { 1 }, Some(&facets)))
+            .transpose()?;
+        let piece = |facet: &usize| known.piece(mesh, &mesh.boundary[*facet]);
+        facets.sort_by_key(piece);
+        for facets in facets.chunk_by(|a, b| piece(a) == piece(b)) {
+            let level = known.levels.get(piece(&facets[0])).filter(|_| !known.meets_openings);
+            let split = level.map_or(at.number(0.0), |&level| height.plus(at.number(level)));
+            let flux = |i: usize| {
+                let pressed = |pressure: Symbol<'a>| split.plus(pressure).times(normal[i]);
+                let stated = match &given {
+                    Some(traction) if is_traction => return pressed(at.number(0.0)).plus(traction[i] / density),
+                    Some(pressure) => pressed(-pressure[0] / density),
+                    None => pressed(at.number(0.0)),
+                };
+                if flow.has_whole_stress { stated.plus(viscosity.times(motion.twist(i, &normal))) } else { stated }
+            };
+            at.boundary_flux(
+                facets,
+                motion.names.iter().enumerate().map(|(i, name)| (name, flux(i))).collect::<Vec<_>>(),
+            );
+        }
+    }
+    Ok(())
+}
+
+/// On a curved wall with slip, the velocity is along the wall only at the nodes. With the terms p v · n and q u · n, which vanish
+/// for the true flow, no fluid is lost between them and the level of the pressure moves nothing. A facet that `is_sealed` needs none.
+fn state_slip<'a>(
+    flow: &Flow,
+    at: &Point<'a>,
+    domain: &Domain<'_>,
+    (motion, viscosity): (&Motion<'a>, Symbol<'a>),
+    is_sealed: impl Fn(usize) -> bool,
+) {
+    let (normal, mut facets) = (at.normal(), domain.facets_with("slip"));
+    let twist =
+        |i: usize| if flow.has_whole_stress { at.number(0.0) } else { viscosity.times(motion.twist(i, &normal)) };
+    motion.names.iter().enumerate().for_each(|(i, name)| at.unstated_flux(name, twist(i)));
+    facets.retain(|&facet| !is_sealed(facet));
+    if !facets.is_empty() {
+        let momentum =
+            motion.names.iter().enumerate().map(|(i, name)| (name.as_str(), -twist(i).plus(at.value("p") * normal[i])));
+        at.boundary_flux(&facets, momentum.chain([("p", -Symbol::dot(&motion.velocity, &normal))]).collect::<Vec<_>>());
+    }
+}
+
+/// Names the vorticity, the shear stress on the walls and a viscosity that varies. `rest` holds the given velocities.
+fn show<'a>(
+    flow: &Flow,
+    at: &Point<'a>,
+    domain: &Domain<'_>,
+    (motion, viscosity): (&Motion<'a>, Symbol<'a>),
+    rest: &[f64],
+) {
+    let (mesh, normal, slopes) = (&**domain.mesh, at.normal(), &motion.gradient);
+    let curl = [(2, 1), (0, 2), (1, 0)].map(|(i, j)| slopes[i][j] - slopes[j][i]);
+    at.show("vorticity", if mesh.dim == 2 { &curl[2..] } else { &curl }, None);
+    if flow.viscosity.constant().is_none() {
+        at.show("viscosity", &[viscosity * flow.viscosity.divisor], None);
+    }
+    let is_wall = |&facet: &usize| {
+        let (facet, centre) = (&mesh.boundary[facet], mesh.boundary[facet].centre(mesh.dim));
+        let nodal = |c: usize| {
+            mesh.interpolate(crate::mesh::Order::Quadratic, facet.cell, &centre, |node| rest[node * mesh.dim + c])
+        };
+        let velocity = std::array::from_fn(|c| if c < mesh.dim { nodal(c) } else { 0.0 });
+        inner(&velocity, &facet.normal(mesh, &centre)).abs() <= GRAZING * length(&velocity)
+    };
+    // The fluid pulls on the wall with minus its own stress.
+    let pull =
+        [0, 1, 2].map(|i| -flow.density.unwrap_or(1.0) * viscosity.times(Symbol::dot(&motion.strain(i), &normal)));
+    let along: Vec<_> = (0..mesh.dim).map(|i| pull[i] - Symbol::dot(&pull, &normal) * normal[i]).collect();
+    at.show("wall_shear_stress", &along, Some(domain.facets_with("velocity").into_iter().filter(is_wall).collect()));
+}
