@@ -9,7 +9,7 @@ use crate::{NonlinearReport, Outcome};
 
 const PICARD_STEPS: usize = 150;
 
-/// A second attempt at a case.
+/// Another attempt at a case.
 pub(super) struct Fallback {
     pub case: CaseFile,
     /// Whether it uses the caller's start.
@@ -18,8 +18,25 @@ pub(super) struct Fallback {
     pub note: String,
 }
 
-/// The attempt to follow one that gave `result`, if the case leaves a choice open that may be to blame.
-pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Option<Fallback> {
+/// The attempts to follow one that gave `result`, in order. Each changes a choice that the case leaves open and that may be to blame.
+pub(super) fn after(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Vec<Fallback> {
+    other_solver(result, solved, case, warm).into_iter().chain(other_equation(result, solved, case, warm)).collect()
+}
+
+fn other_equation(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Option<Fallback> {
+    use Outcome::{ContinuationStalled, Cycling, Diverged, IterationLimit, LineSearchFailed, Stagnated};
+    let is_lost = matches!(
+        result.outcome,
+        ContinuationStalled { .. } | Cycling | Diverged | IterationLimit | LineSearchFailed | Stagnated
+    );
+    let (form, values) = (solved.form(), solved.all_values());
+    let domain = case.domain(&form.mesh).ok().filter(|_| is_lost && strategy::may_start_afresh(case))?;
+    let (equation, change) = case.equation.milder(&domain, &form.fields, values)?;
+    let case = CaseFile { description: equation.describe(), equation, ..case.clone() };
+    strategy::check(&case).is_ok().then(|| Fallback { case, warm, note: format!("no solution was found; {change}") })
+}
+
+fn other_solver(result: &NonlinearReport, solved: &Solved, case: &CaseFile, warm: bool) -> Option<Fallback> {
     let (mut case, spent) = (case.clone(), result.inner_iterations);
     let (warm, note) = match result.outcome {
         // Multigrid works in single precision, which very stretched domains or cells can exhaust.

@@ -71,26 +71,21 @@ impl Case {
     fn run_from(case: CaseFile, start: Option<&Start<'_>>, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
         let (mut solved, result) = Self::attempt(case.clone(), start, &mut recorder)?;
-        let Some(Fallback { case, warm, note }) = fallback::after(&result, &solved, &case, start.is_some()) else {
-            return Ok(solved);
-        };
-        recorder.note(&note);
-        match Self::attempt(case, start.filter(|_| warm), &mut recorder) {
-            Err(Error::OutOfMemory(cause) | Error::Factorization(cause)) => {
-                solved.note(format!("{note}; but {cause}"), recorder.seconds())
+        for Fallback { case, warm, note } in fallback::after(&result, &solved, &case, start.is_some()) {
+            recorder.note(&note);
+            match Self::attempt(case, start.filter(|_| warm), &mut recorder) {
+                Err(Error::OutOfMemory(cause) | Error::Factorization(cause)) => {
+                    solved.note(format!("{note}; but {cause}"), recorder.seconds())
+                }
+                Err(error) => return Err(error),
+                Ok((next, own)) if matches!(own.outcome, Outcome::Converged | Outcome::Interrupted) => return Ok(next),
+                // The solution at an easier parameter is worth more than the iterate of another failure.
+                Ok((_, own)) if result.parameter.is_some() => {
+                    let note = format!("{note}; but that failed too, after {} iterations", own.inner_iterations);
+                    solved.note(note, recorder.seconds());
+                }
+                Ok((next, _)) => solved = next,
             }
-            Err(error) => return Err(error),
-            // The solution at an easier parameter is worth more than the iterate of another failure.
-            Ok((_, second))
-                if result.parameter.is_some()
-                    && !matches!(second.outcome, Outcome::Converged | Outcome::Interrupted) =>
-            {
-                solved.note(
-                    format!("{note}; but that failed too, after {} iterations", second.inner_iterations),
-                    recorder.seconds(),
-                );
-            }
-            Ok((second, _)) => solved = second,
         }
         Ok(solved)
     }
@@ -154,7 +149,7 @@ impl Case {
                 .estimates
                 .as_ref()
                 .map(|estimates| estimate(estimates, &level.estimate.borrow(), result.estimate_seconds)),
-            units: super::units::of(&case.description, level.norm().layout(), level.model.mesh().dim)?,
+            units: super::units::of(&case.description, level.norm().layout(), level.model.mesh())?,
             furthest_converged: Named(
                 parameter.map(|(parameter, value)| (parameter.name, value)).into_iter().collect(),
             ),

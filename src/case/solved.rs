@@ -65,6 +65,10 @@ impl Solved {
         &self.equations.form
     }
 
+    pub(super) fn all_values(&self) -> &[f64] {
+        &self.x
+    }
+
     /// How the solve went, and the quantities of the solution.
     pub fn report(&self) -> &Report {
         &self.report

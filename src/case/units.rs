@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::mesh::Mesh;
 use crate::physics::Description;
 use crate::{Layout, Result, Units};
 
@@ -20,8 +21,9 @@ fn as_object<S: serde::Serializer>(pairs: &[(String, String)], serializer: S) ->
     serializer.collect_map(pairs.iter().cloned())
 }
 
-pub(super) fn of(description: &Description, layout: &Layout, dim: usize) -> Result<Option<ResidualUnits>> {
+pub(super) fn of(description: &Description, layout: &Layout, mesh: &Mesh) -> Result<Option<ResidualUnits>> {
     let Some((lagrangian, unknowns)) = &description.units else { return Ok(None) };
+    let dim = mesh.dim + usize::from(mesh.radial.is_some());
     let spell = |unit: &str| unit.replace('V', &format!("m^{dim}"));
     let units = layout
         .names()

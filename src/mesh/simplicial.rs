@@ -150,7 +150,7 @@ impl Mesh {
             let pairs = Csr::<f32>::from_rows(self.nodes(test), self.nodes(trial), |node, row| {
                 let around = incidence.of(node).flat_map(|cell| &cells[cell * stride..][..local]);
                 around.for_each(|&other| row.add(other as usize, 0.0));
-                if test == trial {
+                if node < self.nodes(trial) {
                     row.add(node, 0.0);
                 }
             });

@@ -1,6 +1,9 @@
 //! What every kind of equation does once its keys are read.
 
+use std::sync::Arc;
+
 use super::{Description, Domain};
+use crate::fem::Field;
 use crate::io::case_file::Place;
 use crate::models::derived::{Derived, Hints};
 use crate::models::{Choices, ConditionFault, Discretisation, EquationFault, Model, Quantities};
@@ -35,6 +38,11 @@ pub(crate) trait Equation: std::fmt::Debug + Send + Sync {
     /// What makes the converged unknowns `x` doubtful.
     fn doubts(&self, _: &dyn Model, _x: &[f64]) -> Vec<String> {
         Vec::new()
+    }
+
+    /// After a solve has failed with these values of the fields, a variant that may have a solution; and what differs in it.
+    fn milder(&self, _: &Domain<'_>, _: &[Field], _values: &[f64]) -> Option<(Arc<dyn Equation>, &'static str)> {
+        None
     }
 
     /// Where the case states the part of the equations that has this fault, if it does.

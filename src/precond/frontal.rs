@@ -33,7 +33,7 @@ struct Front {
     children: Vec<usize>,
 }
 
-/// The order of elimination for one structurally symmetric pattern.
+/// The order of elimination for one pattern.
 pub(crate) struct Analysis {
     pattern: Arc<Pattern>,
     /// The unknown at each position, and the position of each unknown.
@@ -47,7 +47,8 @@ pub(crate) struct Analysis {
 
 impl Analysis {
     pub fn new(matrix: &Csr) -> Result<Self> {
-        let (pattern, structure) = (matrix.pattern(), Transposed::of(matrix));
+        // A front has the same rows as columns.
+        let (pattern, structure) = (matrix.pattern(), Transposed::of(&matrix.plus(1.0, &matrix.transpose())));
         let options = CholeskySymbolicParams {
             // Below zero, so that even a diagonal matrix, which takes no work, gets supernodes.
             supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),

@@ -5,6 +5,7 @@ mod balanced;
 mod binary_files;
 mod catalogue;
 mod compare;
+mod conditions;
 mod control;
 mod convection;
 mod custom;

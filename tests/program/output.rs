@@ -115,3 +115,42 @@ fn a_closed_pipe_loses_only_the_text() {
     }
     assert_eq!(folder.names("result"), FILES);
 }
+
+#[test]
+fn a_flow_s_files_hold_its_lines_its_wall_shear_stress_and_its_vorticity() {
+    let folder = Folder::new();
+    let line = r#"output.lines.across={from=["L/2", 0], to=["L/2", "2*H"], points=9}"#;
+    let text = folder
+        .run(&["solve", &crate::conditions::flow("channel"), "--set", line, "--out", "out"])
+        .with_status(0)
+        .stdout;
+    assert!(text.contains("outflux") && text.contains("line-across.csv"), "{text}");
+    let csv = folder.read("out/line-across.csv");
+    let rows: Vec<Vec<&str>> = csv.lines().map(|row| row.split(',').collect()).collect();
+    assert_eq!((&rows[0][..], rows.len(), rows[9][3]), (&["distance", "x", "y", "u", "v", "p"][..], 10, ""));
+    assert!((rows[3][3].parse::<f64>().unwrap() - 0.0625).abs() < 1e-9, "{csv}");
+
+    // The walls bear half the pressure drop times H over L, and the vorticity there is that over the viscosity.
+    let vtu = folder.read("out/solution.vtu");
+    for (name, expected) in [("wall_shear_stress", 0.25), ("vorticity", 250.0)] {
+        let largest = array(&vtu, name).into_iter().fold(0.0, f64::max);
+        assert!((largest / expected - 1.0).abs() < 1e-6, "{name}: {largest}");
+    }
+    let picture = folder.read("out/solution.svg");
+    assert!(["|velocity|", "pressure", "0.0625", "101327"].iter().all(|part| picture.contains(part)), "{picture}");
+}
+
+#[test]
+fn a_faulty_result_is_refused_before_the_solve() {
+    for (result, message) in [
+        (r#"{value="u*nx", at=[0.5, 0.5]}"#, "only the boundary has a normal"),
+        (r#"{value="T", at=[0.5, 0.5]}"#, "without a [heat] section"),
+        (r#"{value="u", at=[5, 5]}"#, "outside"),
+        (r#"{inflow="velocity", on="xmin"}"#, "scalar field"),
+        (r#"{force=[1, 0], integral="u", on="xmin"}"#, "exactly one"),
+        (r#"{force=[1, 0], on="lid"}"#, "lid"),
+    ] {
+        crate::support::solve("cavity", &["mesh.cells=4", &format!("results.own={result}")])
+            .assert_refused(&["results.own", message]);
+    }
+}

@@ -94,7 +94,7 @@ pub struct CaseChoice {
 pub struct CaseArguments {
     #[command(flatten)]
     pub choice: CaseChoice,
-    /// Write report.json, history.csv, convergence.svg and, for solve, solution.vtu and solution.dualstop into this folder
+    /// Write report.json, history.csv, convergence.svg and, for solve, the solution with its picture and lines into this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }

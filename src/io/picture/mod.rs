@@ -19,7 +19,7 @@ const MARGINS: [f64; 4] = [62.0, 34.0, 104.0, 28.0];
 const COLOURS: [[f64; 3]; 5] =
     [[38.0, 28.0, 96.0], [44.0, 96.0, 158.0], [40.0, 156.0, 150.0], [134.0, 202.0, 96.0], [250.0, 232.0, 80.0]];
 /// The share of the pixels at either end of the scale that may lie beyond it, as a singular corner's do.
-const CLIPPED: f64 = 0.005;
+const CLIPPED: f64 = 0.001;
 
 pub(crate) struct Picture {
     /// For the horizontal and the vertical axis.

@@ -59,7 +59,7 @@ fn first_rung(equations: &Equations, matrices: &Matrices) -> Rung {
     let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.form.mesh.extremes());
     let peclet = reynolds * length / matrices.permeability.sqrt();
     log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
-    if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH && !equations.constraints.has_sliding() {
+    if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH {
         Rung::Blocks
     } else if peclet > UNRESOLVED && cost(equations, Rung::Factored).is_some_and(|cost| cost.is_slight()) {
         Rung::Factored

@@ -33,25 +33,45 @@ pub(super) struct Known {
     piece_of: Vec<u32>,
     /// Whether it is zero on all openings, where no pressure is given.
     pub meets_openings: bool,
+    /// For each entry that is an opening, whether its pressure is above that of another.
+    pub inlets: Vec<bool>,
 }
 
 impl Known {
     pub fn new(flow: &Flow, domain: &Domain<'_>, constraints: &Constraints) -> Result<Self> {
-        let (mesh, openings) = (&**domain.mesh, openings(flow, domain)?);
-        let (gravity, is_pressed) =
-            (uniform_force(flow, domain, constraints)?, openings.iter().any(|own| own.1 != 0.0));
+        let (mesh, parts) = (&**domain.mesh, openings(flow, domain)?);
+        let known = Self::balancing(domain, uniform_force(flow, domain, constraints)?, &parts.concat())?;
+        let drive = |part: &Vec<(&Facet, f64)>| {
+            part.iter().map(|(facet, own)| own - known.potential(&facet.midpoint(mesh))).sum::<f64>()
+                / part.len() as f64
+        };
+        let (drives, largest) =
+            (parts.iter().map(drive), parts.iter().flatten().fold(0.0, |most, own| own.1.abs().max(most)));
+        let lowest = drives.clone().fold(f64::INFINITY, f64::min);
+        let inlets = drives.map(|own| own - lowest > SLOPE * largest).collect();
+        Ok(Self { inlets, ..known })
+    }
+
+    fn balancing(domain: &Domain<'_>, gravity: Point, openings: &[(&Facet, f64)]) -> Result<Self> {
+        let (mesh, is_pressed) = (&**domain.mesh, openings.iter().any(|own| own.1 != 0.0));
         if gravity == [0.0; 3] && !is_pressed {
             return Ok(Self::default());
         }
         let (piece_of, count) = mesh.pieces();
-        let mut known =
-            Self { gravity, origin: mesh.points[0], levels: vec![0.0; count], piece_of, meets_openings: !is_pressed };
+        let mut known = Self {
+            gravity,
+            origin: mesh.points[0],
+            levels: vec![0.0; count],
+            piece_of,
+            meets_openings: !is_pressed,
+            inlets: Vec::new(),
+        };
         // The mean of the rest is zero over each piece's openings, or else over its volume.
         let mut sums = vec![[[0.0; 2]; 2]; count];
         let mut add = |piece: usize, which: usize, weight: f64, value: f64| {
             sums[piece][which] = [sums[piece][which][0] + weight * value, sums[piece][which][1] + weight];
         };
-        for (facet, pressure) in &openings {
+        for (facet, pressure) in openings {
             add(known.piece(mesh, facet), 0, 1.0, pressure - known.potential(&facet.midpoint(mesh)));
         }
         for (vertex, volume) in assemble::load(mesh, Order::Linear, &[constant(1.0)])?.into_iter().enumerate() {
@@ -97,19 +117,19 @@ fn sampled(domain: &Domain<'_>, data: Option<&Data>, components: usize, points: 
     Ok(vectors)
 }
 
-/// Each open facet, with the kinematic pressure that is given there.
-fn openings<'a>(flow: &Flow, domain: &Domain<'a>) -> Result<Vec<(&'a Facet, f64)>> {
+/// For each entry that is an opening, its facets with the kinematic pressure that is given there.
+fn openings<'a>(flow: &Flow, domain: &Domain<'a>) -> Result<Vec<Vec<(&'a Facet, f64)>>> {
     let (mesh, mut openings) = (&**domain.mesh, Vec::new());
     for (said, facets) in domain.parts(0).filter(|part| part.0.key.role == Role::Outside) {
         let (facets, is_traction) = (facets.iter().map(|&facet| &mesh.boundary[facet]), said.key.name == "traction");
         let points: Vec<Point> = facets.clone().map(|facet| facet.midpoint(mesh)).collect();
-        for (facet, given) in
-            facets.zip(sampled(domain, said.data.as_ref(), if is_traction { mesh.dim } else { 1 }, &points)?)
-        {
+        let given = sampled(domain, said.data.as_ref(), if is_traction { mesh.dim } else { 1 }, &points)?;
+        let pressed = |(facet, given): (&'a Facet, Point)| {
             let pressure =
                 if is_traction { -inner(&given, &facet.normal(mesh, &facet.centre(mesh.dim))) } else { given[0] };
-            openings.push((facet, pressure / flow.density.unwrap_or(1.0)));
-        }
+            (facet, pressure / flow.density.unwrap_or(1.0))
+        };
+        openings.push(facets.zip(given).map(pressed).collect());
     }
     Ok(openings)
 }

@@ -10,13 +10,13 @@ use crate::physics::Source;
 use crate::symbolic::{BLOCK, Operand, Registers, Tape};
 
 /// The kinematic viscosity: an expression over the density, or over one.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Viscosity {
     given: Placed<Expression>,
     pub divisor: f64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Heat {
     pub diffusivity: Expression,
     pub source: Option<Data>,

@@ -3,6 +3,7 @@
 mod inlets;
 mod known;
 mod material;
+mod openings;
 mod terms;
 mod uniqueness;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 use super::description::field;
 use super::{Description, Domain, Equation, Habits, Kind, Linearity, Pace, Source, Steps, Unselected};
 use crate::Result;
-use crate::fem::{Function, assemble};
+use crate::fem::{Field, Function, assemble};
 use crate::form::Statement;
 use crate::io::case_file::settings::PreconditionerKind::{Coupled, Factored, Mass, Pcd};
 use crate::io::case_file::{BoundaryKey, Data, Node, Place, Role, Shape};
@@ -25,7 +26,7 @@ use material::{Heat, Viscosity};
 
 pub(super) const NAVIER_STOKES: Kind = Kind {
     optional: &["viscosity", "density", "dynamic_viscosity"],
-    others: &["force", "stabilisation"],
+    others: &["force", "stabilisation", "backflow_damping"],
     exclusive: &["viscosity", "dynamic_viscosity"],
     sections: &["heat", "mesh.axisymmetric"],
     automatic: &[("convection", 1.0)],
@@ -56,7 +57,7 @@ pub(super) const STOKES: Kind = Kind {
 const TEMPERATURE: usize = 2;
 
 /// All is per unit density: the unknown pressure is kinematic.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Flow {
     convection: bool,
     viscosity: Viscosity,
@@ -64,6 +65,7 @@ struct Flow {
     force: Option<Data>,
     heat: Option<Heat>,
     is_stabilised: bool,
+    backflow: Backflow,
     /// Whether the cells have the whole stress 2 ν e(u), rather than ν ∇u.
     has_whole_stress: bool,
     /// The viscosity, if the cells have only the terms of the kernel.
@@ -72,16 +74,36 @@ struct Flow {
     has_plain_walls: bool,
 }
 
+/// What becomes of fluid that enters through an opening.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Backflow {
+    Free,
+    Damped,
+    /// The case leaves it open. It is damped only after a solve has failed without.
+    FreeAtFirst,
+    DampedAtLast,
+}
+
 impl Flow {
+    fn is_damped(&self) -> bool {
+        matches!(self.backflow, Backflow::Damped | Backflow::DampedAtLast)
+    }
+
     fn read(source: &Source<'_>, convection: bool) -> Result<Arc<dyn Equation>> {
         let density = source.problem.read("density", |node| source.scope.positive(node))?;
         let (heat, force) = (Heat::read(source)?, source.data("force", Shape::Vector)?);
         let viscosity = Viscosity::read(source, density, heat.is_some())?;
         let is_stabilised =
             source.problem.read("stabilisation", Node::flag)?.unwrap_or(false) && (convection || heat.is_some());
+        let backflow = match source.problem.read("backflow_damping", Node::flag)? {
+            Some(true) if convection => Backflow::Damped,
+            None if convection => Backflow::FreeAtFirst,
+            _ => Backflow::Free,
+        };
         let has_whole_stress = viscosity.constant().is_none() || source.has_condition("traction");
         let is_plain = !has_whole_stress
             && !is_stabilised
+            && backflow != Backflow::Damped
             && heat.is_none()
             && source.root.table("mesh")?.get("axisymmetric").is_none();
         let (fast, has_plain_walls) = (
@@ -95,6 +117,7 @@ impl Flow {
             force,
             heat,
             is_stabilised,
+            backflow,
             has_whole_stress,
             fast,
             has_plain_walls,
@@ -224,7 +247,22 @@ impl Equation for Flow {
     }
 
     fn doubts(&self, model: &dyn Model, x: &[f64]) -> Vec<String> {
-        self.viscosity.fault(model.equations(), x).into_iter().collect()
+        let damped = "no steady flow was found until the fluid that enters through the openings was damped, which changes the \
+                      flow near them; move them away from the eddies, or accept this with problem.backflow_damping = true";
+        let damped = (self.backflow == Backflow::DampedAtLast).then(|| damped.to_owned());
+        self.viscosity.fault(model.equations(), x).into_iter().chain(damped).collect()
+    }
+
+    fn milder(
+        &self,
+        domain: &Domain<'_>,
+        fields: &[Field],
+        values: &[f64],
+    ) -> Option<(Arc<dyn Equation>, &'static str)> {
+        (self.backflow == Backflow::FreeAtFirst && openings::has_backflow(domain, &fields[0], values)).then(|| {
+            let damped = Self { backflow: Backflow::DampedAtLast, fast: None, ..self.clone() };
+            (Arc::new(damped) as _, "fluid enters through an opening, so that backflow is now damped")
+        })
     }
 
     fn place_of<'a>(&'a self, fault: &EquationFault, _: &Domain<'a>) -> Option<&'a Place> {

@@ -6,11 +6,10 @@
 //! differ on the boundary by the *twist* ν ((∇u)ᵀ n − n div u). That has only derivatives along the boundary.
 
 use super::known::Known;
-use super::{Flow, TEMPERATURE};
+use super::{Flow, TEMPERATURE, openings};
 use crate::Result;
 use crate::fem::Constraints;
 use crate::form::{Input, Point, Symbol};
-use crate::io::case_file::Role;
 use crate::mesh::geometry::{inner, length};
 use crate::physics::Domain;
 
@@ -20,9 +19,9 @@ const LEAST_SHEAR: f64 = 1e-6;
 const GRAZING: f64 = 0.1;
 
 /// The velocity and what follows from it.
-struct Motion<'a> {
-    names: Vec<String>,
-    velocity: Vec<Symbol<'a>>,
+pub(super) struct Motion<'a> {
+    pub names: Vec<String>,
+    pub velocity: Vec<Symbol<'a>>,
     /// By component and direction, with zeros beyond the dimension.
     gradient: [[Symbol<'a>; 3]; 3],
     /// In a body of revolution, the radial component's number and the radius.
@@ -56,7 +55,7 @@ impl<'a> Motion<'a> {
     }
 
     /// The twist of one component, over the viscosity.
-    fn twist(&self, i: usize, normal: &[Symbol<'a>; 3]) -> Symbol<'a> {
+    pub fn twist(&self, i: usize, normal: &[Symbol<'a>; 3]) -> Symbol<'a> {
         Symbol::dot(&self.gradient.map(|row| row[i]), normal) - self.divergence * normal[i]
     }
 }
@@ -94,7 +93,11 @@ pub(super) fn state(
         let source = if flow.convection { forces[i].plus(-Symbol::dot(&wind, &motion.gradient[i])) } else { forces[i] };
         at.source(name, source);
         if flow.is_stabilised && flow.convection {
-            at.flux(name, streamline(at, &wind, viscosity, at.gradient("p")[i] - source));
+            let time = time_scale(at, &wind, viscosity);
+            let mut flux = streamline(at, &wind, time, at.gradient("p")[i] - source);
+            // A penalty on the divergence, about |w| h / 2. Without it, what the elements let through feeds the flow's energy.
+            flux[i] = flux[i] + 2.0 * time * Symbol::dot(&wind, &wind) * motion.divergence;
+            at.flux(name, flux);
         }
     }
     if let Some((axis, radius)) = motion.radial {
@@ -110,12 +113,12 @@ pub(super) fn state(
         at.flux("T", slopes.map(|own| diffusivity.times(own)));
         at.source("T", source);
         if flow.is_stabilised {
-            at.flux("T", streamline(at, &wind, diffusivity, -source));
+            at.flux("T", streamline(at, &wind, time_scale(at, &wind, diffusivity), -source));
         }
         domain.state_fluxes(at, TEMPERATURE)?;
     }
     let rest = constraints.at_rest();
-    state_openings(flow, at, domain, (&motion, viscosity), known)?;
+    openings::state(flow, at, domain, (&motion, viscosity, &wind), known)?;
     state_slip(flow, at, domain, (&motion, viscosity), |facet| {
         constraints[0].seals(domain.mesh, &domain.mesh.boundary[facet], &rest)
     });
@@ -123,58 +126,20 @@ pub(super) fn state(
     Ok(())
 }
 
-/// The flux τ w R that stabilises an equation with the residual R along the `wind` w (Brooks and Hughes).
-///
-/// R lacks its second derivatives. They matter only where diffusion prevails, and there τ falls as the cube of the cell's size.
-fn streamline<'a>(at: &Point<'a>, wind: &[Symbol<'a>], diffusion: Symbol<'a>, residual: Symbol<'a>) -> [Symbol<'a>; 3] {
+/// The time τ in which the `wind` w crosses half the space between two nodes. Where diffusion prevails, it falls as the cube of
+/// the cell's size.
+fn time_scale<'a>(at: &Point<'a>, wind: &[Symbol<'a>], diffusion: Symbol<'a>) -> Symbol<'a> {
     let (metric, dim) = (at.metric(), wind.len());
     // On a regular cell with edges h, the two rates are 4 |w| / h and 48 ν / h².
     let carried = 8.0 * Symbol::dot(wind, &metric.map(|row| Symbol::dot(wind, &row)));
     let spread = diffusion * (24.0 / dim as f64) * (0..dim).fold(at.number(0.0), |sum, d| sum.plus(metric[d][d]));
-    let timed = (carried.sqrt() / (carried + spread * spread)).times(residual);
-    std::array::from_fn(|d| wind.get(d).map_or(at.number(0.0), |own| own.times(timed)))
+    carried.sqrt() / (carried + spread * spread)
 }
 
-/// An opening has ν ∂u/∂n − p n = −P n, and a traction the whole stress.
-fn state_openings<'a>(
-    flow: &Flow,
-    at: &Point<'a>,
-    domain: &Domain<'_>,
-    (motion, viscosity): (&Motion<'a>, Symbol<'a>),
-    known: &Known,
-) -> Result<()> {
-    let (mesh, normal, density) = (&**domain.mesh, at.normal(), flow.density.unwrap_or(1.0));
-    let [gravity, origin] =
-        mesh.plane.map_or([known.gravity, known.origin], |own| [own.vector(&known.gravity), own.point(&known.origin)]);
-    let height = Symbol::dot(&gravity.map(|own| at.number(own)), &[0, 1, 2].map(|d| at.position()[d] - origin[d]));
-    for (said, mut facets) in domain.parts(0).filter(|part| part.0.key.role == Role::Outside) {
-        let is_traction = said.key.name == "traction";
-        let given = said
-            .data
-            .as_ref()
-            .map(|own| domain.terms(at, own, if is_traction { mesh.dim } else { 1 }, Some(&facets)))
-            .transpose()?;
-        let piece = |facet: &usize| known.piece(mesh, &mesh.boundary[*facet]);
-        facets.sort_by_key(piece);
-        for facets in facets.chunk_by(|a, b| piece(a) == piece(b)) {
-            let level = known.levels.get(piece(&facets[0])).filter(|_| !known.meets_openings);
-            let split = level.map_or(at.number(0.0), |&level| height.plus(at.number(level)));
-            let flux = |i: usize| {
-                let pressed = |pressure: Symbol<'a>| split.plus(pressure).times(normal[i]);
-                let stated = match &given {
-                    Some(traction) if is_traction => return pressed(at.number(0.0)).plus(traction[i] / density),
-                    Some(pressure) => pressed(-pressure[0] / density),
-                    None => pressed(at.number(0.0)),
-                };
-                if flow.has_whole_stress { stated.plus(viscosity.times(motion.twist(i, &normal))) } else { stated }
-            };
-            at.boundary_flux(
-                facets,
-                motion.names.iter().enumerate().map(|(i, name)| (name, flux(i))).collect::<Vec<_>>(),
-            );
-        }
-    }
-    Ok(())
+/// The flux τ w R that stabilises an equation with the residual R (Brooks and Hughes). R lacks its second derivatives, which
+/// matter only where τ is small.
+fn streamline<'a>(at: &Point<'a>, wind: &[Symbol<'a>], time: Symbol<'a>, residual: Symbol<'a>) -> [Symbol<'a>; 3] {
+    std::array::from_fn(|d| wind.get(d).map_or(at.number(0.0), |own| own.times(time.times(residual))))
 }
 
 /// On a curved wall with slip, the velocity is along the wall only at the nodes. With the terms p v · n and q u · n, which vanish
