@@ -109,7 +109,10 @@ impl Binary {
             Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Atan2 => a.atan2(b),
-            Self::Hypot => a.hypot(b),
+            // The library's function is many times slower, and is needed only where the squares leave the range.
+            Self::Hypot => Some(a * a + b * b)
+                .filter(|square| (1e-290..1e290).contains(square))
+                .map_or_else(|| a.hypot(b), f64::sqrt),
             Self::Less => f64::from(a < b),
             Self::LessOrEqual => f64::from(a <= b),
         }

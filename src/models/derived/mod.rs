@@ -47,6 +47,8 @@ struct Equations {
     general: Discretisation,
     /// For each field, the width over √12 of a channel with as much wall on which the field is given.
     lengths: Vec<f64>,
+    /// Whether the parameter is a factor on all convection.
+    scales_convection: bool,
 }
 
 impl std::ops::Deref for Equations {
@@ -83,7 +85,8 @@ pub(crate) struct Derived {
 impl Derived {
     pub fn new(general: Discretisation, hints: Hints, choices: Choices) -> Result<Self> {
         faults::check_structure(&general.form)?;
-        let mut equations = Equations { lengths: roles::lengths(&general), general };
+        let scales_convection = hints.path.as_ref().is_some_and(|path| path.easy.is_none());
+        let mut equations = Equations { lengths: roles::lengths(&general), general, scales_convection };
         let started = || -> Result<_> {
             let laplacians =
                 (0..equations.form.fields.len()).map(|field| Block::laplacian(&equations, field, &choices));

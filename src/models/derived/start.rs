@@ -100,7 +100,13 @@ pub(super) fn typical(equations: &Equations, laplacians: &[Option<Block>], start
     let is_near =
         |&field: &usize| (diffusion(&at_start, field) / diffusion(&at_state, field)).ln().abs() <= DEGENERATE.ln();
     let is_degenerate = !diffusive.iter().all(is_near);
-    let peclet = |&field: &usize| at_state.speed(field) * equations.lengths[field] / diffusion(&at_state, field);
+    // The diffusion that stabilises convection goes with it.
+    let mut still = form.clone();
+    still.parameter = 0.0;
+    let at_still = (equations.scales_convection && !diffusive.is_empty()).then(|| Coefficients::at(&still, &state));
+    let peclet = |&field: &usize| {
+        at_state.speed(field) * equations.lengths[field] / diffusion(at_still.as_ref().unwrap_or(&at_state), field)
+    };
     let peclet = carried.iter().map(peclet).fold(0.0, f64::max);
     drop(at_start);
     if is_degenerate {
