@@ -54,6 +54,13 @@ impl<'a> Motion<'a> {
         square.plus(2.0 * Symbol::dot(&[self.hoop], &[self.hoop])).sqrt()
     }
 
+    /// A viscosity of h² |div u| / 10, with the kink rounded. The divergence is all error, and large only where the mesh misses the
+    /// flow. Streamline diffusion alone leaves such a place to feed the flow's energy.
+    fn roughness(&self, at: &Point<'a>) -> Symbol<'a> {
+        let rounding = 1e-3 * at.input(Input::Steepness);
+        at.lagged(0.1 * square_size(at, self.names.len()) * (self.divergence.hypot(rounding) - rounding))
+    }
+
     /// The twist of one component, over the viscosity.
     pub fn twist(&self, i: usize, normal: &[Symbol<'a>; 3]) -> Symbol<'a> {
         Symbol::dot(&self.gradient.map(|row| row[i]), normal) - self.divergence * normal[i]
@@ -93,11 +100,8 @@ pub(super) fn state(
         let source = if flow.convection { forces[i].plus(-Symbol::dot(&wind, &motion.gradient[i])) } else { forces[i] };
         at.source(name, source);
         if flow.is_stabilised && flow.convection {
-            let time = time_scale(at, &wind, viscosity);
-            let mut flux = streamline(at, &wind, time, at.gradient("p")[i] - source);
-            // A penalty on the divergence, about |w| h / 2. Without it, what the elements let through feeds the flow's energy.
-            flux[i] = flux[i] + 2.0 * time * Symbol::dot(&wind, &wind) * motion.divergence;
-            at.flux(name, flux);
+            at.flux(name, streamline(at, &wind, viscosity, at.gradient("p")[i] - source));
+            at.flux(name, motion.gradient[i].map(|own| (inertia * motion.roughness(at)).times(own)));
         }
     }
     if let Some((axis, radius)) = motion.radial {
@@ -113,7 +117,7 @@ pub(super) fn state(
         at.flux("T", slopes.map(|own| diffusivity.times(own)));
         at.source("T", source);
         if flow.is_stabilised {
-            at.flux("T", streamline(at, &wind, time_scale(at, &wind, diffusivity), -source));
+            at.flux("T", streamline(at, &wind, diffusivity, -source));
         }
         domain.state_fluxes(at, TEMPERATURE)?;
     }
@@ -126,20 +130,20 @@ pub(super) fn state(
     Ok(())
 }
 
-/// The time τ in which the `wind` w crosses half the space between two nodes. Where diffusion prevails, it falls as the cube of
-/// the cell's size.
-fn time_scale<'a>(at: &Point<'a>, wind: &[Symbol<'a>], diffusion: Symbol<'a>) -> Symbol<'a> {
-    let (metric, dim) = (at.metric(), wind.len());
+/// The flux τ w R that stabilises an equation with the residual R along the `wind` w (Brooks and Hughes).
+///
+/// R lacks its second derivatives. They matter only where diffusion prevails, and there τ falls as the cube of the cell's size.
+fn streamline<'a>(at: &Point<'a>, wind: &[Symbol<'a>], diffusion: Symbol<'a>, residual: Symbol<'a>) -> [Symbol<'a>; 3] {
     // On a regular cell with edges h, the two rates are 4 |w| / h and 48 ν / h².
-    let carried = 8.0 * Symbol::dot(wind, &metric.map(|row| Symbol::dot(wind, &row)));
-    let spread = diffusion * (24.0 / dim as f64) * (0..dim).fold(at.number(0.0), |sum, d| sum.plus(metric[d][d]));
-    carried.sqrt() / (carried + spread * spread)
+    let carried = 8.0 * Symbol::dot(wind, &at.metric().map(|row| Symbol::dot(wind, &row)));
+    let spread = 48.0 * diffusion / square_size(at, wind.len());
+    let timed = (carried.sqrt() / (carried + spread * spread)).times(residual);
+    std::array::from_fn(|d| wind.get(d).map_or(at.number(0.0), |own| own.times(timed)))
 }
 
-/// The flux τ w R that stabilises an equation with the residual R (Brooks and Hughes). R lacks its second derivatives, which
-/// matter only where τ is small.
-fn streamline<'a>(at: &Point<'a>, wind: &[Symbol<'a>], time: Symbol<'a>, residual: Symbol<'a>) -> [Symbol<'a>; 3] {
-    std::array::from_fn(|d| wind.get(d).map_or(at.number(0.0), |own| own.times(time.times(residual))))
+/// h² for a regular cell with edges h. For a stretched one it follows the least height.
+fn square_size<'a>(at: &Point<'a>, dim: usize) -> Symbol<'a> {
+    2.0 * dim as f64 / (0..dim).fold(at.number(0.0), |sum, d| sum.plus(at.metric()[d][d]))
 }
 
 /// On a curved wall with slip, the velocity is along the wall only at the nodes. With the terms p v · n and q u · n, which vanish
