@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::Refinement;
 use crate::Result;
 use crate::form::Physics;
 use crate::io::case_file::{
     BoundarySpec, Data, Document, EmbeddedMesh, MeshSpec, OutputSpec, Place, Scope, Settings, Table,
 };
 use crate::mesh::Mesh;
+use crate::mesh::MeshDescription;
 use crate::physics::{Description, Domain, Equation, KINDS, Kind, Source, Unselected};
 
 const SECTIONS: [&str; 7] = ["problem", "constants", "mesh", "boundary", "exact", "output", "results"];
@@ -25,8 +27,17 @@ pub(crate) struct CaseFile {
     pub settings: Settings,
     /// Whether some expression has x, y and z.
     pub mentions: [bool; 3],
+    /// The mesh that local refinement has put in the place of its own.
+    pub refined: Option<Arc<Refined>>,
     /// The case as a whole.
     pub place: Place,
+}
+
+/// A refined mesh, and what the earlier ones gave.
+#[derive(Debug)]
+pub(crate) struct Refined {
+    pub mesh: MeshDescription,
+    pub earlier: Vec<Refinement>,
 }
 
 impl CaseFile {
@@ -56,6 +67,7 @@ impl CaseFile {
             output: OutputSpec::read(&root, &scope, &names)?,
             settings: Settings::read(&root, &scope, &names)?,
             mentions: ["x", "y", "z"].map(|name| scope.has_used(name)),
+            refined: None,
             place: root.place.clone(),
             description,
         };

@@ -25,6 +25,9 @@ pub(super) struct Meshes {
 pub(super) fn build(case: &CaseFile, coarser: bool) -> Result<Meshes> {
     let mut findings = Findings::default();
     let mut meshes = match &case.mesh.source {
+        _ if let Some(refined) = &case.refined => {
+            vec![repair::rebuilt(&refined.mesh, &mut findings).map_err(|fault| case.mesh.place.error(fault))?]
+        }
         MeshSource::File(path) => refinements(case, gmsh::read(path)?, path, &mut findings)?,
         MeshSource::Embedded { name, bytes } => {
             refinements(case, gmsh::parse(bytes, Path::new(name))?, Path::new(name), &mut findings)?

@@ -1,11 +1,13 @@
 //! Problems stated in case files: load one, change its keys, solve it and save the result.
 
+mod adaptation;
 mod boundaries;
 mod builtin;
 mod capacity;
 mod check;
 mod coarseness;
 mod compare;
+mod error_bars;
 mod fallback;
 mod file;
 #[cfg(test)]
@@ -37,6 +39,6 @@ pub use check::{Checked, CheckedCondition, CheckedGroup, MeshQuality};
 pub use compare::{Comparison, NamedRule, Reference, Run};
 pub use linear::{Blocks, Chosen, LinearCase, LinearCaseReport, LinearSolved};
 pub use load::Case;
-pub use report::{CoarseWork, Computed, Estimate, HistoryRow, Named, Progress, Report, Residual, Results};
+pub use report::{CoarseWork, Computed, Estimate, HistoryRow, Named, Progress, Refinement, Report, Residual, Results};
 pub use solved::Solved;
 pub use units::ResidualUnits;

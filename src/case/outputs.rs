@@ -14,7 +14,7 @@ use crate::physics;
 pub(super) struct Outputs {
     probes: Vec<(Vec<f64>, Location)>,
     pub exact: Vec<(Field, Vec<Function>)>,
-    results: Vec<Request>,
+    pub results: Vec<Request>,
     pub lines: Vec<Line>,
     /// How the case is treated, and how points were read that do not simply lie in a cell.
     pub notes: Vec<String>,
@@ -46,9 +46,8 @@ impl Outputs {
         Ok(Self { probes, exact: exact.collect::<Result<_>>()?, results, lines, notes })
     }
 
-    /// Adds to `report` the errors, the results and the probes' values, given the unknowns `x` and the fields' `values`.
-    pub fn report(&self, model: &dyn Model, x: &[f64], values: &[f64], report: &mut Report) {
-        self.results.iter().for_each(|request| request.report(model.equations(), x, values, report));
+    /// Adds to `report` the errors and the probes' values, given the fields' `values`.
+    pub fn report(&self, model: &dyn Model, values: &[f64], report: &mut Report) {
         for (field, exact) in &self.exact {
             match model.error(values, field, exact) {
                 Ok(error) => report.errors.0.push(error),

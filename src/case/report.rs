@@ -42,6 +42,40 @@ pub struct Results(pub(super) Vec<(String, Computed)>);
 pub struct Computed {
     /// Its value for the returned solution.
     pub value: f64,
+    /// Its estimated absolute error against the PDE's own solution, unless error bars are off or the solve has failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<f64>,
+}
+
+/// The value with its error and no more digits than that supports, as in `5.5796 ± 0.0002` or `(2.146 ± 0.003)e-5`.
+impl std::fmt::Display for Computed {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Some(error) = self.error.filter(|own| own.is_normal()) else { return write!(f, "{}", self.value) };
+        // The error is rounded up to one digit, or to two if the first is a one.
+        let last = (error / 2.0).log10().floor() as i32;
+        let error = (error / 10f64.powi(last) * (1.0 - 1e-9)).ceil() * 10f64.powi(last);
+        let first = self.value.abs().max(error).log10().floor() as i32;
+        if last <= 0 && first >= -3 {
+            return write!(f, "{:.decimals$} ± {error:.decimals$}", self.value, decimals = -last as usize);
+        }
+        let ([value, error], decimals) =
+            ([self.value, error].map(|own| own / 10f64.powi(first)), (first - last).max(0) as usize);
+        write!(f, "({value:.decimals$} ± {error:.decimals$})e{first}")
+    }
+}
+
+/// What one mesh of a local refinement gave.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Refinement {
+    /// Its number of unknowns.
+    pub unknowns: usize,
+    /// The wall time until it was solved.
+    pub seconds: f64,
+    /// The case's results on it.
+    pub results: Results,
+    /// Each field's estimated error over its size.
+    pub estimated_relative_errors: Named,
 }
 
 impl Results {
@@ -111,6 +145,9 @@ pub struct Report {
     /// The work done on coarser meshes, coarsest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub coarser_meshes: Vec<CoarseWork>,
+    /// Under a tolerance, each mesh that was solved. The last is the report's own.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub adaptation: Vec<Refinement>,
     /// What the solver chose by itself, and why.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,

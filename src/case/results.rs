@@ -1,19 +1,17 @@
-//! A case's `[results]`: each checked against the mesh, and then computed from a solution.
+//! A case's `[results]`, each checked against the mesh.
 
 use super::file::CaseFile;
-use super::{Computed, Report};
 use crate::Result;
 use crate::fem::{Function, constant};
 use crate::form::{Spot, Statement};
 use crate::io::case_file::{Placed, ResultKind, ResultSpec, Selector};
 use crate::io::expression::Expression;
 use crate::mesh::Location;
-use crate::models::{Discretisation, Model};
+use crate::models::{Discretisation, Functional, Model};
 use crate::physics::{self, selection};
 use crate::symbolic::Formula;
 
 pub(super) struct Request {
-    name: String,
     way: Way,
 }
 
@@ -91,29 +89,17 @@ impl Request {
             }
             ResultKind::Value(own, point) => Way::Value(formula(own, false)?, locate(point)?),
         };
-        Ok(Self { name: spec.name.clone(), way })
+        Ok(Self { way })
     }
 
-    /// Adds its value to `report`, given the unknowns `x` and the fields' `values`.
-    pub fn report(&self, equations: &Discretisation, x: &[f64], values: &[f64], report: &mut Report) {
-        let value = match &self.way {
-            Way::Flux { field, facets, weights, sign } => {
-                sign * equations.flux(*field, facets, weights, x).unwrap_or(f64::NAN)
-            }
-            Way::Integral(formula, facets) => equations.integral(formula, facets.as_deref(), values),
+    pub fn functional(&self, equations: &Discretisation) -> Result<Functional> {
+        Ok(match &self.way {
+            Way::Flux { field, facets, weights, sign } => equations.flux(*field, facets, weights, *sign)?,
+            Way::Integral(formula, facets) => equations.integral(formula, facets.as_deref()),
             Way::Value(formula, Location { cell, coordinates, .. }) => {
-                let mut statement = Statement::clone(&equations.form.statement);
-                let (value, spot) =
-                    (statement.value_of(formula), Spot { cell: *cell, coordinates: *coordinates, opposite: None });
-                equations.form.sample(&statement.graph, &[value], &[spot], values)[0]
+                equations.point_value(formula, Spot { cell: *cell, coordinates: *coordinates, opposite: None })
             }
-        };
-        if report.converged && !value.is_finite() {
-            report
-                .warnings
-                .push(format!("the result `{}` is not finite; guard its roots, logarithms and divisions", self.name));
-        }
-        report.results.0.push((self.name.clone(), Computed { value }));
+        })
     }
 }
 

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::rc::Rc;
 
+use super::adaptation::{self, Need};
 use super::fallback::{self, Fallback};
 use super::file::CaseFile;
 use super::level::Level;
@@ -11,11 +12,17 @@ use super::outputs::Outputs;
 use super::recorder::{Listener, Recorder};
 use super::solved::Solved;
 use super::start::Start;
-use super::{Case, CoarseWork, Estimate, Named, Progress, Report, coarseness, meshes, strategy};
+use super::{
+    Case, CoarseWork, Estimate, Named, Progress, Refinement, Report, coarseness, error_bars, meshes, strategy,
+};
+use crate::io::case_file::ResultSpec;
 use crate::io::saved::{self, Saved};
 use crate::models::{FieldError, Model};
 use crate::norm::total;
 use crate::{Error, ErrorEstimates, NonlinearReport, Outcome, Problem, Result};
+
+/// The outcome of solves that converged, but not to the tolerance on the error.
+const UNMET: &str = "tolerance_not_met";
 
 impl Case {
     /// Solves the case. A solve that does not converge is no error: see [`Report::converged`].
@@ -68,12 +75,48 @@ impl Case {
         Self::run_from(case, None, recorder)
     }
 
-    fn run_from(case: CaseFile, start: Option<&Start<'_>>, mut recorder: Recorder<'_>) -> Result<Solved> {
+    /// Solves on the case's mesh, and on finer ones until the tolerances are met.
+    fn run_from(mut case: CaseFile, start: Option<&Start<'_>>, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
-        let (mut solved, result) = Self::attempt(case.clone(), start, &mut recorder)?;
-        for Fallback { case, warm, note } in fallback::after(&result, &solved, &case, start.is_some()) {
+        let mut solved = Self::on_one_mesh(&case, start, &mut recorder)?;
+        let (outcome, obstacle) = loop {
+            let (Some(need), report) = (solved.need.take(), &solved.report) else {
+                let is_judged = |own: &ResultSpec| {
+                    own.tolerance.is_none()
+                        || solved.report.results.get(&own.name).is_some_and(|own| own.error.is_some())
+                };
+                if !solved.report.converged || case.output.results.iter().all(is_judged) {
+                    return Ok(solved);
+                }
+                break (UNMET, "a result has no error bar".to_owned());
+            };
+            case.refined = match adaptation::next(&case, solved.form(), &need, report) {
+                Ok(refined) => Some(refined),
+                Err(obstacle) => break (UNMET, obstacle),
+            };
+            let results: Vec<String> = report.results.iter().map(|(name, own)| format!("{name} is {own}")).collect();
+            let found =
+                if results.is_empty() { "the fields miss their tolerance".to_owned() } else { results.join(", ") };
+            recorder.note(&format!("with {} unknowns {found}, so the mesh is refined", report.unknowns));
+            match Self::on_one_mesh(&case, Some(&solved.as_start()), &mut recorder) {
+                Ok(finer) if finer.report.converged => solved = finer,
+                Ok(finer) => break (finer.report.outcome, format!("on a finer mesh, {}", finer.report.reason)),
+                Err(Error::OutOfMemory(cause) | Error::Factorization(cause)) => break (UNMET, cause),
+                Err(error) => return Err(error),
+            }
+        };
+        let report = &mut solved.report;
+        (report.converged, report.outcome, report.seconds) = (false, outcome, recorder.seconds());
+        report.reason =
+            format!("the tolerance is not met, and the output is that of the finest mesh that was solved: {obstacle}");
+        Ok(solved)
+    }
+
+    fn on_one_mesh(case: &CaseFile, start: Option<&Start<'_>>, recorder: &mut Recorder<'_>) -> Result<Solved> {
+        let (mut solved, result) = Self::attempt(case.clone(), start, recorder)?;
+        for Fallback { case, warm, note } in fallback::after(&result, &solved, case, start.is_some()) {
             recorder.note(&note);
-            match Self::attempt(case, start.filter(|_| warm), &mut recorder) {
+            match Self::attempt(case, start.filter(|_| warm), recorder) {
                 Err(Error::OutOfMemory(cause) | Error::Factorization(cause)) => {
                     solved.note(format!("{note}; but {cause}"), recorder.seconds())
                 }
@@ -136,6 +179,9 @@ impl Case {
         if let Some((_, value)) = parameter {
             level.model.set_parameter(value)?;
         }
+        if !case.description.habits.trusts_norm {
+            level.model.equations().level(level.norm(), &mut x, None);
+        }
         let mut report = Report {
             converged: result.outcome.is_converged(),
             outcome: result.outcome.name(),
@@ -165,7 +211,25 @@ impl Case {
         if report.converged {
             coarseness::judge(&*level.model, &x, &errors, &mut report);
         }
+        let need = error_bars::report((&case, &outputs.results), &mut level.model, (&x, &errors), &mut report)?;
+        report.seconds = recorder.seconds();
+        if adaptation::is_asked_for(&case) {
+            let Report { unknowns, seconds, results, estimated_relative_errors, .. } = &report;
+            let own = Refinement {
+                unknowns: *unknowns,
+                seconds: *seconds,
+                results: results.clone(),
+                estimated_relative_errors: estimated_relative_errors.clone(),
+            };
+            report.adaptation = case.refined.iter().flat_map(|own| &own.earlier).cloned().chain([own]).collect();
+        }
+        let worst = report.estimated_relative_errors.iter().map(|own| own.1).fold(0.0, f64::max);
         let mut solved = Solved::new(&case, &*level.model, (&outputs, &errors), x, report)?;
+        let of_fields = case.mesh.tolerance.filter(|&tolerance| worst > tolerance).map(|tolerance| Need {
+            shares: solved.indicators().into_iter().map(|own| own * own).collect(),
+            excess: (worst / tolerance).powi(2),
+        });
+        solved.need = need.into_iter().chain(of_fields).reduce(Need::and);
         solved.extras = super::start::extras(result);
         Ok((solved, result.clone()))
     }

@@ -6,6 +6,7 @@ use std::panic::AssertUnwindSafe;
 
 use ndarray::ArrayView2;
 
+use super::adaptation::{self, Need};
 use super::file::CaseFile;
 use super::lines::Line;
 use super::outputs::Outputs;
@@ -21,7 +22,7 @@ use crate::{Error, Result};
 
 /// The last iterate of a case, with its report.
 pub struct Solved {
-    report: Report,
+    pub(super) report: Report,
     /// They are only read, so no panic leaves them half changed.
     equations: AssertUnwindSafe<Discretisation>,
     /// For each field, the factor on its rows in the dual norm.
@@ -32,6 +33,8 @@ pub struct Solved {
     /// Named values at the vertices that follow from the solution.
     derived: Vec<(&'static str, Vec<f64>)>,
     pub(super) extras: saved::Extras,
+    /// What the mesh lacks for the tolerances, if anything.
+    pub(super) need: Option<Need>,
 }
 
 impl Solved {
@@ -46,7 +49,7 @@ impl Solved {
         let domain = case.domain(model.mesh())?;
         report.quantities = case.equation.quantities(model, &domain, &x);
         let (equations, values) = (model.equations().clone(), model.equations().values(&x));
-        outputs.report(model, &x, &values, &mut report);
+        outputs.report(model, &values, &mut report);
         report.warnings.extend(report.converged.then(|| case.equation.doubts(model, &x)).into_iter().flatten());
         let factors = model.row_factors().into_iter().zip(errors).enumerate();
         Ok(Self {
@@ -58,6 +61,7 @@ impl Solved {
             derived: case.equation.vertex_data(model, &domain, &values),
             x: if let Cow::Owned(values) = values { values } else { x },
             extras: Vec::new(),
+            need: None,
         })
     }
 
@@ -133,6 +137,18 @@ impl Solved {
         self.lines.iter().find(|line| line.name == name).ok_or_else(missing)?.write(self.form(), &self.x, out)
     }
 
+    /// Plots the estimated errors against the unknowns of each mesh in [`Report::adaptation`], as SVG.
+    pub fn write_adaptation(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        adaptation::chart(&self.report).write(out)
+    }
+
+    /// Each cell's share of the error in the norm H. Their squares add up.
+    pub(super) fn indicators(&self) -> Vec<f64> {
+        let mut unknowns = self.x.clone();
+        self.equations.to_unknowns(&mut unknowns);
+        self.form().indicators(&unknowns, &self.equations.constraints, &self.scales)
+    }
+
     /// The report and the values of all fields.
     pub(super) fn into_parts(self) -> (Report, Vec<f64>) {
         (self.report, self.x)
@@ -168,9 +184,7 @@ impl Solved {
         let fields: Vec<_> =
             all.iter().map(|(name, components, values)| Array { name, components: *components, values }).collect();
         let points = &mesh.in_space(&mesh.points[..mesh.nodes(order)]);
-        let mut unknowns = self.x.clone();
-        self.equations.to_unknowns(&mut unknowns);
-        let indicators = self.form().indicators(&unknowns, &self.equations.constraints, &self.scales);
+        let indicators = self.indicators();
         let of_cells = [Array { name: "error_indicator", components: 1, values: &indicators }];
         vtu::write(
             out,

@@ -78,6 +78,7 @@ pub(super) fn block_chart(report: &Report) -> Chart {
     Chart {
         title: format!("The residual, block by block{}", if report.converged { "" } else { " (not converged)" }),
         x_label: ITERATIONS,
+        is_x_logarithmic: false,
         y_label: "dual norm",
         curves: curves.collect(),
         marks: Vec::new(),

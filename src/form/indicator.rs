@@ -1,24 +1,13 @@
 //! Where the discretisation error arises: the residual, tested with functions that the elements lack.
 //!
-//! On the edge between the corners a and b, the function of the next degree is ψ = λa λb for linear elements and
-//! ψ = λa λb (λa − λb) for quadratic ones. The error's part along it is about r(ψ) / |ψ| (Bank and Smith).
+//! The error's part along the function ψ of the next degree on an edge is about r(ψ) / |ψ| (Bank and Smith).
 
-use super::Form;
 use super::sweep::Stage;
+use super::{Form, surplus};
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{LANES, Lanes};
 use crate::fem::Constraints;
 use crate::mesh::{At, EDGES, Order, Shape, dot};
-
-/// The function of the next degree on the edge from corner `a` to corner `b`.
-fn next_shape(order: Order, at: &At, [a, b]: [usize; 2]) -> Shape {
-    let [la, lb] = [at.coordinates[a], at.coordinates[b]];
-    let (value, by_a, by_b) = match order {
-        Order::Linear => (la * lb, lb, la),
-        Order::Quadratic => (la * lb * (la - lb), lb * (2.0 * la - lb), la * (la - 2.0 * lb)),
-    };
-    Shape { value, grad: std::array::from_fn(|d| at.gradients[a][d] * by_a + at.gradients[b][d] * by_b) }
-}
 
 impl Form {
     /// Each cell's share of the residual's dual norm at `x`; their squares add up. Each field's rows count with its factor
@@ -34,7 +23,7 @@ impl Form {
                 let (field, [mut residual, mut square]) =
                     (&self.fields[self.components[component].0], [Lanes::ZERO; 2]);
                 for (q, at) in points.iter().enumerate() {
-                    let Shape { value, grad } = next_shape(field.order, at, EDGES[edge]);
+                    let Shape { value, grad } = surplus::shape(field.order, mesh.dim, at, edge);
                     for (k, term) in site.integrand.terms.iter().enumerate().filter(|own| own.1.component == component)
                     {
                         let test = term.slot.checked_sub(1).map_or(Lanes([value; LANES]), |axis| grad[axis]);

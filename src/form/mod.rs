@@ -4,14 +4,15 @@
 //!
 //!   (flux, ∇v) − (source, v) − ⟨flux · n, v⟩ = 0.
 
-mod boundary;
 mod indicator;
 mod jacobian;
 mod matrix;
 mod physics;
 mod point;
+mod product;
 mod sample;
 mod statement;
+mod surplus;
 mod sweep;
 mod symbol;
 
@@ -24,6 +25,7 @@ pub use point::Point;
 pub(crate) use point::symbols;
 pub(crate) use sample::Spot;
 pub(crate) use statement::{BoundaryFlux, FieldSpec, Input, MAX_COMPONENTS, Statement, Term};
+pub(crate) use surplus::{Basis, Slots, Surplus};
 use sweep::{Side, Site, Stage};
 pub use symbol::{Operand, Symbol};
 
@@ -33,6 +35,7 @@ use crate::algebra::simd::{LANES, Lanes};
 use crate::algebra::vector;
 use crate::fem::Field;
 use crate::mesh::{self, Mesh, Order};
+use crate::symbolic::Value;
 use statement::Integrand;
 
 /// Equations on one mesh.
@@ -46,6 +49,8 @@ pub(crate) struct Form {
     pub parameter: f64,
     pub steepness: f64,
     pub statement: Arc<Statement>,
+    /// With it, the fields have the next degree.
+    pub surplus: Option<Surplus>,
     /// Whether some field is linear, and whether some is quadratic.
     has_order: [bool; 2],
     /// That of the cells, and then that of each boundary flux.
@@ -78,6 +83,7 @@ impl Form {
             has_order,
             parameter: statement.parameter,
             steepness: 0.0,
+            surplus: None,
             statement: statement.into(),
             integrands,
             sides,
@@ -94,6 +100,24 @@ impl Form {
     /// Other terms for the same fields, with the same parameter.
     pub fn restated(&self, statement: Statement) -> Self {
         Self { parameter: self.parameter, steepness: self.steepness, ..Self::new(self.mesh.clone(), statement) }
+    }
+
+    /// The same form without the terms in the cells, if it has any others.
+    pub fn boundary_part(&self) -> Option<Self> {
+        let equations = vec![[Value::ZERO; 4]; self.components.len()];
+        (!self.sides.is_empty()).then(|| self.restated(Statement { equations, ..Statement::clone(&self.statement) }))
+    }
+
+    pub fn with_surplus(&self, surplus: Option<Surplus>) -> Self {
+        Self { surplus, ..self.clone() }
+    }
+
+    /// The length of a vector.
+    pub fn size(&self, basis: Basis) -> usize {
+        match basis {
+            Basis::Own => self.unknowns(),
+            Basis::Surplus => self.surplus.as_ref().map_or(0, |own| own.slots.count * self.components.len()),
+        }
     }
 
     /// The same equations on some of the mesh's cells, with no boundary flux.
@@ -128,46 +152,68 @@ impl Form {
     }
 
     pub fn add_residual(&self, x: &[f64], residual: &mut [f64]) {
-        assert_eq!(residual.len(), self.unknowns());
+        self.add_tested(x, Basis::Own, residual);
+    }
+
+    /// Adds the residual against the functions of either basis.
+    pub fn add_tested(&self, x: &[f64], basis: Basis, residual: &mut [f64]) {
+        assert!(residual.len() == self.size(basis) && !residual.is_empty());
         let rows = Shared::new(residual);
         self.sweep(
             x,
             Stage::Terms,
             #[inline(always)]
             |site, weighted| {
-                let (terms, mut done) = (&site.integrand.terms, 0);
-                for own in terms.chunk_by(|a, b| a.component == b.component) {
-                    let (field, mut sums) = (&self.fields[self.field_of(own[0])], [Lanes::ZERO; 10]);
-                    let local = field.order.local_nodes(self.mesh.dim);
-                    for term in own {
-                        for (shapes, value) in
-                            site.shapes(field.order, term.slot).iter().zip(&weighted[done * site.points..])
-                        {
-                            for i in 0..local {
-                                sums[i] += shapes[i] * *value;
-                            }
-                        }
-                        done += 1;
+                let mut weighted = weighted.chunks_exact(site.points);
+                for own in site.integrand.terms.chunk_by(|a, b| a.component == b.component) {
+                    let mut sums = [Lanes::ZERO; 10];
+                    for (term, weighted) in own.iter().zip(&mut weighted) {
+                        site.test(basis, self.order(term.component), term.slot, weighted, &mut sums);
                     }
-                    // SAFETY: there is a row for each unknown, and this is a site of the sweep.
-                    unsafe { self.scatter(site, own[0].component, &sums, &rows) };
+                    // SAFETY: there is a row for each function of this basis, and this is a site of the sweep.
+                    unsafe { self.scatter(site, basis, own[0].component, &sums, &rows) };
                 }
             },
         );
     }
 
-    /// Adds the `sums` of a site's local nodes to one component's rows.
+    /// One component's coefficients on a site's cells.
+    #[inline(always)]
+    fn gather(&self, site: &Site<'_>, basis: Basis, component: usize, values: &[f64]) -> [Lanes; 10] {
+        let (field, own) = self.components[component];
+        match basis {
+            Basis::Own => self.fields[field].component(values, own).gather(&site.batch),
+            Basis::Surplus => {
+                site.locals.gather((self.order(component), self.mesh.dim), values, [component, self.components.len()])
+            }
+        }
+    }
+
+    /// Adds the `sums` of a site's local functions to one component's rows.
     ///
     /// # Safety
-    /// `rows` has one for each unknown, and no other thread works on the site's nodes.
+    /// `rows` has one for each function of the basis, and no other thread works on the site's nodes.
     #[inline(always)]
-    unsafe fn scatter(&self, site: &Site<'_>, component: usize, sums: &[Lanes; 10], rows: &Shared<'_, f64>) {
+    unsafe fn scatter(
+        &self,
+        site: &Site<'_>,
+        basis: Basis,
+        component: usize,
+        sums: &[Lanes; 10],
+        rows: &Shared<'_, f64>,
+    ) {
         let (field, offset) = self.components[component];
         let field = &self.fields[field];
-        for (sum, nodes) in sums[..field.order.local_nodes(self.mesh.dim)].iter().zip(site.batch.nodes) {
+        let (first, stride, places) = match basis {
+            Basis::Own => (field.range.start + offset, field.components, site.batch.nodes),
+            Basis::Surplus => (component, self.components.len(), &site.locals.slots[..]),
+        };
+        for (local, places) in places[..basis.local_count(field.order, self.mesh.dim)].iter().enumerate() {
+            let sum =
+                if basis == Basis::Own { sums[local] } else { sums[local] * site.locals.sign(field.order, local) };
             for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
-                let row = field.range.start + nodes[lane] as usize * field.components + offset;
-                // SAFETY: the row is that of one of the field's nodes, and the rest is the caller's promise.
+                let row = first + places[lane] as usize * stride;
+                // SAFETY: the row is that of one of the site's nodes, edges or triangles, and the rest is the caller's promise.
                 unsafe { rows.write(row, rows.read(row) + sum.0[lane]) };
             }
         }

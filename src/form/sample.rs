@@ -1,7 +1,7 @@
 //! Formulas in the fields at single points, and as fields of their own.
 
 use super::statement::Shown;
-use super::{Form, Input, sweep};
+use super::{Form, Input, surplus, sweep};
 use crate::algebra::parallel;
 use crate::algebra::simd::LANES;
 use crate::mesh::geometry::unit;
@@ -66,7 +66,15 @@ impl Form {
                 at.shapes(order, &mut shapes);
                 let of = |shape: &Shape| term.slot.checked_sub(1).map_or(shape.value, |axis| shape.grad[axis].0[lane]);
                 let nodes = mesh.cell(spot.cell)[..order.local_nodes(mesh.dim)].iter();
-                nodes.zip(&shapes).map(|(&node, shape)| of(shape) * nodal.at_node(mesh.owner(node as usize))).sum()
+                let own = nodes.zip(&shapes).map(|(&node, shape)| of(shape) * nodal.at_node(mesh.owner(node as usize)));
+                let added = self.surplus.iter().filter(|own| !own.values.is_empty()).map(|added| {
+                    let locals = added.slots.locals(mesh, &mesh.batch(spot.cell / LANES));
+                    let values =
+                        locals.gather((order, mesh.dim), &added.values, [term.component, self.components.len()]);
+                    let part = |local: usize| of(&surplus::shape(order, mesh.dim, at, local)) * values[local].0[lane];
+                    (0..surplus::local_count(order, mesh.dim)).map(part).sum::<f64>()
+                });
+                own.chain(added).sum()
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The one loop over cells and facets: it evaluates the formulas at the quadrature points of eight cells at a time.
 
 use super::statement::{BoundaryFlux, Input, Integrand};
+use super::surplus::{self, Basis, Locals};
 use super::{Form, MAX_COMPONENTS, Term};
 use crate::Linearization;
 use crate::algebra::simd::{self, LANES, Lanes};
@@ -55,6 +56,8 @@ pub(super) struct Site<'a> {
     pub flux: Option<usize>,
     pub rule: &'a [Node],
     pub points: usize,
+    /// Only if the form has a surplus.
+    pub locals: &'a Locals,
     shapes: &'a [[Lanes; 10]],
 }
 
@@ -62,9 +65,67 @@ impl Site<'_> {
     /// For each point, the values or one derivative of the shape functions.
     #[inline(always)]
     pub fn shapes(&self, order: Order, slot: usize) -> &[[Lanes; 10]] {
-        &self.shapes[row(order, slot)..][..self.points]
+        self.shapes_in(Basis::Own, order, slot)
+    }
+
+    #[inline(always)]
+    pub fn shapes_in(&self, basis: Basis, order: Order, slot: usize) -> &[[Lanes; 10]] {
+        &self.shapes[basis as usize * ROWS + row(order, slot)..][..self.points]
+    }
+
+    /// Adds to the `sums` of the local functions the integrals of one of their terms times what is `weighted` at the points.
+    #[inline(always)]
+    pub fn test(&self, basis: Basis, order: Order, slot: usize, weighted: &[Lanes], sums: &mut [Lanes; 10]) {
+        #[inline(always)]
+        fn with<const N: usize>(shapes: &[[Lanes; 10]], weighted: &[Lanes], sums: &mut [Lanes; 10]) {
+            let mut own: [Lanes; N] = std::array::from_fn(|i| sums[i]);
+            for (shapes, &value) in shapes.iter().zip(weighted) {
+                for i in 0..N {
+                    own[i] += shapes[i] * value;
+                }
+            }
+            sums[..N].copy_from_slice(&own);
+        }
+        let shapes = self.shapes_in(basis, order, slot);
+        simd::dispatch(
+            #[inline(always)]
+            || match basis.local_count(order, self.batch.dim) {
+                3 => with::<3>(shapes, weighted, sums),
+                4 => with::<4>(shapes, weighted, sums),
+                6 => with::<6>(shapes, weighted, sums),
+                _ => with::<10>(shapes, weighted, sums),
+            },
+        );
+    }
+
+    /// Adds to the `values` at the points one term of the function with these coefficients.
+    #[inline(always)]
+    pub fn interpolate(&self, basis: Basis, order: Order, slot: usize, nodal: &[Lanes; 10], values: &mut [Lanes]) {
+        #[inline(always)]
+        fn with<const N: usize>(shapes: &[[Lanes; 10]], nodal: &[Lanes; 10], values: &mut [Lanes]) {
+            for (value, shapes) in values.iter_mut().zip(shapes) {
+                let mut sum = *value;
+                for i in 0..N {
+                    sum += shapes[i] * nodal[i];
+                }
+                *value = sum;
+            }
+        }
+        let shapes = self.shapes_in(basis, order, slot);
+        simd::dispatch(
+            #[inline(always)]
+            || match basis.local_count(order, self.batch.dim) {
+                3 => with::<3>(shapes, nodal, values),
+                4 => with::<4>(shapes, nodal, values),
+                6 => with::<6>(shapes, nodal, values),
+                _ => with::<10>(shapes, nodal, values),
+            },
+        );
     }
 }
+
+/// The rows of shape functions for one basis.
+const ROWS: usize = 8 * POINTS;
 
 #[inline(always)]
 fn row(order: Order, slot: usize) -> usize {
@@ -86,6 +147,20 @@ fn store_shapes(at: &At, dim: usize, order: Order, with_values: bool, shapes: &m
         for edge in 0..order.local_nodes(dim) - dim - 1 {
             let [a, b] = EDGES[edge];
             slopes[dim + 1 + edge] = at.gradients[a][d] * (4.0 * l[b]) + at.gradients[b][d] * (4.0 * l[a]);
+        }
+    }
+}
+
+/// Likewise for the functions of the surplus.
+#[inline(always)]
+fn store_surplus(at: &At, dim: usize, order: Order, with_values: bool, shapes: &mut [[Lanes; 10]]) {
+    for local in 0..surplus::local_count(order, dim) {
+        let shape = surplus::shape(order, dim, at, local);
+        if with_values {
+            shapes[row(order, 0)][local] = Lanes([shape.value; LANES]);
+        }
+        for d in 0..dim {
+            shapes[row(order, 1 + d)][local] = shape.grad[d];
         }
     }
 }
@@ -115,7 +190,9 @@ struct Work {
     rule: *const Node,
     weights: [Lanes; POINTS],
     normals: [Vector; POINTS],
-    nodal: Vec<[Lanes; 10]>,
+    /// For each component, its coefficients in either basis.
+    nodal: Vec<[[Lanes; 10]; 2]>,
+    locals: Locals,
     registers: Registers,
     results: Vec<Lanes>,
 }
@@ -143,11 +220,12 @@ impl Form {
                 return;
             }
             let mut work = Work {
-                shapes: vec![[Lanes::ZERO; 10]; 8 * POINTS],
+                shapes: vec![[Lanes::ZERO; 10]; ROWS << usize::from(self.surplus.is_some())],
                 rule: std::ptr::null(),
                 weights: [Lanes::ZERO; POINTS],
                 normals: [[Lanes::ZERO; 3]; POINTS],
-                nodal: vec![[Lanes::ZERO; 10]; MAX_COMPONENTS],
+                nodal: vec![[[Lanes::ZERO; 10]; 2]; self.components.len()],
+                locals: Locals::default(),
                 registers: Registers::default(),
                 results: Vec::new(),
             };
@@ -157,7 +235,16 @@ impl Form {
                 let integrand = &self.integrands[flux.map_or(0, |own| 1 + own)];
                 self.evaluate(x, stage, (&batch, side, rule, integrand), &mut work);
                 let lanes = side.map_or(std::array::from_fn(|lane| lane < batch.len), |side| side.lanes);
-                let site = Site { batch, lanes, integrand, flux, rule, points: rule.len(), shapes: &work.shapes };
+                let site = Site {
+                    batch,
+                    lanes,
+                    integrand,
+                    flux,
+                    rule,
+                    points: rule.len(),
+                    locals: &work.locals,
+                    shapes: &work.shapes,
+                };
                 simd::dispatch_indexed(
                     #[inline(always)]
                     || body(&site, &work.results),
@@ -172,7 +259,7 @@ impl Form {
         let degree_of = |term: &Term| 1 + self.order(term.component) as usize - usize::from(term.slot > 0);
         let degrees = match stage {
             Stage::Centres => [1; 2],
-            _ if self.mesh.radial.is_some() => [5; 2],
+            _ if self.mesh.radial.is_some() || self.surplus.is_some() => [5; 2],
             Stage::Slopes(_) if cells.formulas.iter().all(|slope| slope.as_constant().is_some()) => {
                 [cells.pairs.iter().map(|pair| pair.iter().map(degree_of).sum()).max().unwrap_or(0), 5]
             }
@@ -202,7 +289,8 @@ impl Form {
                     #[inline(always)]
                     |batch| {
                         self.measure(batch, side, rule, work);
-                        let Work { shapes, weights, normals, nodal, registers, results, .. } = work;
+                        let Work { shapes, weights, normals, nodal, locals, registers, results, .. } = work;
+                        let added = self.surplus.as_ref().map(|own| &own.values[..]).filter(|own| !own.is_empty());
                         let mut gathered = [false; MAX_COMPONENTS];
                         tape.run(
                             rule.len() * LANES,
@@ -217,14 +305,29 @@ impl Form {
                                 let (field, own) = self.components[term.component];
                                 let (field, nodal) = (&self.fields[field], &mut nodal[term.component]);
                                 if !std::mem::replace(&mut gathered[term.component], true) {
-                                    *nodal = field.component(x, own).gather(batch);
+                                    nodal[0] = field.component(x, own).gather(batch);
+                                    if let Some(values) = added {
+                                        nodal[1] = locals.gather(
+                                            (field.order, batch.dim),
+                                            values,
+                                            [term.component, self.components.len()],
+                                        );
+                                    }
                                 }
                                 let shapes = &shapes[row(field.order, term.slot)..];
                                 match field.order {
-                                    Order::Linear => combine(batch.dim + 1, shapes, nodal, out),
+                                    Order::Linear => combine(batch.dim + 1, shapes, &nodal[0], out),
                                     Order::Quadratic => {
-                                        combine(Order::Quadratic.local_nodes(batch.dim), shapes, nodal, out)
+                                        combine(Order::Quadratic.local_nodes(batch.dim), shapes, &nodal[0], out)
                                     }
+                                }
+                                if added.is_some() {
+                                    let mut more = [[0.0; LANES]; POINTS];
+                                    let count = Basis::Surplus.local_count(field.order, batch.dim);
+                                    combine(count, &shapes[ROWS..], &nodal[1], &mut more[..out.len()]);
+                                    out.iter_mut()
+                                        .zip(more)
+                                        .for_each(|(out, more)| *out = (Lanes(*out) + Lanes(more)).0);
                                 }
                             },
                         );
@@ -254,6 +357,9 @@ impl Form {
     fn measure(&self, batch: &Batch<'_>, side: Option<&Side>, rule: &[Node], work: &mut Work) {
         let is_new = !std::ptr::eq(std::mem::replace(&mut work.rule, rule.as_ptr()), rule.as_ptr());
         let mut at = batch.at(&rule[0]);
+        if let Some(surplus) = &self.surplus {
+            work.locals = surplus.slots.locals(&self.mesh, batch);
+        }
         for (q, node) in rule.iter().enumerate() {
             if batch.is_uniform() {
                 (at.coordinates, at.weight) = (node.0, batch.volume() * node.1);
@@ -273,6 +379,10 @@ impl Form {
             }
             if self.has_order[Order::Quadratic as usize] {
                 store_shapes(&at, batch.dim, Order::Quadratic, is_new, &mut work.shapes[q..]);
+            }
+            if self.surplus.is_some() {
+                store_surplus(&at, batch.dim, Order::Linear, is_new, &mut work.shapes[ROWS + q..]);
+                store_surplus(&at, batch.dim, Order::Quadratic, is_new, &mut work.shapes[ROWS + q..]);
             }
         }
     }

@@ -21,6 +21,7 @@ pub(crate) struct Chart {
     pub title: String,
     pub x_label: &'static str,
     pub y_label: &'static str,
+    pub is_x_logarithmic: bool,
     pub curves: Vec<Curve>,
     pub marks: Vec<Mark>,
     /// Lines of text below the chart.
@@ -56,6 +57,8 @@ pub(crate) struct Mark {
 
 /// The ranges of the axes, and where the plot begins on the page.
 struct Frame {
+    /// The least count, if their axis is logarithmic.
+    first: Option<usize>,
     last: usize,
     decades: [i32; 2],
     top: f64,
@@ -63,7 +66,9 @@ struct Frame {
 
 impl Frame {
     fn x(&self, x: usize) -> f64 {
-        LEFT + 10.0 + (RIGHT - LEFT - 20.0) * x as f64 / self.last as f64
+        let [x, last] =
+            [x, self.last].map(|own| self.first.map_or(own as f64, |first| (own as f64 / first as f64).ln()));
+        LEFT + 10.0 + (RIGHT - LEFT - 20.0) * x / last
     }
 
     fn y(&self, value: f64) -> f64 {
@@ -129,7 +134,9 @@ impl Chart {
         // The slack keeps rings and dots off the frame.
         let ranges = exponents.map(|exponent| [(exponent - 0.1).floor() as i32, (exponent + 0.1).ceil() as i32]);
         let decades = ranges.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or([-1, 0]);
-        Frame { last, decades, top: 46.0 }
+        let least = points().map(|point| point.x).min().filter(|_| self.is_x_logarithmic);
+        let first = least.map(|least| 10usize.pow(least.max(1).ilog10()));
+        Frame { first, last: last.max(2 * first.unwrap_or(0)), decades, top: 46.0 }
     }
 
     /// Puts each mark's label beside its line, in the lowest row that has room.
@@ -156,7 +163,11 @@ impl Chart {
             let label = if exponent == 0 { "1".into() } else { format!("1e{exponent}") };
             text(out, [LEFT - 6.0, y + 4.0], r#"text-anchor="end" font-size="12""#, &label)?;
         }
-        for count in (0..=frame.last).step_by(tick_step(frame.last)) {
+        let counts: Vec<usize> = match frame.first {
+            Some(first) => (0..10).flat_map(|decade| [1, 3].map(|own| own * first * 10usize.pow(decade))).collect(),
+            None => (0..=frame.last).step_by(tick_step(frame.last)).collect(),
+        };
+        for count in counts.into_iter().filter(|&own| own <= frame.last) {
             let x = frame.x(count);
             line(out, [x, bottom], [x, bottom + 5.0], FAINT_INK, 1.0)?;
             text(out, [x, bottom + 19.0], r#"text-anchor="middle" font-size="12""#, &count.to_string())?;

@@ -11,6 +11,9 @@ pub(crate) const NONE: u32 = u32::MAX;
 /// The corners joined by each edge of a simplex, in VTK's order. A triangle has the first three.
 pub(crate) const EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]];
 
+/// The edges of a tetrahedron's triangles, which lie opposite its corners from the last to the first.
+pub(crate) const SIDES: [[usize; 3]; 4] = [[0, 1, 2], [0, 3, 4], [2, 3, 5], [1, 4, 5]];
+
 /// Up to `N` corners in rising order, padded with [`NONE`]: a key for the cell or facet that has them.
 pub(crate) fn sorted<const N: usize>(corners: impl IntoIterator<Item = u32>) -> [u32; N] {
     let mut key = [NONE; N];

@@ -1,6 +1,7 @@
 //! Simplex meshes: their cells and groups, their repair and their refinement.
 
 mod axis;
+mod bisect;
 mod boundary;
 mod boxes;
 mod cell;
@@ -25,7 +26,7 @@ mod survey;
 pub(crate) use boundary::{Facet, FacetPoint};
 pub(crate) use boxes::box_mesh;
 pub(crate) use cell::{At, Batch, Order, Shape, Vector, dot, node_coordinates};
-pub(crate) use description::{EDGES, MeshDescription, NONE, Point, Regions, TaggedFacet, sorted};
+pub(crate) use description::{EDGES, MeshDescription, NONE, Point, Regions, SIDES, TaggedFacet, sorted};
 pub(crate) use locate::{Location, Locator};
 pub(crate) use mixed::{MixedMesh, Polytope, PolytopeKind};
 pub(crate) use numbering::cell_order;

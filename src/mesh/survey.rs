@@ -80,3 +80,32 @@ impl Mesh {
         (180.0 - widest.0.min(1.0).acos().to_degrees(), self.position(widest.1, &self.centre()))
     }
 }
+
+impl Mesh {
+    /// A place where flat facets seem to stand for a curved wall: they meet at slight angles, and do so at several places.
+    pub fn polygonal_place(&self) -> Option<super::Point> {
+        use super::geometry::distance;
+        // The distance between two unit normals, from a hundredth of a degree to 35 degrees.
+        const SLIGHT: std::ops::Range<f64> = 2e-4..0.6;
+        let mut rims = Vec::new();
+        for facet in self.boundary.iter().filter(|facet| !self.curved[facet.cell]) {
+            let normal = facet.normal(self, &facet.centre(self.dim));
+            rims.extend(
+                facet.nodes(self).filter(|&node| (node < self.vertices) == (self.dim == 2)).map(|node| (node, normal)),
+            );
+        }
+        rims.sort_by_key(|own| own.0);
+        let kinks = rims
+            .chunk_by(|a, b| a.0 == b.0)
+            .filter(|own| own.len() == 2 && SLIGHT.contains(&distance(&own[0].1, &own[1].1)));
+        // A ramp or a roof has few directions, however many facets it has.
+        let (mut directions, mut places) = (Vec::<super::Point>::new(), kinks.flatten());
+        let is_many = |own: &&(usize, super::Point)| {
+            if directions.iter().all(|other| distance(other, &own.1) > SLIGHT.start) {
+                directions.push(own.1);
+            }
+            directions.len() > 5
+        };
+        places.find(is_many).map(|own| self.points[own.0])
+    }
+}

@@ -4,10 +4,11 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use crate::Norm;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::Constraints;
-use crate::form::{Form, Jacobian};
+use crate::form::{Form, Input, Jacobian, Statement, Surplus, Term};
 use crate::mesh::geometry::plus;
 use crate::mesh::{Facet, Order, Point, quadrature};
 
@@ -77,6 +78,31 @@ impl Discretisation {
             self.known().into_iter().for_each(|known| vector::axpy(pressures, -1.0, &known[..self.form.mesh.vertices]));
         }
         self.constraints.impose(x);
+    }
+
+    /// Moves `x` along the `norm`'s null vectors until, with any `surplus`, it is orthogonal to them in L2. So a free constant gives
+    /// the mean zero.
+    pub fn level(&self, norm: &Norm, x: &mut [f64], surplus: Option<&Surplus>) {
+        let mut vectors: Vec<Vec<f64>> = norm.null_vectors().map(<[f64]>::to_vec).collect();
+        if vectors.is_empty() {
+            return;
+        }
+        let mut statement = Statement::new(self.form.statement.fields.clone());
+        for (component, terms) in statement.equations.iter_mut().enumerate() {
+            terms[0] = statement.graph.input(Input::Unknown(Term { component, slot: 0 }).index());
+        }
+        let mass = self.form.restated(statement);
+        let [mut moments, mut image] = [(); 2].map(|()| vec![0.0; x.len()]);
+        mass.with_surplus(surplus.cloned()).residual(x, &mut moments);
+        while let Some(own) = vectors.pop() {
+            mass.residual(&own, &mut image);
+            let square = vector::dot(&own, &image);
+            vector::axpy(x, -vector::dot(&own, &moments) / square, &own);
+            for other in &mut vectors {
+                let overlap = vector::dot(other, &image) / square;
+                vector::axpy(other, -overlap, &own);
+            }
+        }
     }
 
     /// The force of the pressure's known part on some facets, with each component times a weight at the nodes; over the density.

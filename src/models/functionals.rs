@@ -2,23 +2,98 @@
 //!
 //! Each is a weighted sum of the residual of some form on the same fields.
 
+use std::sync::Arc;
+
 use super::Discretisation;
-use crate::Result;
 use crate::algebra::vector;
 use crate::fem::{Condition, Function};
-use crate::form::{BoundaryFlux, Statement};
+use crate::form::{Basis, BoundaryFlux, Form, Spot, Statement, Surplus};
 use crate::symbolic::{Formula, Value};
+use crate::{Linearization, Result};
 
-impl Discretisation {
-    /// The residual of other terms at `x`.
-    fn residual_of(&self, statement: Statement, x: &[f64]) -> Vec<f64> {
-        let mut residual = vec![0.0; x.len()];
-        self.form.restated(statement).add_residual(x, &mut residual);
-        residual
+pub(crate) struct Functional {
+    form: Form,
+    way: Way,
+    /// Whether the form takes the fields' physical values, rather than the unknowns.
+    takes_values: bool,
+}
+
+enum Way {
+    /// The form's residual times these weights, plus a constant.
+    Weighted(Vec<f64>, f64),
+    /// A value of the form's graph at one point.
+    Sampled(Value, Spot),
+}
+
+/// The step of a difference quotient, over the largest unknown of its field.
+const STEP: f64 = 1e-7;
+
+impl Functional {
+    /// Its value at the unknowns `x`, with any `surplus` added to them.
+    pub fn at(&self, equations: &Discretisation, x: &[f64], surplus: Option<&Surplus>) -> f64 {
+        let (mut surplus, x) = (surplus.cloned(), if self.takes_values { equations.values(x) } else { x.into() });
+        for own in surplus.iter_mut().filter(|_| self.takes_values && equations.unit(1) != 1.0) {
+            let fields = self.form.components.iter().cycle();
+            own.values =
+                Arc::new(own.values.iter().zip(fields).map(|(own, field)| own * equations.unit(field.0)).collect());
+        }
+        let form = self.form.with_surplus(surplus);
+        match &self.way {
+            Way::Sampled(value, spot) => form.sample(&form.statement.graph, &[*value], &[*spot], &x)[0],
+            Way::Weighted(weights, constant) => {
+                let mut residual = vec![0.0; x.len()];
+                form.add_residual(&x, &mut residual);
+                constant + vector::dot(weights, &residual)
+            }
+        }
     }
 
-    /// The integral of a formula in the fields' `values`, over the cells or else over these boundary `facets`.
-    pub fn integral(&self, formula: &Formula, facets: Option<&[usize]>, values: &[f64]) -> f64 {
+    /// Its derivatives at `x`, by the unknowns and by the numbers of a `surplus` of zero. A point value is given none of the latter.
+    pub fn gradient(&self, equations: &Discretisation, x: &[f64], surplus: &Surplus) -> [Vec<f64>; 2] {
+        let form = self.form.with_surplus(Some(surplus.clone()));
+        let mut x = if self.takes_values { equations.values(x).into_owned() } else { x.to_vec() };
+        let mut both = [Basis::Own, Basis::Surplus].map(|basis| vec![0.0; form.size(basis)]);
+        match &self.way {
+            Way::Weighted(weights, _) => {
+                for (basis, own) in [Basis::Own, Basis::Surplus].into_iter().zip(&mut both) {
+                    form.add_product((&x, Linearization::Newton, true), &[(Basis::Own, weights)], &mut [(basis, own)]);
+                }
+            }
+            Way::Sampled(value, spot) => {
+                let (mesh, at) =
+                    (&*form.mesh, |x: &[f64]| form.sample(&form.statement.graph, &[*value], &[*spot], x)[0]);
+                for (component, field) in form.components.iter().map(|own| &form.fields[own.0]).enumerate() {
+                    let step = STEP
+                        * x[field.range.clone()].iter().fold(f64::MIN_POSITIVE.sqrt(), |most, own| own.abs().max(most));
+                    for &node in &mesh.cell(spot.cell)[..field.order.local_nodes(mesh.dim)] {
+                        let (place, before) = (form.place(component, mesh.owner(node as usize)), at(&x));
+                        x[place] += step;
+                        both[0][place] = (at(&x) - before) / step;
+                    }
+                }
+            }
+        }
+        for (component, &(field, c)) in form.components.iter().enumerate().filter(|_| self.takes_values) {
+            let ([own, added], rows) = (&mut both, &form.fields[field]);
+            let own = own[rows.range.clone()][c..].iter_mut().step_by(rows.components);
+            own.chain(added[component..].iter_mut().step_by(form.components.len()))
+                .for_each(|own| *own *= equations.unit(field));
+        }
+        both
+    }
+}
+
+impl Discretisation {
+    /// A formula in the fields at one point.
+    pub fn point_value(&self, formula: &Formula, spot: Spot) -> Functional {
+        let mut statement = Statement::clone(&self.form.statement);
+        let way = Way::Sampled(statement.value_of(formula), spot);
+        statement.equations.fill([Value::ZERO; 4]);
+        Functional { form: self.form.restated(statement), way, takes_values: true }
+    }
+
+    /// The integral of a formula in the fields, over the cells or else over these boundary `facets`.
+    pub fn integral(&self, formula: &Formula, facets: Option<&[usize]>) -> Functional {
         let mut statement = Statement::clone(&self.form.statement);
         let (value, first) = (statement.value_of(formula), &self.form.fields[0]);
         statement.equations.fill([Value::ZERO; 4]);
@@ -28,17 +103,20 @@ impl Discretisation {
             statement.equations[0][0] = value;
         }
         // The shape functions add up to one.
-        0.0 - self.residual_of(statement, values)[first.range.clone()].iter().step_by(first.components).sum::<f64>()
+        let mut weights = vec![0.0; self.form.unknowns()];
+        weights[first.range.clone()].iter_mut().step_by(first.components).for_each(|own| *own = -1.0);
+        Functional { form: self.form.restated(statement), way: Way::Weighted(weights, 0.0), takes_values: true }
     }
 
-    /// The integral over these boundary `facets` of a field's outward flux, with each component times its weight.
+    /// The integral over these boundary `facets` of a field's outward flux, with each component times its weight and
+    /// times `sign`.
     ///
-    /// The residual of the unknowns `x` gives it to a higher order than the flux itself does. Where the facets touch others, the
+    /// The residual gives it to a higher order than the flux itself does. Where the facets touch others, the
     /// shape functions on the rim reach over those too, and what passes there is taken off again.
-    pub fn flux(&self, field: usize, facets: &[usize], weights: &[Function], x: &[f64]) -> Result<f64> {
+    pub fn flux(&self, field: usize, facets: &[usize], weights: &[Function], sign: f64) -> Result<Functional> {
         let (mesh, rows, conditions) =
             (&*self.form.mesh, &self.form.fields[field], &self.constraints[field].conditions);
-        let (mut tests, mut is_own) = (vec![0.0; x.len()], vec![false; mesh.boundary.len()]);
+        let (mut tests, mut is_own) = (vec![0.0; self.form.unknowns()], vec![false; mesh.boundary.len()]);
         facets.iter().for_each(|&facet| is_own[facet] = true);
         let nodes = facets
             .iter()
@@ -67,7 +145,10 @@ impl Discretisation {
             .fluxes
             .iter_mut()
             .for_each(|flux| flux.facets.retain(|&facet| !is_own[facet] && !is_evaluated(facet)));
-        let unstated = BoundaryFlux { terms: statement.unstated_flux.clone(), facets: facets.to_vec() };
+        let terms = statement.unstated_flux.clone().into_iter();
+        let terms =
+            terms.map(|(component, flux)| (component, statement.graph.chain(Value::constant(-1.0), flux))).collect();
+        statement.fluxes.push(BoundaryFlux { terms, facets: facets.to_vec() });
         let (first, names) =
             (self.form.components.partition_point(|own| own.0 < field), statement.fields[field].components.clone());
         let statement = statement.with(|at| {
@@ -75,14 +156,14 @@ impl Discretisation {
             at.boundary_flux(&beside.collect::<Vec<_>>(), fluxes.collect::<Vec<_>>());
             Ok(())
         })?;
-        let unstated = Statement {
-            equations: vec![[Value::ZERO; 4]; statement.equations.len()],
-            fluxes: vec![unstated],
-            ..statement.clone()
-        };
-        let [stated, unstated] = [statement, unstated].map(|own| vector::dot(&tests, &self.residual_of(own, x)));
         let own = facets.iter().map(|&facet| &mesh.boundary[facet]).filter(|_| field == 0);
         let known: f64 = self.known_force(own, |node, c| rows.component(&tests, c).at_node(node)).iter().sum();
-        Ok(self.flux_unit(field) * (stated - unstated - known))
+        let factor = sign * self.flux_unit(field);
+        vector::scale(&mut tests, factor);
+        Ok(Functional {
+            form: self.form.restated(statement),
+            way: Way::Weighted(tests, -factor * known),
+            takes_values: false,
+        })
     }
 }

@@ -11,6 +11,7 @@ pub(crate) mod linear;
 mod local;
 mod peclet;
 mod quantities;
+pub(crate) mod richer;
 mod stabilisation;
 mod state_control;
 mod state_control_rhss;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 pub(crate) use discretisation::{Discretisation, Pressure};
 pub(crate) use faults::{ConditionFault, EquationFault, FaultyPart};
 pub(crate) use flow::{ADVICE as FLOW_ADVICE, Flow, FlowData, PATIENCE as FLOW_PATIENCE};
+pub(crate) use functionals::Functional;
 pub use quantities::{Probe, Quantities};
 pub(crate) use state_control::{StateControl, StateControlData};
 
@@ -27,7 +29,7 @@ use crate::algebra::sparse::Csr;
 use crate::fem::{ErrorEstimate, Field, Function};
 use crate::mesh::{Mesh, Order};
 use crate::precond::{Cost, Elimination};
-use crate::{Problem, Result};
+use crate::{Linearization, Problem, Request, Result, System};
 
 /// A PDE discretised on one mesh.
 ///
@@ -53,6 +55,11 @@ pub(crate) trait Model: Problem + Send {
     /// The residual of all rows, those of given values included, without those factors.
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {
         self.equations().form.residual(x, residual);
+    }
+
+    /// The transpose of the Newton matrix at `x`, with a preconditioner. The default suits a symmetric one.
+    fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
+        self.linearize(x, Request { reuse_preconditioner: true, ..Request::new(Linearization::Newton) })
     }
 
     /// What a user should know of how the case is treated.

@@ -60,7 +60,10 @@ fn write(solved: &Solved, out: &Output) -> Result<String> {
         ("history.csv", &|file| files::write_history(solved.report(), file)),
         ("report.json", &|file| files::write_report(solved.report(), file)),
     ];
-    let all: Vec<_> = lines.iter().map(|(name, line)| (name.as_str(), line as Contents<'_>)).chain(fixed).collect();
+    let plot: (&str, Contents<'_>) = ("adaptation.svg", &|file| solved.write_adaptation(file));
+    let plot = Some(plot).filter(|_| !solved.report().adaptation.is_empty());
+    let all: Vec<_> =
+        lines.iter().map(|(name, line)| (name.as_str(), line as Contents<'_>)).chain(plot).chain(fixed).collect();
     out.write(&all)?;
     let names: Vec<&str> = all[..all.len() - 1].iter().map(|file| file.0).collect();
     Ok(format!("Wrote {} and report.json in {}", names.join(", "), out.path().display()))

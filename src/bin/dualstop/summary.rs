@@ -40,7 +40,9 @@ pub fn of(report: &Report) -> String {
         add("estimated relative errors", shares.collect::<Vec<_>>().join(", "));
     }
 
-    report.results.iter().for_each(|(name, result)| add(name, quantity(result.value)));
+    report.results.iter().for_each(|(name, result)| {
+        add(name, result.error.map_or_else(|| quantity(result.value), |_| result.to_string()))
+    });
     let quantities = &report.quantities;
     if let Some(energy) = quantities.kinetic_energy {
         add("kinetic energy", quantity(energy));

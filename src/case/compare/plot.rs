@@ -50,6 +50,7 @@ impl Comparison {
         Ok(Chart {
             title: format!("Where each rule stops ({} unknowns)", report.unknowns),
             x_label: ITERATIONS,
+            is_x_logarithmic: false,
             y_label: "absolute norm",
             curves: residuals.into_iter().chain(errors).collect(),
             marks: self.runs.iter().map(|run| mark(run, &names)).collect(),

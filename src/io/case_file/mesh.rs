@@ -13,6 +13,8 @@ const EMBEDDED_PREFIX: &str = "builtin:";
 const MAX_CELLS_PER_AXIS: u32 = 10_000_000;
 /// One more refinement would cut a single triangle into 2^32.
 const MAX_REFINE: u32 = 15;
+/// The default, which ends the pursuit of a result that is zero or infinite.
+const MAX_UNKNOWNS: usize = 2_000_000;
 
 /// The name and the content of a mesh file inside the program.
 pub(crate) type EmbeddedMesh = (&'static str, &'static [u8]);
@@ -24,6 +26,9 @@ pub(crate) struct MeshSpec {
     pub refine: usize,
     /// For a body of revolution, the coordinate that is the distance from its axis.
     pub radial: Option<Placed<usize>>,
+    /// The fields' relative error that local refinement is to reach, and the size at which that ends.
+    pub tolerance: Option<f64>,
+    pub max_unknowns: usize,
     /// The key `file` or `cells`.
     pub place: Place,
     /// The key that sets the size last: `refine` if it refines, and otherwise `place`.
@@ -47,7 +52,8 @@ pub(crate) enum MeshSource {
 
 impl MeshSpec {
     pub(crate) fn read(root: &Table<'_>, scope: &Scope, folder: &Path, embedded: &[EmbeddedMesh]) -> Result<Self> {
-        let mesh = root.section("mesh", &["file", "box", "cells", "refine", "axisymmetric"])?;
+        let mesh =
+            root.section("mesh", &["file", "box", "cells", "refine", "axisymmetric", "tolerance", "max_unknowns"])?;
         let (source, node) = match (mesh.get("file"), mesh.get("box"), mesh.get("cells")) {
             (Some(file), None, None) => (read_file(file, folder, embedded)?, file),
             (None, Some(bounds), Some(cells)) => (read_box(bounds, cells, scope)?, cells),
@@ -63,7 +69,10 @@ impl MeshSpec {
         let refine = mesh.read("refine", |node| scope.count(node, 0..=MAX_REFINE))?.unwrap_or(0);
         let size_place = mesh.get("refine").filter(|_| refine > 0).unwrap_or(node).place.clone();
         let radial = mesh.read("axisymmetric", |node| Ok(node.placed(node.choice(&[("x", 1), ("y", 0)])?)))?;
-        Ok(Self { source, refine, radial, place: node.place.clone(), size_place })
+        let tolerance = mesh.read("tolerance", |node| scope.positive(node))?;
+        let max_unknowns =
+            mesh.read("max_unknowns", |node| scope.count(node, 1..=1_000_000_000))?.unwrap_or(MAX_UNKNOWNS);
+        Ok(Self { source, refine, radial, tolerance, max_unknowns, place: node.place.clone(), size_place })
     }
 }
 

@@ -19,6 +19,7 @@ pub(crate) struct OutputSpec {
     /// For the picture of a 3D solution, the axis across the section and the coordinate along it.
     pub section: Option<Placed<(usize, f64)>>,
     pub results: Vec<ResultSpec>,
+    pub error_bars: bool,
 }
 
 /// Evenly spaced samples from one point to another.
@@ -33,6 +34,8 @@ pub(crate) struct LineSpec {
 pub(crate) struct ResultSpec {
     pub name: String,
     pub kind: ResultKind,
+    /// The relative error that refinement is to reach.
+    pub tolerance: Option<f64>,
     /// The key that names its kind.
     pub place: Place,
 }
@@ -50,7 +53,7 @@ pub(crate) enum ResultKind {
 
 impl OutputSpec {
     pub fn read(root: &Table<'_>, scope: &Scope, fields: &[&str]) -> Result<Self> {
-        let output = root.section("output", &["probes", "lines", "section"])?;
+        let output = root.section("output", &["probes", "lines", "section", "error_bars"])?;
         let probes =
             output.read("probes", |node| node.list("a list of points, such as [[0.5, 0.5]]"))?.unwrap_or_default();
         let section = output.read("section", |node| match node.table()?.only("axis", &["x", "y", "z"])?.entries {
@@ -66,16 +69,20 @@ impl OutputSpec {
                 .place
                 .error("the names of two lines differ only in case, so their files may clash"));
         }
+        let results: Vec<ResultSpec> =
+            root.table("results")?.entries.iter().map(|entry| result(entry, scope, fields)).collect::<Result<_>>()?;
+        let error_bars = output.read("error_bars", |node| match node.flag()? {
+            false if results.iter().any(|own| own.tolerance.is_some()) => {
+                Err(node.place.error("a result's `tolerance` needs its error bar; remove one of the two"))
+            }
+            flag => Ok(flag),
+        })?;
         Ok(Self {
             probes: probes.iter().map(|node| point(node, scope, "probes = [[0.5, 0.5]]")).collect::<Result<_>>()?,
             lines,
             section,
-            results: root
-                .table("results")?
-                .entries
-                .iter()
-                .map(|entry| result(entry, scope, fields))
-                .collect::<Result<_>>()?,
+            results,
+            error_bars: error_bars.unwrap_or(true),
         })
     }
 }
@@ -98,12 +105,15 @@ fn line(entry: &Entry, scope: &Scope) -> Result<LineSpec> {
 
 fn result(entry: &Entry, scope: &Scope, fields: &[&str]) -> Result<ResultSpec> {
     const KINDS: [&str; 4] = ["force", "integral", "value", "inflow"];
-    let table = entry.node.table()?.only("key", &[&KINDS[..], &["on", "where", "at"]].concat())?;
+    let table = entry.node.table()?.only("key", &[&KINDS[..], &["on", "where", "at", "tolerance"]].concat())?;
     let (key, node) = match KINDS.iter().filter_map(|&key| Some((key, table.get(key)?))).collect::<Vec<_>>()[..] {
         [only] => only,
         _ => return Err(table.place.error("give exactly one of `force`, `integral`, `value` and `inflow`")),
     };
-    let table = table.only("key", &if key == "value" { vec![key, "at"] } else { vec![key, "on", "where"] })?;
+    let table = table.only(
+        "key",
+        &if key == "value" { vec![key, "at", "tolerance"] } else { vec![key, "on", "where", "tolerance"] },
+    )?;
     let kind = match key {
         "force" => ResultKind::Force(Shape::Vector.read(node, scope)?, Selector::require(&table, scope)?),
         "integral" => ResultKind::Integral(scope.term(node)?, Selector::read(&table, scope)?),
@@ -116,5 +126,6 @@ fn result(entry: &Entry, scope: &Scope, fields: &[&str]) -> Result<ResultSpec> {
             Selector::require(&table, scope)?,
         ),
     };
-    Ok(ResultSpec { name: entry.name.clone(), kind, place: node.place.clone() })
+    let tolerance = table.read("tolerance", |node| scope.positive(node))?;
+    Ok(ResultSpec { name: entry.name.clone(), kind, tolerance, place: node.place.clone() })
 }

@@ -16,7 +16,7 @@ use start::Typical;
 use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioning, faults, local, peclet};
 use crate::algebra::{parallel, vector};
 use crate::fem::{Function, Scalar};
-use crate::form::Input;
+use crate::form::{Input, Jacobian};
 use crate::{DifferenceQuotient, Error, Linearization, Norm, Problem, Request, Result, System, operator_fn};
 use coefficients::{Coefficients, Part};
 
@@ -109,6 +109,25 @@ impl Derived {
         let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &scaling, levels)?;
         Ok(Self { equations, laplacians, choices, path: hints.path, peclet, start, scaling, preconditioners })
     }
+
+    /// The system with this matrix, which is one at `x`.
+    fn system<'a>(&'a mut self, x: &'a [f64], jacobian: Jacobian, request: Request) -> Result<System<'a>> {
+        self.preconditioners.renew((&self.equations, &self.scaling), (x, &jacobian), request)?;
+        let equations = &self.equations;
+        let mut system: System<'a> = match self.choices.jacobian_free && request.linearization == Linearization::Newton
+        {
+            true => DifferenceQuotient::new(&*self, x)?.into(),
+            false => System::new(operator_fn(x.len(), move |update, residual| {
+                jacobian.multiply(&equations.form, update, residual);
+                equations.constraints.clear(residual);
+                Ok(())
+            })),
+        };
+        // Of the preconditioners, only the norm is known to be symmetric and definite.
+        system.needs_gmres =
+            self.preconditioners.current.is_some() && self.choices.preconditioning != Preconditioning::None;
+        Ok(self.preconditioners.current.iter().fold(system, System::preconditioner))
+    }
 }
 
 impl Scaling {
@@ -160,21 +179,7 @@ impl Problem for Derived {
             ));
         }
         let jacobian = self.equations.form.jacobian(x, &self.row_factors(), request.linearization);
-        self.preconditioners.renew((&self.equations, &self.scaling), (x, &jacobian), request)?;
-        let equations = &self.equations;
-        let mut system: System<'a> = match self.choices.jacobian_free && request.linearization == Linearization::Newton
-        {
-            true => DifferenceQuotient::new(&*self, x)?.into(),
-            false => System::new(operator_fn(x.len(), move |update, residual| {
-                jacobian.multiply(&equations.form, update, residual);
-                equations.constraints.clear(residual);
-                Ok(())
-            })),
-        };
-        // Of the preconditioners, only the norm is known to be symmetric and definite.
-        system.needs_gmres =
-            self.preconditioners.current.is_some() && self.choices.preconditioning != Preconditioning::None;
-        Ok(self.preconditioners.current.iter().fold(system, System::preconditioner))
+        self.system(x, jacobian, request)
     }
 
     fn set_parameter(&mut self, value: f64) -> Result<()> {
@@ -202,6 +207,13 @@ impl Model for Derived {
 
     fn row_factors(&self) -> Vec<f64> {
         factors(&self.scaling.roles)
+    }
+
+    /// It leaves its preconditioner behind, so the model is not to be solved again.
+    fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
+        (self.preconditioners.current, self.choices.jacobian_free) = (None, false);
+        let jacobian = self.equations.form.jacobian(x, &self.row_factors(), Linearization::Newton).transposed();
+        self.system(x, jacobian, Request::new(Linearization::Newton))
     }
 
     fn improve_start(&self, x: &mut [f64]) -> Result<()> {

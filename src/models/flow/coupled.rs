@@ -31,6 +31,9 @@ pub(super) fn linear_levels(mesh: &Mesh, factored: bool) -> Result<Hierarchy> {
     stabilisation::linear_levels(mesh, &assemble::stiffness(mesh, Order::Linear), mesh.dim + 1, factored)
 }
 
+/// A matrix: the iterate, the terms, and whether it is transposed.
+pub(super) type Linearized<'a> = (&'a [f64], Terms, bool);
+
 /// The level of the quadratic elements.
 pub(super) struct Finest {
     graph: Arc<Graph>,
@@ -52,19 +55,17 @@ impl Finest {
         Self { graph, transfer, placement: Arc::new(placement) }
     }
 
-    /// The preconditioner for these terms at `x`.
     pub fn preconditioner(
         &self,
         equations: &Equations,
         linear: &Hierarchy,
-        x: &[f64],
-        terms: Terms,
+        (x, terms, transposed): Linearized<'_>,
     ) -> Result<Box<dyn Preconditioner + Send>> {
         let no_wind = (terms == Terms::Stokes).then(|| vec![0.0; x.len()]);
         let x = no_wind.as_deref().unwrap_or(x);
         Ok(match equations.form.mesh.dim {
-            2 => Box::new(self.build::<2, 3, 6>(equations, linear, x, terms)?),
-            _ => Box::new(self.build::<3, 4, 10>(equations, linear, x, terms)?),
+            2 => Box::new(self.build::<2, 3, 6>(equations, linear, (x, terms, transposed))?),
+            _ => Box::new(self.build::<3, 4, 10>(equations, linear, (x, terms, transposed))?),
         })
     }
 
@@ -72,11 +73,13 @@ impl Finest {
         &self,
         equations: &Equations,
         linear: &Hierarchy,
-        x: &[f64],
-        terms: Terms,
+        (x, terms, transposed): Linearized<'_>,
     ) -> Result<Coupled<K>> {
         let (scales, mut fine) = (scales(equations, x), BlockMatrix::zero(&self.graph));
         let streamline = blocks::quadratic::<D, K, N>(equations, x, terms, scales, &mut fine);
+        if transposed {
+            fine = fine.transposed();
+        }
         stabilisation::confine(&mut fine, &equations.constraints[0], 0..D);
         let (image, mut coarse) = Image::new(&self.transfer, &fine);
         blocks::linear::<D, K>(equations, x, false, scales, &mut coarse);

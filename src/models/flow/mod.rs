@@ -25,7 +25,7 @@ use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioni
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::{Function, Scalar, assemble};
-use crate::form::Form;
+use crate::form::{Basis, Form};
 use crate::mesh::Order;
 use crate::{
     DifferenceQuotient, Gram, Linearization, Norm, Preconditioner, Problem, Request, Result, SparseMatrix, System,
@@ -254,7 +254,13 @@ impl Problem for Flow {
         } else {
             System::new(operator_fn(x.len(), move |update, residual| {
                 kernel::apply(&equations.form.mesh, terms, equations.viscosity(), x, update, residual);
-                equations.boundary.iter().for_each(|own| own.add_product(x, request.linearization, update, residual));
+                if let Some(own) = &equations.boundary {
+                    own.add_product(
+                        (x, request.linearization, false),
+                        &[(Basis::Own, update)],
+                        &mut [(Basis::Own, residual)],
+                    );
+                }
                 equations.constraints[0].clear(residual);
                 Ok(())
             }))
@@ -298,6 +304,22 @@ impl Model for Flow {
 
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {
         self.equations.reactions(x, residual);
+    }
+
+    fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
+        let (equations, preconditioner) =
+            (&self.equations, self.preconditioners.transposed(&self.equations, &self.matrices, x)?);
+        let operator = operator_fn(x.len(), move |update, residual| {
+            vector::clear(residual);
+            equations.form.add_product(
+                (x, Linearization::Newton, true),
+                &[(Basis::Own, update)],
+                &mut [(Basis::Own, residual)],
+            );
+            equations.constraints.clear(residual);
+            Ok(())
+        });
+        Ok(System::new(operator).preconditioner(preconditioner))
     }
 
     fn remarks(&self) -> Vec<&'static str> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::coupled::{self, Finest};
+use super::coupled::{self, Finest, Linearized};
 use super::kernel::Terms;
 use super::{Equations, Matrices, triangular};
 use crate::algebra::memory;
@@ -11,7 +11,9 @@ use crate::mesh::Order;
 use crate::models::{Preconditioning, factoring_cost, stabilisation};
 use crate::precond::coupled::Hierarchy;
 use crate::precond::{Analysis, Cost, Elimination, Frontal, Ladder, Rung};
-use crate::{Error, Factorization, Identity, Multigrid, Norm, Preconditioner, Request, Result, SparseMatrix};
+use crate::{
+    Error, Factorization, Identity, Linearization, Multigrid, Norm, Preconditioner, Request, Result, SparseMatrix,
+};
 
 /// The iterations that a linear solve is given before a stronger preconditioner is considered.
 pub(crate) const PATIENCE: usize = 25;
@@ -159,17 +161,36 @@ impl Preconditioners {
             (choice, Rung::Blocks) => {
                 triangular::preconditioner(equations, matrices, &mut self.poisson, x, choice != Preconditioning::Mass)?
             }
-            (_, Rung::Coupled | Rung::CoarseFactored) => {
-                let finest = self.finest.take();
-                let linear = self.linear_levels(equations, rung == Rung::CoarseFactored)?;
-                let finest = finest.unwrap_or_else(|| Finest::new(equations, &matrices.stiffness, linear));
-                let made = finest.preconditioner(equations, linear, x, terms);
-                self.finest = Some(finest);
-                made?
-            }
+            (_, Rung::Coupled | Rung::CoarseFactored) => self.coupled(equations, matrices, (x, terms, false))?,
             (_, Rung::Factored) => Box::new(self.factor(equations, x, terms)?),
         }));
         Ok(())
+    }
+
+    /// A preconditioner for the transpose of the Newton matrix at `x`. The current one makes room for it.
+    pub fn transposed(
+        &mut self,
+        equations: &Equations,
+        matrices: &Matrices,
+        x: &[f64],
+    ) -> Result<Box<dyn Preconditioner + Send>> {
+        self.current = None;
+        let made = self.coupled(equations, matrices, (x, equations.terms(Linearization::Newton), true))?;
+        Ok(equations.constraints.confining(made))
+    }
+
+    fn coupled(
+        &mut self,
+        equations: &Equations,
+        matrices: &Matrices,
+        at: Linearized<'_>,
+    ) -> Result<Box<dyn Preconditioner + Send>> {
+        let finest = self.finest.take();
+        let linear = self.linear_levels(equations, self.ladder.rung() == Rung::CoarseFactored)?;
+        let finest = finest.unwrap_or_else(|| Finest::new(equations, &matrices.stiffness, linear));
+        let made = finest.preconditioner(equations, linear, at);
+        self.finest = Some(finest);
+        made
     }
 
     /// The analysis is new only if Picard and Newton steps have changed places since the last.

@@ -29,6 +29,15 @@ impl<const K: usize> BlockMatrix<K> {
         &self.blocks[self.graph.spans(row)[1].start]
     }
 
+    pub fn transposed(&self) -> Self {
+        let (graph, mut blocks) = (&self.graph, self.blocks.clone());
+        for (row, (entry, other)) in (0..graph.len()).flat_map(|row| graph.row(row).map(move |own| (row, own))) {
+            let mirror = &self.blocks[graph.entry(other, row)];
+            blocks[entry] = std::array::from_fn(|r| std::array::from_fn(|c| mirror[c][r]));
+        }
+        Self { graph: graph.clone(), blocks }
+    }
+
     /// Clears the rows and the columns of some `unknowns` at the node with this position.
     pub fn hold(&mut self, position: usize, unknowns: Range<usize>) {
         for (entry, other) in self.graph.row(position) {

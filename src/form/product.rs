@@ -1,0 +1,160 @@
+//! The derivative of the residual without a matrix: its products, and its diagonal blocks among the surplus.
+
+use super::surplus::{self, Basis};
+use super::sweep::{Site, Stage};
+use super::{Form, Term};
+use crate::Linearization;
+use crate::algebra::parallel::Shared;
+use crate::algebra::simd::{LANES, Lanes};
+use crate::mesh::Order;
+
+impl Form {
+    /// Adds to the `images` the derivative of the residual at `x`, or its transpose, times the sum of the `updates`.
+    pub fn add_product(
+        &self,
+        (x, linearization, transposed): (&[f64], Linearization, bool),
+        updates: &[(Basis, &[f64])],
+        images: &mut [(Basis, &mut [f64])],
+    ) {
+        assert!(
+            updates.iter().all(|own| own.1.len() == self.size(own.0))
+                && images.iter().all(|own| own.1.len() == self.size(own.0))
+        );
+        let (images, side): (Vec<_>, _) =
+            (images.iter_mut().map(|own| (own.0, Shared::new(own.1))).collect(), usize::from(transposed));
+        self.sweep(
+            x,
+            Stage::Slopes(linearization),
+            #[inline(always)]
+            |site, slopes| {
+                let (points, terms) = (site.points, 4 * self.components.len());
+                // For each term and point, the update and then what multiplies the test function.
+                let (mut work, mut is_used) = (vec![Lanes::ZERO; 2 * terms * points], [0u64; 2]);
+                let (changes, weighted) = work.split_at_mut(terms * points);
+                let place = |term: Term| 4 * term.component + term.slot;
+                for pair in &site.integrand.pairs {
+                    is_used[0] |= 1 << place(pair[1 - side]);
+                    is_used[1] |= 1 << place(pair[side]);
+                }
+                let used = |which: usize, component: usize| {
+                    (0..4).filter(move |slot| is_used[which] >> (4 * component + slot) & 1 == 1)
+                };
+                let components = |which: usize| (0..terms / 4).filter(move |&own| used(which, own).next().is_some());
+                for (&(from, update), component) in updates.iter().flat_map(|own| components(0).map(move |c| (own, c)))
+                {
+                    let (order, nodal) = (self.order(component), self.gather(site, from, component, update));
+                    for slot in used(0, component) {
+                        site.interpolate(from, order, slot, &nodal, &mut changes[(4 * component + slot) * points..]);
+                    }
+                }
+                for (pair, slopes) in site.integrand.pairs.iter().zip(slopes.chunks_exact(points)) {
+                    let [from, to] = [pair[1 - side], pair[side]].map(|term| place(term) * points);
+                    for ((sum, &slope), &change) in weighted[to..].iter_mut().zip(slopes).zip(&changes[from..]) {
+                        *sum += slope * change;
+                    }
+                }
+                for (&(to, ref rows), component) in images.iter().flat_map(|own| components(1).map(move |c| (own, c))) {
+                    let mut sums = [Lanes::ZERO; 10];
+                    for slot in used(1, component) {
+                        site.test(
+                            to,
+                            self.order(component),
+                            slot,
+                            &weighted[(4 * component + slot) * points..],
+                            &mut sums,
+                        );
+                    }
+                    // SAFETY: there is a row for each function of this basis, and this is a site of the sweep.
+                    unsafe { self.scatter(site, to, component, &sums, rows) };
+                }
+            },
+        );
+    }
+
+    /// Whether a component is linear, and has no diffusion of its own.
+    fn is_constraint(&self, c: usize) -> bool {
+        let diffuses = self.couplings().any(|(pair, _)| pair.iter().all(|own| own.component == c && own.slot > 0));
+        self.order(c) == Order::Linear && self.highest_order() == Order::Quadratic && !diffuses
+    }
+
+    /// For each slot of the surplus, a block that stands for the derivative's rows and columns there, row by row.
+    ///
+    /// Its diagonal adds up magnitudes, in which convection does not cancel. A constraint's has its Schur complement in each cell.
+    pub fn surplus_blocks(&self, x: &[f64]) -> Vec<f64> {
+        let (count, dim) = (self.components.len(), self.mesh.dim);
+        let is_constraint: Vec<bool> = (0..count).map(|c| self.is_constraint(c)).collect();
+        let mut blocks = vec![0.0; self.size(Basis::Surplus) * count];
+        let shared = Shared::new(&mut blocks);
+        self.sweep(
+            x,
+            Stage::Slopes(Linearization::Newton),
+            #[inline(always)]
+            |site, slopes| {
+                let (pairs, functions) = (&site.integrand.pairs, |c: usize| surplus::local_count(self.order(c), dim));
+                let span = |key: [usize; 2]| {
+                    let before = |pair: &[Term; 2]| pair.map(|term| term.component) < key;
+                    pairs.partition_point(before)..pairs.partition_point(|pair| pair.map(|term| term.component) <= key)
+                };
+                let add = |[r, c]: [usize; 2], i: usize, entry: Lanes| {
+                    let entry = entry * site.locals.sign(self.order(r), i) * site.locals.sign(self.order(c), i);
+                    for lane in (0..LANES).filter(|&lane| site.lanes[lane] && entry.0[lane].is_finite()) {
+                        let place = (site.locals.slots[i][lane] as usize * count + r) * count + c;
+                        // SAFETY: each slot has a block, and sites that run at once share no node and so no slot.
+                        unsafe { shared.write(place, shared.read(place) + entry.0[lane]) };
+                    }
+                };
+                let mut diagonals = vec![[Lanes::ZERO; 10]; count];
+                for key in (0..count * count).map(|own| [own / count, own % count]) {
+                    let own = span(key);
+                    for i in (0..functions(key[0]).min(functions(key[1]))).filter(|_| !own.is_empty()) {
+                        let [sum, magnitude] = self.entry(site, slopes, own.clone(), [i, i]);
+                        if key[0] == key[1] {
+                            diagonals[key[0]][i] = Lanes::from_fn(|lane| magnitude.0[lane].copysign(sum.0[lane]));
+                        }
+                        add(key, i, if key[0] == key[1] { diagonals[key[0]][i] } else { sum });
+                    }
+                }
+                for (p, u) in (0..count * count).map(|own| (own / count, own % count)) {
+                    let [to, from] = [span([p, u]), span([u, p])];
+                    if site.flux.is_some() || !is_constraint[p] || self.order(u) == Order::Linear || to.is_empty() {
+                        continue;
+                    }
+                    for i in 0..functions(p) {
+                        let mut sum = Lanes::ZERO;
+                        for j in 0..functions(u) {
+                            let (row, column) = (
+                                self.entry(site, slopes, to.clone(), [i, j]),
+                                self.entry(site, slopes, from.clone(), [j, i]),
+                            );
+                            sum -= row[0] * column[0] / diagonals[u][j];
+                        }
+                        add([p, p], i, sum);
+                    }
+                }
+            },
+        );
+        blocks
+    }
+
+    /// What some `pairs` of terms give between a test and a trial function of the surplus; and the sum of its magnitudes at the points.
+    #[inline(always)]
+    fn entry(
+        &self,
+        site: &Site<'_>,
+        slopes: &[Lanes],
+        pairs: std::ops::Range<usize>,
+        [i, j]: [usize; 2],
+    ) -> [Lanes; 2] {
+        let mut sums = [Lanes::ZERO; 2];
+        for q in 0..site.points {
+            let mut own = Lanes::ZERO;
+            for index in pairs.clone() {
+                let [test, trial] = site.integrand.pairs[index];
+                let shapes = |term: Term| &site.shapes_in(Basis::Surplus, self.order(term.component), term.slot)[q];
+                own += slopes[index * site.points + q] * shapes(test)[i] * shapes(trial)[j];
+            }
+            sums = [sums[0] + own, sums[1] + Lanes(own.0.map(f64::abs))];
+        }
+        sums
+    }
+}

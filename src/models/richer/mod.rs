@@ -1,0 +1,121 @@
+//! The solution with elements of the next degree, roughly. How far a result moves with it estimates that result's error.
+//!
+//! One loose solve finds the surplus of the next degree, together with a correction of the unknowns. A result feels the smooth part
+//! of an error far more than the rough one, so a tight solve for the unknowns alone follows. That serves all results at once, and
+//! includes what the iteration left.
+
+mod boundary;
+mod joint;
+
+use std::sync::Arc;
+
+use super::{FieldError, Functional, Model};
+use crate::algebra::parallel::{self, GRAIN};
+use crate::algebra::vector;
+use crate::form::{Basis, Slots, Surplus};
+use crate::norm::total;
+use crate::{LinearSolver, Linearization, Request, Result, Stop};
+use boundary::Held;
+use joint::Joint;
+
+/// The reduction for the adjoint, which only weighs the cells.
+const ADJOINT: f64 = 3e-3;
+/// A result's error is at most the product of the solution's and the adjoint's. Taking their relative errors as equal, the last
+/// solve may leave this share of that.
+const TIGHT: f64 = 0.005;
+/// No residual can be told from this share of the solution's norm.
+const ROUNDING: f64 = 1e-13;
+const ITERATIONS: usize = 300;
+
+pub(crate) struct Richer {
+    pub x: Vec<f64>,
+    pub surplus: Surplus,
+    /// Whether the solves converged. If not, the mesh is far too coarse.
+    pub is_settled: bool,
+}
+
+fn solver(is_symmetric: bool, rule: Stop) -> LinearSolver {
+    let solver =
+        if is_symmetric { LinearSolver::minres() } else { LinearSolver::gmres().compact_basis(true).restart(100) };
+    solver.stop(rule).max_iterations(ITERATIONS)
+}
+
+impl Richer {
+    /// From a solution `x` of the model, with its estimated `errors`.
+    pub fn new(model: &mut dyn Model, x: &[f64], errors: &[FieldError]) -> Result<Self> {
+        let (equations, factors, norm) = (model.equations().clone(), model.row_factors(), model.norm().clone());
+        let (slots, is_symmetric) = (Arc::new(Slots::new(model.mesh())), model.suits_minres());
+        let form = equations.form.with_surplus(Some(Surplus { slots: slots.clone(), values: Arc::default() }));
+        let (held, mut better) = (Held::new(&form, &equations.constraints, &slots), x.to_vec());
+        let mut surplus =
+            Surplus { values: Arc::new(boundary::values(&form, &equations.constraints, &slots, &mut better)?), slots };
+        let joint = Joint { form: &form, x, constraints: &equations.constraints, held, factors: &factors };
+        let (size, error) = (norm.of_solution(x)?, total(&errors.iter().map(FieldError::target).collect::<Vec<_>>()));
+        let rounding = (ROUNDING * size).max(f64::MIN_POSITIVE);
+        let system =
+            model.linearize(x, Request { reuse_preconditioner: true, ..Request::new(Linearization::Newton) })?;
+        let own_rows = |surplus: &Surplus, x: &[f64], rows: &mut [f64]| {
+            form.with_surplus(Some(surplus.clone())).residual(x, rows);
+            joint.finish(rows);
+            norm.project_residual(rows)
+        };
+
+        let mut residual = vec![0.0; x.len() + surplus.values.len()];
+        let (rows, more) = residual.split_at_mut(x.len());
+        own_rows(&surplus, &better, rows)?;
+        form.with_surplus(Some(surplus.clone())).add_tested(&better, Basis::Surplus, more);
+        joint.held.clear(more);
+        let inner = system.preconditioner.as_deref().unwrap_or(system.norm().unwrap_or(&norm));
+        let (update, loose) = joint.solve((inner, &norm), &residual, rounding)?;
+        vector::axpy(&mut better, -1.0, &update[..x.len()]);
+        vector::axpy(Arc::make_mut(&mut surplus.values).as_mut_slice(), -1.0, &update[x.len()..]);
+
+        let (rows, least) = (&mut residual[..x.len()], TIGHT * error * (error / size).min(1.0));
+        own_rows(&surplus, &better, rows)?;
+        let tight = solver(is_symmetric, Stop::absolute(least.max(rounding))).solve(&system, &norm, &*rows)?;
+        better.iter_mut().zip(&tight.x).for_each(|(own, update)| *own -= update);
+        log::debug!("the next degree took {} and {} iterations", loose.iterations, tight.report.iterations);
+        // Rounding may end a solve a little above its bound.
+        let is_settled =
+            [loose, tight.report].iter().all(|own| own.outcome.is_converged() || own.residual.dual <= 1e3 * rounding);
+        equations.level(&norm, &mut better, Some(&surplus));
+        Ok(Self { x: better, surplus, is_settled })
+    }
+
+    /// Each cell's share in the error of a weighted sum of `results` at `x`: the surplus there, times the adjoint's residual
+    /// (Becker and Rannacher).
+    pub fn shares(&self, model: &mut dyn Model, x: &[f64], results: &[(&Functional, f64)]) -> Result<Vec<f64>> {
+        let (equations, factors, norm) = (model.equations().clone(), model.row_factors(), model.norm().clone());
+        let (zero, is_symmetric) = (Surplus { values: Arc::default(), ..self.surplus.clone() }, model.suits_minres());
+        let (form, mesh) = (equations.form.with_surplus(Some(zero.clone())), &*equations.form.mesh);
+        let [mut load, mut residual] = [Basis::Own, Basis::Surplus].map(|basis| vec![0.0; form.size(basis)]);
+        for (result, weight) in results {
+            let [own, added] = result.gradient(&equations, x, &zero);
+            vector::axpy(&mut load, *weight, &own);
+            vector::axpy(&mut residual, -weight, &added);
+        }
+        equations.constraints.clear(&mut load);
+        norm.project_residual(&mut load)?;
+        let found = solver(is_symmetric, Stop::dual_reduction(ADJOINT)).solve(&model.transposed(x)?, &norm, &load)?;
+        log::debug!("the adjoint took {} iterations: {}", found.report.iterations, found.report.outcome);
+        let mut adjoint = found.x.to_vec();
+        form.fields
+            .iter()
+            .zip(&factors)
+            .for_each(|(field, &own)| vector::scale(&mut adjoint[field.range.clone()], own));
+        form.add_product(
+            (x, Linearization::Newton, true),
+            &[(Basis::Own, &adjoint)],
+            &mut [(Basis::Surplus, &mut residual)],
+        );
+
+        let (slots, count, mut cells) = (&zero.slots, form.components.len(), vec![0.0; zero.slots.count]);
+        (0..mesh.cell_count()).flat_map(|cell| slots.of_cell(mesh, cell)).for_each(|slot| cells[slot] += 1.0);
+        let share = |slot: usize| {
+            let own = slot * count..(slot + 1) * count;
+            residual[own.clone()].iter().zip(&self.surplus.values[own]).map(|(a, b)| a * b).sum::<f64>().abs()
+                / cells[slot]
+        };
+        Ok(parallel::collect(mesh.cell_count(), GRAIN, |cell| slots.of_cell(mesh, cell).map(share).sum()))
+    }
+}
