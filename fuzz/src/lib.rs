@@ -6,8 +6,12 @@
 mod algebra;
 #[path = "../../src/error.rs"]
 mod error;
-#[path = "../../src/fem/mod.rs"]
-mod fem;
+#[path = "../../src/fem"]
+mod fem {
+    mod assemble;
+    mod field;
+    pub(crate) use field::{Field, Function, Scalar};
+}
 #[path = "../../src/mesh/mod.rs"]
 mod mesh;
 #[path = "../../src/symbolic/mod.rs"]

@@ -250,3 +250,21 @@ pub enum Progress<'a> {
     /// Something about the mesh or the case makes the result doubtful.
     Warning(&'a str),
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Computed;
+
+    #[test]
+    fn a_result_has_the_digits_that_its_error_supports() {
+        for (value, error, text) in [
+            (5.579_57, 1.6e-4, "5.57957 ± 0.00016"),
+            (5.579_57, 2.1e-4, "5.5796 ± 0.0003"),
+            (-2.145_93e-5, 3e-8, "(-2.146 ± 0.003)e-5"),
+            (101_325.0, 420.0, "(1.013 ± 0.005)e5"),
+            (0.0, 7.0, "0 ± 7"),
+        ] {
+            assert_eq!(Computed { value, error: Some(error) }.to_string(), text);
+        }
+    }
+}

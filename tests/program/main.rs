@@ -11,6 +11,7 @@ mod convection;
 mod custom;
 mod doubts;
 mod drawing;
+mod error_bars;
 mod file_forms;
 mod flow;
 mod gravity;

@@ -1,0 +1,143 @@
+//! The estimated errors of results, and refinement to a tolerance.
+
+use serde_json::Value;
+
+use crate::conditions::{FEATURES, flow, with};
+use crate::support::{Folder, number, solve};
+
+/// A harmonic function with the root of the distance from the point where its wall turns from given to insulated. The result is one.
+const CRACK: &str = r#"
+problem.kind = "custom"
+constants.S = "sqrt(hypot(x, y) - x)"
+mesh = { box = [[-1, 1], [0, 1]], cells = [8, 4] }
+fields.T.flux = ["T_x", "T_y"]
+boundary = [{ on = ["xmin", "xmax", "ymax"], T = "S" }, { where = "y < 1e-9 and x > 0", T = 0 }]
+exact.T = "S"
+results.own = { value = "1 + T - S", at = [-0.31, 0.47] }
+"#;
+
+fn crack(keys: &[&str]) -> crate::support::Run {
+    let folder = Folder::new();
+    folder.write("crack.toml", CRACK);
+    folder.solve("crack.toml", keys)
+}
+
+/// A result's bar over its true error.
+fn ratio(report: &Value, name: &str, truth: f64) -> f64 {
+    number(report, &format!("/results/{name}/error"))
+        / (number(report, &format!("/results/{name}/value")) - truth).abs()
+}
+
+#[track_caller]
+fn assert_fair(report: &Value, name: &str, truth: f64) {
+    let ratio = ratio(report, name, truth);
+    assert!((0.7..3.0).contains(&ratio), "the bar of {name} is {ratio} times its error: {}", report["results"]);
+}
+
+#[test]
+fn the_main_job_prints_drag_and_lift_with_fair_bars() {
+    let report = solve("cylinder", &[]).converged();
+    assert_fair(&report, "drag", 5.579_535_233_84);
+    assert_fair(&report, "lift", 0.010_618_948_146);
+    let text = Folder::new().run(&["solve", "cylinder"]).with_status(0).stdout;
+    assert!(text.contains("5.57957 ± 0.0000") && text.contains("0.01064 ± 0.0000"), "{text}");
+    let without = solve("cylinder", &["output.error_bars=false"]).converged();
+    assert_eq!(without["results"]["drag"], serde_json::json!({ "value": report["results"]["drag"]["value"] }));
+}
+
+#[test]
+fn bars_are_fair_with_each_of_flow_s_features() {
+    let results =
+        r#"results={speed={value="u - U", at=[0.77, 0.31]}, strain={integral="u_x^2 + v_x^2 - Ux^2 - Vx^2"}}"#;
+    for feature in FEATURES {
+        let report = with(&[feature], &["mesh.cells=[24,12]", results]);
+        ["speed", "strain"].into_iter().for_each(|name| assert_fair(&report, name, 0.0));
+    }
+    let heat = r#"results.heat={inflow="temperature", on="ymax"}"#;
+    assert_fair(&solve(&flow("pipe"), &[heat]).converged(), "heat", 1.2 * std::f64::consts::PI * 1f64.exp_m1());
+}
+
+#[test]
+fn bars_agree_with_finer_meshes_for_the_other_kinds() {
+    for (case, result, meshes) in [
+        ("bratu", r#"{integral="u"}"#, ["8", "48"]),
+        ("neo-hookean", r#"{integral="u*u + v*v"}"#, ["[3,9]", "[24,72]"]),
+        ("elasticity-rod", r#"{integral="u*u + v*v + w*w"}"#, ["[10,1,1]", "[50,5,5]"]),
+        ("poisson-control", r#"{integral="state^2"}"#, ["8", "32"]),
+        ("state-control", r#"{integral="control^2"}"#, ["32", "192"]),
+    ] {
+        let [coarse, fine] = [(meshes[0], true), (meshes[1], false)].map(|(cells, bars)| {
+            let keys =
+                [format!("results.own={result}"), format!("mesh.cells={cells}"), format!("output.error_bars={bars}")];
+            solve(case, &keys.each_ref().map(String::as_str)).converged()
+        });
+        let ratio = ratio(&coarse, "own", number(&fine, "/results/own/value"));
+        assert!((0.7..3.0).contains(&ratio), "{case}: {ratio}");
+    }
+}
+
+#[test]
+fn a_bar_covers_what_a_loose_rule_leaves() {
+    let report = solve("cylinder", &["stop.tolerance=3e-3", "nonlinear.coarse_start=false"]).converged();
+    assert!(number(&report, "/results/drag/error") > 3e-4);
+    assert_fair(&report, "drag", 5.579_535_233_84);
+}
+
+#[test]
+fn a_polygon_in_place_of_a_curve_is_named() {
+    let is_named = |report: Value| report["warnings"].to_string().contains("polygon");
+    assert!(is_named(solve(&flow("rings"), &[r#"results.energy={integral="u*u"}"#]).converged()));
+    assert!(!is_named(solve("stenosis", &[]).converged()) && !is_named(crack(&[]).converged()));
+}
+
+#[test]
+fn refinement_meets_a_tolerance_at_a_singular_point_with_few_unknowns() {
+    let report = crack(&["results.own.tolerance=1e-6"]).converged();
+    assert!((number(&report, "/results/own/value") - 1.0).abs() < 1e-6, "{}", report["adaptation"]);
+    // Uniform meshes would need some 10¹⁰.
+    assert!(
+        number(&report, "/unknowns") < 2e4 && report["adaptation"].as_array().unwrap().len() > 2,
+        "{}",
+        report["adaptation"]
+    );
+
+    let fields = crack(&["mesh.tolerance=1e-3"]).converged();
+    assert!(number(&fields, "/estimated_relative_errors/T_h1") < 1e-3, "{fields}");
+    assert!(number(&fields, "/errors/T_h1") < 0.2 * number(&crack(&[]).converged(), "/errors/T_h1"), "{fields}");
+}
+
+#[test]
+fn refinement_keeps_curved_walls_periods_and_tetrahedra_sound() {
+    let curved = solve("cylinder", &["results.lift.tolerance=2e-4"]).converged();
+    assert!((number(&curved, "/results/lift/value") / 0.010_618_948_146 - 1.0).abs() < 2e-4, "{}", curved["results"]);
+    let own = r#"results.own={value="1 + u - U", at=[0.02, 0.31], tolerance=1e-5}"#;
+    let periodic = with(&[FEATURES[0], FEATURES[1]], &["mesh.cells=[8,4]", own]);
+    let cube = [
+        "mesh.box=[[-1,1],[0,1],[0,1]]",
+        "mesh.cells=[4,2,2]",
+        r#"fields.T.flux=["T_x","T_y","T_z"]"#,
+        "results.own.at=[-0.31,0.47,0.4]",
+    ];
+    let solid = crack(&[&cube[..], &["results.own.tolerance=3e-3"]].concat()).converged();
+    for (report, tolerance) in [(periodic, 1e-5), (solid, 3e-3)] {
+        assert!((number(&report, "/results/own/value") - 1.0).abs() < tolerance, "{}", report["adaptation"]);
+        assert!(report["adaptation"][1].is_object() && report["warnings"] == serde_json::json!([]), "{report}");
+    }
+}
+
+#[test]
+fn a_limit_on_the_unknowns_keeps_the_best_answer_and_is_no_success() {
+    let folder = Folder::new();
+    folder.write("crack.toml", CRACK);
+    let command = "solve crack.toml --json --out out --set results.own.tolerance=1e-9 --set mesh.max_unknowns=1500";
+    let report = folder.run(&command.split(' ').collect::<Vec<_>>()).with_status(1).json();
+    assert_eq!((&report["converged"], &report["outcome"]), (&false.into(), &"tolerance_not_met".into()));
+    assert!(
+        report["reason"].to_string().contains("mesh.max_unknowns")
+            && (700.0..=1500.0).contains(&number(&report, "/unknowns")),
+        "{report}"
+    );
+    assert!(number(&report, "/results/own/error") < 0.1 * number(&report, "/adaptation/0/results/own/error"));
+    assert!(folder.read("out/adaptation.svg").contains("unknowns"));
+    crack(&["results.own.tolerance=1e-3", "output.error_bars=false"]).assert_refused(&["needs its error bar"]);
+}
