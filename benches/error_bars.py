@@ -111,8 +111,8 @@ def main() -> None:
             for size in sizes:
                 keys = [f"problem.viscosity={viscosity}", f"{key}={size}"]
                 keys += [f"results.{name}={{{own}}}" for name, (own, _) in known.items()]
-                report, plain = (solve(program, path, keys + own) for own in ([], ["output.error_bars=false"]))
-                costs.append(report["seconds"] / plain["seconds"] - 1)
+                report = solve(program, path, keys)
+                costs.append(report["error_bar_seconds"] / (report["seconds"] - report["error_bar_seconds"]))
                 for name, found in report["results"].items():
                     ratios.setdefault(name, []).append(found["error"] / abs(found["value"] - known[name][1]))
                 if options.verbose:

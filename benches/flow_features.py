@@ -33,7 +33,10 @@ RUNS = {
         "cavity": [],
         "cavity, slip": ['boundary.2={on="ymin", slip=true}'],
         "cavity, opening": ['boundary.2={on="xmax", pressure=0.1}'],
-        "cavity, periodic": ['boundary.0.velocity=["sin(pi*x)^2", 0]', 'boundary.2={on=["xmin", "xmax"], periodic=true}'],
+        "cavity, periodic": [
+            'boundary.0.velocity=["sin(pi*x)^2", 0]',
+            'boundary.2={on=["xmin", "xmax"], periodic=true}',
+        ],
         "cavity, Carreau": ["problem.viscosity=0.001 + 0.01*(1 + shear^2)^-0.35"],
         "cavity, power law": ["problem.viscosity=0.01*shear^-0.5"],
     },

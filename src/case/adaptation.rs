@@ -160,22 +160,23 @@ fn refined(
 
 /// The estimated relative errors against the unknowns.
 pub(super) fn chart(report: &Report) -> Chart {
-    let curve = |(colour, (label, error)): (usize, (&str, &dyn Fn(&Refinement) -> Option<f64>))| {
+    let curve = |index: usize, label: &str, error: &dyn Fn(&Refinement) -> Option<f64>| {
         let point =
             |own: &Refinement| Point { x: own.unknowns, y: error(own).unwrap_or(f64::NAN), estimate: false, dot: true };
         Curve {
             label: label.to_owned(),
-            colour: 2 * colour + colour / 3,
+            colour: 2 * index + index / 3,
             points: report.adaptation.iter().map(point).collect(),
         }
     };
     let mut curves = Vec::new();
     for (name, _) in report.results.iter() {
-        let error = |own: &Refinement| own.results.get(name).and_then(|own| Some(own.error? / own.value.abs()));
-        curves.push(curve((curves.len(), (name, &error))));
+        curves.push(curve(curves.len(), name, &|own| {
+            own.results.get(name).and_then(|own| Some(own.error? / own.value.abs()))
+        }));
     }
     for (name, _) in report.estimated_relative_errors.iter() {
-        curves.push(curve((curves.len(), (name, &|own| own.estimated_relative_errors.get(name)))));
+        curves.push(curve(curves.len(), name, &|own| own.estimated_relative_errors.get(name)));
     }
     let (x_label, y_label) = ("unknowns", "estimated relative error");
     Chart {

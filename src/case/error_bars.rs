@@ -89,8 +89,10 @@ pub(super) fn report(
 /// The estimate needs a true Newton matrix and a good preconditioner, whatever the solve was told to use.
 fn richer(case: &CaseFile, model: &mut Box<dyn Model>, x: &[f64], errors: &[FieldError]) -> Result<Richer> {
     let choices = model::choices(case);
-    if matches!(choices.preconditioning, Preconditioning::None | Preconditioning::SymmetricPart | Preconditioning::Rhss)
-    {
+    if matches!(
+        choices.preconditioning,
+        Preconditioning::None | Preconditioning::Norm | Preconditioning::SymmetricPart | Preconditioning::Rhss
+    ) {
         *model = case
             .equation
             .build(&case.domain(model.mesh())?, Choices { preconditioning: Preconditioning::Auto, ..choices })?;

@@ -26,7 +26,7 @@ impl Line {
         let sample = |index: usize| {
             let point = plus(&from, index as f64 / (spec.points - 1) as f64, &minus(&to, &from));
             // An end on a curved wall may lie just outside its polygon.
-            let is_end = index % (spec.points - 1) == 0;
+            let is_end = index.is_multiple_of(spec.points - 1);
             (point, locator.find(&point).or_else(|| is_end.then(|| mesh.nearest_on_boundary(&point))?))
         };
         let samples: Vec<_> = (0..spec.points).map(sample).collect();

@@ -140,6 +140,9 @@ pub struct Report {
     /// The case's `[results]`.
     #[serde(skip_serializing_if = "Results::is_empty")]
     pub results: Results,
+    /// The part of `seconds` that the error bars on the last mesh took.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error_bar_seconds: Option<f64>,
     /// Physical quantities of the solution.
     pub quantities: Quantities,
     /// The work done on coarser meshes, coarsest first.

@@ -211,8 +211,11 @@ impl Case {
         if report.converged {
             coarseness::judge(&*level.model, &x, &errors, &mut report);
         }
+        let before = recorder.seconds();
         let need = error_bars::report((&case, &outputs.results), &mut level.model, (&x, &errors), &mut report)?;
-        report.seconds = recorder.seconds();
+        if report.results.iter().any(|own| own.1.error.is_some()) {
+            (report.seconds, report.error_bar_seconds) = (recorder.seconds(), Some(recorder.seconds() - before));
+        }
         if adaptation::is_asked_for(&case) {
             let Report { unknowns, seconds, results, estimated_relative_errors, .. } = &report;
             let own = Refinement {

@@ -80,11 +80,13 @@ impl Form {
     /// For each slot of the surplus, a block that stands for the derivative's rows and columns there, row by row.
     ///
     /// Its diagonal adds up magnitudes, in which convection does not cancel. A constraint's has its Schur complement in each cell.
-    pub fn surplus_blocks(&self, x: &[f64]) -> Vec<f64> {
+    /// The second vector has, for each row, what the magnitudes add. That is zero where diffusion prevails at every point.
+    pub fn surplus_blocks(&self, x: &[f64]) -> [Vec<f64>; 2] {
         let (count, dim) = (self.components.len(), self.mesh.dim);
         let is_constraint: Vec<bool> = (0..count).map(|c| self.is_constraint(c)).collect();
         let mut blocks = vec![0.0; self.size(Basis::Surplus) * count];
-        let shared = Shared::new(&mut blocks);
+        let mut excess = vec![0.0; self.size(Basis::Surplus)];
+        let shared = [&mut blocks, &mut excess].map(|own| Shared::new(own));
         self.sweep(
             x,
             Stage::Slopes(Linearization::Newton),
@@ -95,11 +97,14 @@ impl Form {
                     let before = |pair: &[Term; 2]| pair.map(|term| term.component) < key;
                     pairs.partition_point(before)..pairs.partition_point(|pair| pair.map(|term| term.component) <= key)
                 };
-                let add = |[r, c]: [usize; 2], i: usize, entry: Lanes| {
-                    let entry = entry * site.locals.sign(self.order(r), i) * site.locals.sign(self.order(c), i);
+                // To a block's entry, or with no column to the excess.
+                let add = |r: usize, c: Option<usize>, i: usize, entry: Lanes| {
+                    let entry =
+                        entry * site.locals.sign(self.order(r), i) * site.locals.sign(self.order(c.unwrap_or(r)), i);
                     for lane in (0..LANES).filter(|&lane| site.lanes[lane] && entry.0[lane].is_finite()) {
-                        let place = (site.locals.slots[i][lane] as usize * count + r) * count + c;
-                        // SAFETY: each slot has a block, and sites that run at once share no node and so no slot.
+                        let row = site.locals.slots[i][lane] as usize * count + r;
+                        let (shared, place) = c.map_or((&shared[1], row), |c| (&shared[0], row * count + c));
+                        // SAFETY: each slot has a block and its rows, and sites that run at once share no node and so no slot.
                         unsafe { shared.write(place, shared.read(place) + entry.0[lane]) };
                     }
                 };
@@ -109,9 +114,12 @@ impl Form {
                     for i in (0..functions(key[0]).min(functions(key[1]))).filter(|_| !own.is_empty()) {
                         let [sum, magnitude] = self.entry(site, slopes, own.clone(), [i, i]);
                         if key[0] == key[1] {
-                            diagonals[key[0]][i] = Lanes::from_fn(|lane| magnitude.0[lane].copysign(sum.0[lane]));
+                            // The last pair is a diffusion if there is one, and convection has no sign of its own.
+                            let signs = slopes[(own.end - 1) * site.points];
+                            diagonals[key[0]][i] = Lanes::from_fn(|lane| magnitude.0[lane].copysign(signs.0[lane]));
+                            add(key[0], None, i, diagonals[key[0]][i] - sum);
                         }
-                        add(key, i, if key[0] == key[1] { diagonals[key[0]][i] } else { sum });
+                        add(key[0], Some(key[1]), i, if key[0] == key[1] { diagonals[key[0]][i] } else { sum });
                     }
                 }
                 for (p, u) in (0..count * count).map(|own| (own / count, own % count)) {
@@ -128,12 +136,12 @@ impl Form {
                             );
                             sum -= row[0] * column[0] / diagonals[u][j];
                         }
-                        add([p, p], i, sum);
+                        add(p, Some(p), i, sum);
                     }
                 }
             },
         );
-        blocks
+        [blocks, excess]
     }
 
     /// What some `pairs` of terms give between a test and a trial function of the surplus; and the sum of its magnitudes at the points.

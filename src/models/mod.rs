@@ -57,7 +57,8 @@ pub(crate) trait Model: Problem + Send {
         self.equations().form.residual(x, residual);
     }
 
-    /// The transpose of the Newton matrix at `x`, with a preconditioner. The default suits a symmetric one.
+    /// The transpose of the Newton matrix at `x`, with a preconditioner. The default suits a symmetric one. A model may
+    /// keep that preconditioner, and so is not to be solved again.
     fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
         self.linearize(x, Request { reuse_preconditioner: true, ..Request::new(Linearization::Newton) })
     }

@@ -48,7 +48,7 @@ fn the_main_job_prints_drag_and_lift_with_fair_bars() {
 #[test]
 fn bars_are_fair_with_each_of_flow_s_features() {
     let results =
-        r#"results={speed={value="u - U", at=[0.77, 0.31]}, strain={integral="u_x^2 + v_x^2 - Ux^2 - Vx^2"}}"#;
+        r#"results={speed={value="u - U", at=[0.73, 0.36]}, strain={integral="u_x^2 + v_x^2 - Ux^2 - Vx^2"}}"#;
     for feature in FEATURES {
         let report = with(&[feature], &["mesh.cells=[24,12]", results]);
         ["speed", "strain"].into_iter().for_each(|name| assert_fair(&report, name, 0.0));
@@ -61,7 +61,7 @@ fn bars_are_fair_with_each_of_flow_s_features() {
 fn bars_agree_with_finer_meshes_for_the_other_kinds() {
     for (case, result, meshes) in [
         ("bratu", r#"{integral="u"}"#, ["8", "48"]),
-        ("neo-hookean", r#"{integral="u*u + v*v"}"#, ["[3,9]", "[24,72]"]),
+        ("neo-hookean", r#"{integral="u*u + v*v"}"#, ["[6,18]", "[24,72]"]),
         ("elasticity-rod", r#"{integral="u*u + v*v + w*w"}"#, ["[10,1,1]", "[50,5,5]"]),
         ("poisson-control", r#"{integral="state^2"}"#, ["8", "32"]),
         ("state-control", r#"{integral="control^2"}"#, ["32", "192"]),
@@ -81,6 +81,17 @@ fn a_bar_covers_what_a_loose_rule_leaves() {
     let report = solve("cylinder", &["stop.tolerance=3e-3", "nonlinear.coarse_start=false"]).converged();
     assert!(number(&report, "/results/drag/error") > 3e-4);
     assert_fair(&report, "drag", 5.579_535_233_84);
+}
+
+#[test]
+fn a_comparison_has_each_result_s_error_under_each_rule() {
+    let folder = Folder::new();
+    folder.write("crack.toml", CRACK);
+    let command = ["compare", "crack.toml", "--set", "results.own.tolerance=1e-9", "--json"];
+    assert!(folder.run(&command[..4]).with_status(0).stdout.contains("error own"));
+    for run in folder.run(&command).converged()["runs"].as_array().unwrap() {
+        assert!(run["unknowns"] == 17 * 9 && ratio(run, "own", 1.0) > 0.5, "{run}");
+    }
 }
 
 #[test]

@@ -49,7 +49,9 @@ pub fn run(arguments: &CaseArguments, added: &[NamedRule], shared: &Shared, cons
 fn table(runs: &[Run]) -> String {
     let errors = distinct(runs.iter().flat_map(|run| run.report.errors.iter().map(|error| error.0)));
     let heading = ["rule", "tolerance", "converged", "steps", "inner", "seconds"].map(str::to_owned).into_iter();
-    let mut rows = vec![heading.chain(errors.iter().map(|name| format!("error {name}"))).collect()];
+    let results =
+        distinct(runs.iter().flat_map(|run| run.report.results.iter().filter_map(|own| own.1.error.and(Some(own.0)))));
+    let mut rows = vec![heading.chain(errors.iter().chain(&results).map(|name| format!("error {name}"))).collect()];
     for run @ Run { report, .. } in runs {
         let work = [
             run.rule.to_owned(),
@@ -57,10 +59,13 @@ fn table(runs: &[Run]) -> String {
             if report.converged { "yes" } else { "no" }.to_owned(),
             report.outer_iterations.to_string(),
             report.inner_iterations.to_string(),
-            format!("{:.3}", report.seconds),
+            format!("{:.3}", report.seconds - report.error_bar_seconds.unwrap_or(0.0)),
         ];
         let errors = errors.iter().map(|name| report.errors.get(name).map_or("-".into(), format::error));
-        rows.push(work.into_iter().chain(errors).collect());
+        let bars = results
+            .iter()
+            .map(|name| report.results.get(name).and_then(|own| own.error).map_or("-".into(), format::norm));
+        rows.push(work.into_iter().chain(errors).chain(bars).collect());
     }
     format::table(&rows)
 }
@@ -80,6 +85,12 @@ fn explanation(comparison: &Comparison) -> String {
                 "Errors are against a tight solve on the same mesh, so they leave out the discretisation error.".into()
             }
         });
+    }
+    if reports().any(|report| report.error_bar_seconds.is_some()) {
+        lines.push(
+            "A result's error is its error bar, which covers the discretisation too. Seconds leave the bars out."
+                .into(),
+        );
     }
     let notes = distinct(reports().flat_map(|report| &report.notes).map(String::as_str));
     lines.extend(notes.iter().map(|note| format!("Note: {note}")));

@@ -35,6 +35,7 @@ impl Gauge {
     pub fn solve_tightly(&mut self, case: &CaseFile, progress: Listener<'_>) -> Result<Result<(), String>> {
         let mut case = case.clone();
         case.settings.stop = StopSettings { rule: Some(StopRule::Dual), tolerance: Some(TIGHT), ..Default::default() };
+        case.output.error_bars = false;
         let steps = &mut case.settings.nonlinear.max_iterations;
         *steps = (*steps).max(Some(TIGHT_STEPS));
         let (report, x) = Case::run(case, Recorder::new(progress))?.into_parts();

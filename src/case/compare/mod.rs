@@ -90,9 +90,9 @@ impl Case {
         if rules.is_empty() {
             return Err(Error::input("there is no rule to compare; begin with NamedRule::defaults()"));
         }
-        // All rules work on the same mesh, and do nothing but solve.
+        // All rules work on the same mesh.
         let mut case = self.file()?;
-        (case.mesh.tolerance, case.output.error_bars) = (None, false);
+        case.mesh.tolerance = None;
         case.output.results.iter_mut().for_each(|result| result.tolerance = None);
         strategy::check(&case)?;
         let interrupted = Cell::new(false);

@@ -209,7 +209,6 @@ impl Model for Derived {
         factors(&self.scaling.roles)
     }
 
-    /// It leaves its preconditioner behind, so the model is not to be solved again.
     fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
         (self.preconditioners.current, self.choices.jacobian_free) = (None, false);
         let jacobian = self.equations.form.jacobian(x, &self.row_factors(), Linearization::Newton).transposed();

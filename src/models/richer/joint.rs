@@ -1,7 +1,8 @@
 //! The linearised equations of the next degree, for the unknowns and the surplus together.
 //!
 //! The surplus vanishes at all nodes, so its equations are local, and one small block for each slot preconditions them. The
-//! unknowns have the model's own preconditioner.
+//! unknowns have the model's own preconditioner. In cells where convection prevails the surplus is damped, without which its
+//! equations are nearly singular.
 
 use super::boundary::Held;
 use crate::algebra::{Pool, parallel, vector};
@@ -14,7 +15,7 @@ use crate::{
 
 /// With a reduction by only 0.03, twice as many error bars are off by a factor of two.
 const REDUCTION: f64 = 0.004;
-const ITERATIONS: usize = 400;
+const ITERATIONS: usize = 90;
 /// Slots to a task.
 const SLOTS: usize = 2048;
 
@@ -45,7 +46,7 @@ impl Joint<'_> {
         least: f64,
     ) -> Result<(Vec<f64>, LinearReport)> {
         let (form, size, at) = (self.form, residual.len(), (self.x, Linearization::Newton, false));
-        let (unknowns, (inverses, diagonal)) = (form.unknowns(), self.blocks());
+        let (unknowns, [inverses, diagonal, damping]) = (form.unknowns(), self.blocks());
         let mut weights = vec![0.0; unknowns];
         norm.residual_weights(&mut weights);
         let weights = weights.iter().map(|own| Some(1.0 / (own * own)).filter(|own| own.is_normal()).unwrap_or(1.0));
@@ -60,6 +61,12 @@ impl Joint<'_> {
                 &mut [(Basis::Own, rows), (Basis::Surplus, more)],
             );
             self.finish(rows);
+            parallel::update(more, SLOTS, |piece, more| {
+                more.iter_mut()
+                    .zip(&damping[piece.clone()])
+                    .zip(&added[piece])
+                    .for_each(|((row, damping), own)| *row += damping * own);
+            });
             self.held.clear(more);
             Ok(())
         });
@@ -91,10 +98,11 @@ impl Joint<'_> {
         Ok((solution.x.to_vec(), solution.report))
     }
 
-    /// The inverse of each slot's block, and the diagonal of a norm that matches the model's.
-    fn blocks(&self) -> (Vec<f64>, Vec<f64>) {
-        let (count, fixed, mut blocks) =
+    /// The inverse of each slot's block, the diagonal of a norm that matches the model's, and the damping of each row.
+    fn blocks(&self) -> [Vec<f64>; 3] {
+        let (count, fixed, [mut blocks, damping]) =
             (self.form.components.len(), &self.held.fixed, self.form.surplus_blocks(self.x));
+        damping.iter().enumerate().for_each(|(row, own)| blocks[row * count + row % count] += own);
         let entry = |row: usize, column: usize| blocks[row * count + column].abs();
         let diagonal = parallel::collect(fixed.len(), SLOTS, |row| {
             let (c, first) = (row % count, row - row % count);
@@ -109,7 +117,7 @@ impl Joint<'_> {
                 invert(block, fixed);
             }
         });
-        (blocks, diagonal)
+        [blocks, diagonal, damping]
     }
 }
 

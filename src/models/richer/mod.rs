@@ -7,6 +7,7 @@
 mod boundary;
 mod joint;
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::{FieldError, Functional, Model};
@@ -14,7 +15,8 @@ use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::vector;
 use crate::form::{Basis, Slots, Surplus};
 use crate::norm::total;
-use crate::{LinearSolver, Linearization, Request, Result, Stop};
+use crate::stop::Silent;
+use crate::{LinearReport, LinearSolver, Linearization, Request, Result, Stop, preconditioner_fn};
 use boundary::Held;
 use joint::Joint;
 
@@ -25,6 +27,8 @@ const ADJOINT: f64 = 3e-3;
 const TIGHT: f64 = 0.005;
 /// No residual can be told from this share of the solution's norm.
 const ROUNDING: f64 = 1e-13;
+/// The loose solve is of use if its iterations leave no more than this share of the residual.
+const SETTLED: f64 = 0.1;
 const ITERATIONS: usize = 300;
 
 pub(crate) struct Richer {
@@ -65,7 +69,14 @@ impl Richer {
         own_rows(&surplus, &better, rows)?;
         form.with_surplus(Some(surplus.clone())).add_tested(&better, Basis::Surplus, more);
         joint.held.clear(more);
-        let inner = system.preconditioner.as_deref().unwrap_or(system.norm().unwrap_or(&norm));
+        // The norm alone is too weak a preconditioner for restarts.
+        let minres = RefCell::new(LinearSolver::minres().stop(Stop::dual_reduction(0.3)).max_iterations(20));
+        let iterated = preconditioner_fn(x.len(), |residual, update| {
+            vector::clear(update);
+            minres.borrow_mut().solve_in_place(&system, &norm, residual, update, &mut Silent).map(drop)
+        });
+        let plain = system.norm().unwrap_or(&norm);
+        let inner = system.preconditioner.as_deref().unwrap_or(if is_symmetric { &iterated } else { plain });
         let (update, loose) = joint.solve((inner, &norm), &residual, rounding)?;
         vector::axpy(&mut better, -1.0, &update[..x.len()]);
         vector::axpy(Arc::make_mut(&mut surplus.values).as_mut_slice(), -1.0, &update[x.len()..]);
@@ -74,10 +85,15 @@ impl Richer {
         own_rows(&surplus, &better, rows)?;
         let tight = solver(is_symmetric, Stop::absolute(least.max(rounding))).solve(&system, &norm, &*rows)?;
         better.iter_mut().zip(&tight.x).for_each(|(own, update)| *own -= update);
-        log::debug!("the next degree took {} and {} iterations", loose.iterations, tight.report.iterations);
+        let left = loose.residual.dual / loose.history.first().map_or(1.0, |first| first.dual);
+        log::debug!(
+            "the next degree took {} iterations to {left:.1e}, and then {}",
+            loose.iterations,
+            tight.report.iterations
+        );
         // Rounding may end a solve a little above its bound.
-        let is_settled =
-            [loose, tight.report].iter().all(|own| own.outcome.is_converged() || own.residual.dual <= 1e3 * rounding);
+        let is_done = |own: &LinearReport| own.outcome.is_converged() || own.residual.dual <= 1e3 * rounding;
+        let is_settled = (is_done(&loose) || left <= SETTLED) && is_done(&tight.report);
         equations.level(&norm, &mut better, Some(&surplus));
         Ok(Self { x: better, surplus, is_settled })
     }
