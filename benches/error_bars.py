@@ -57,8 +57,8 @@ def gauss(ranges: list[list[float]]) -> tuple[Array, Array]:
     for low, high in ranges:
         nodes, weights = np.polynomial.legendre.leggauss(40 + int(4 * (high - low)) if high > low else 1)
         rules.append((low + (high - low) * (nodes + 1) / 2, weights * ((high - low) or 1) / 2))
-    points, weights = (np.array(np.meshgrid(*own)).reshape(len(ranges), -1) for own in zip(*rules, strict=True))
-    return points, weights.prod(axis=0)
+    points, factors = (np.array(np.meshgrid(*own)).reshape(len(ranges), -1) for own in zip(*rules, strict=True))
+    return points, factors.prod(axis=0)
 
 
 def results(case: dict[str, Any], viscosity: float) -> dict[str, tuple[str, float]]:

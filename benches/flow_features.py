@@ -19,7 +19,7 @@ HEAT = [
     "boundary.0.temperature=Temp",
 ]
 # For each case, the keys of each run. The first run is the plain flow.
-RUNS = {
+RUNS: dict[str, dict[str, list[str]]] = {
     CELLS: {
         "cells": [],
         "cells, slip": ['boundary.1={on=["ymin", "ymax"], slip=true}'],

@@ -4,9 +4,9 @@ use super::adaptation::Need;
 use super::file::CaseFile;
 use super::results::Request;
 use super::{Computed, Report, model};
+use crate::Result;
 use crate::models::richer::Richer;
 use crate::models::{Choices, FieldError, Functional, Model, Preconditioning};
-use crate::{Error, Result};
 
 /// The factor on how far a result moves with the next degree. That is all of its error where the solution is smooth, and about
 /// 0.55 of it at a re-entrant corner.
@@ -37,14 +37,22 @@ pub(super) fn report(
     if specs.is_empty() || !case.output.error_bars || !report.converged {
         return Ok(None);
     }
-    let richer = match richer(case, model, x, errors) {
-        Ok(richer) => richer,
-        Err(Error::OutOfMemory(cause) | Error::Factorization(cause) | Error::Input(cause)) => {
-            report.warnings.push(format!("the results have no error bars: {cause}"));
-            return Ok(None);
-        }
-        Err(error) => return Err(error),
-    };
+    // Whatever goes wrong here, the solution stands.
+    add_bars(case, model, (x, errors), &functionals, report).or_else(|fault| {
+        report.results.0.iter_mut().for_each(|own| own.1.error = None);
+        report.warnings.push(format!("the results have no error bars: {fault}"));
+        Ok(None)
+    })
+}
+
+fn add_bars(
+    case: &CaseFile,
+    model: &mut Box<dyn Model>,
+    (x, errors): (&[f64], &[FieldError]),
+    functionals: &[Functional],
+    report: &mut Report,
+) -> Result<Option<Need>> {
+    let (equations, richer) = (model.equations().clone(), richer(case, model, x, errors)?);
     if !richer.is_settled {
         report.warnings.push(
             "the error bars are unreliable, as the mesh is too coarse for their equations to converge; refine it"
@@ -61,7 +69,7 @@ pub(super) fn report(
     }
 
     let (mut goals, mut excess) = (Vec::new(), 0.0f64);
-    for ((spec, functional), (_, result)) in specs.iter().zip(&functionals).zip(&mut report.results.0) {
+    for ((spec, functional), (_, result)) in case.output.results.iter().zip(functionals).zip(&mut report.results.0) {
         let change = functional.at(&equations, &richer.x, Some(&richer.surplus)) - result.value;
         let expected = before.and_then(|before| {
             Some(
@@ -71,9 +79,15 @@ pub(super) fn report(
         });
         let least = (ROUNDING * result.value.abs()).max(expected.unwrap_or(0.0) / LUCK);
         result.error = change.is_finite().then(|| (SAFETY * change.abs()).max(least));
+        if result.value.is_finite() && result.error.is_none() {
+            report.warnings.push(format!(
+                "the result `{}` has no error bar, as it is not finite close to the solution",
+                spec.name
+            ));
+        }
         if let Some((error, tolerance)) = result.error.zip(spec.tolerance) {
             // A result that is smaller than its error has no known size yet.
-            let allowed = tolerance * result.value.abs().max(if tolerance < 1.0 { error } else { 0.0 });
+            let allowed = tolerance * result.value.abs().max(error);
             if error > allowed || (!richer.is_settled && allowed > 0.0) {
                 goals.push((functional, change.signum() / allowed));
                 excess = excess.max(error / allowed).max(if richer.is_settled { 1.0 } else { LUCK });

@@ -12,11 +12,11 @@ use std::sync::Arc;
 
 use super::{FieldError, Functional, Model};
 use crate::algebra::parallel::{self, GRAIN};
-use crate::algebra::vector;
+use crate::algebra::{memory, vector};
 use crate::form::{Basis, Slots, Surplus};
 use crate::norm::total;
 use crate::stop::Silent;
-use crate::{LinearReport, LinearSolver, Linearization, Request, Result, Stop, preconditioner_fn};
+use crate::{Error, LinearReport, LinearSolver, Linearization, Request, Result, Stop, preconditioner_fn};
 use boundary::Held;
 use joint::Joint;
 
@@ -50,6 +50,11 @@ impl Richer {
         let (equations, factors, norm) = (model.equations().clone(), model.row_factors(), model.norm().clone());
         let (slots, is_symmetric) = (Arc::new(Slots::new(model.mesh())), model.suits_minres());
         let form = equations.form.with_surplus(Some(Surplus { slots: slots.clone(), values: Arc::default() }));
+        // The loose solve has 60 vectors in single precision, some 12 in double, and a block for each slot.
+        let bytes = (x.len() + form.size(Basis::Surplus)) * (336 + 8 * form.components.len());
+        if let Some(shortage) = memory::shortage(bytes as f64) {
+            return Err(Error::OutOfMemory(format!("estimating them {shortage}")));
+        }
         let (held, mut better) = (Held::new(&form, &equations.constraints, &slots), x.to_vec());
         let mut surplus =
             Surplus { values: Arc::new(boundary::values(&form, &equations.constraints, &slots, &mut better)?), slots };
