@@ -71,7 +71,8 @@ pub use {ndarray, sprs};
 #[cfg(feature = "mpi")]
 pub use algebra::Mpi;
 pub use algebra::{
-    Communicator, Identity, Layout, Operator, Preconditioner, SparseMatrix, operator_fn, preconditioner_fn,
+    Communicator, Identity, Layout, Operator, Preconditioner, SparseMatrix, Transposed, WithTranspose, operator_fn,
+    preconditioner_fn,
 };
 pub use error::{Error, Result};
 pub use krylov::{LinearMethod, LinearReport, LinearSolution, LinearSolver, SharedSystem, System};

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -33,6 +33,17 @@ class NativeOperator:
         return self._native.matvec(vector(x, "the vector", self.shape[1]))
 
     __call__ = __matmul__ = matvec
+
+    @property
+    def T(self) -> Self:
+        """The transposed map. Applying it raises ValueError if some part of this one has no transpose."""
+        transposed = copy.copy(self)
+        NativeOperator.__init__(transposed, self._native.transposed())
+        return transposed
+
+    def rmatvec(self, x: ArrayLike) -> Vector:
+        """Applies the transposed map to one vector."""
+        return self.T.matvec(x)
 
 
 def real(values: ArrayLike, what: str) -> Vector:
@@ -117,12 +128,15 @@ def operator(given: Operator, what: str, shape: tuple[int, int] | None = None) -
     elif is_matrix(given):
         dense = _dense(given, what)
         native = Map.callback((dense.shape[0], dense.shape[1]), dense.dot, dense if dense.flags.aligned else None)
+        native = native.with_transpose(Map.callback((dense.shape[1], dense.shape[0]), dense.T.dot))
     else:
         own = getattr(given, "shape", shape)
         if own is None:
             raise TypeError(f"{what} needs a shape here; wrap the function in a SciPy LinearOperator")
         function = given.matvec if hasattr(given, "matvec") else given
         native = Map.callback((own[0], own[1]), checked(function, what, own[0]))
+        if hasattr(given, "rmatvec"):
+            native = native.with_transpose(Map.callback((own[1], own[0]), checked(given.rmatvec, what, own[1])))
     if shape is not None and native.shape != shape:
         raise ValueError(f"{what} has shape {native.shape}, where {shape} is needed")
     return native

@@ -91,6 +91,10 @@ impl<I: SpIndex + Element> Operator for Csr<I> {
     fn stored_matrix(&self) -> Option<SparseMatrix> {
         self.view().stored_matrix()
     }
+
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> dualstop::Result<()> {
+        self.view().apply_transposed(update, residual)
+    }
 }
 
 impl<I: SpIndex + Element> Entries for Csr<I> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use dualstop::{
     BlockTriangular, Chebyshev, Factorization, IncompleteCholesky, Multigrid, MultigridOptions, Operator,
-    Preconditioner, Result, SparseMatrix, operator_fn,
+    Preconditioner, Result, SparseMatrix, Transposed, WithTranspose, operator_fn,
 };
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -61,7 +61,12 @@ impl Map {
     }
 
     pub fn solving(inverse: impl Preconditioner + Send + Sync + 'static) -> Self {
-        Self::new(operator_fn(inverse.size(), move |residual, update| inverse.solve(residual, update)))
+        let inverse = Arc::new(inverse);
+        let (size, other) = (inverse.size(), inverse.clone());
+        Self::new(WithTranspose(
+            operator_fn(size, move |residual, update| inverse.solve(residual, update)),
+            operator_fn(size, move |residual, update| other.solve_transposed(residual, update)),
+        ))
     }
 
     pub fn inverse<P: Preconditioner + Send + Sync + 'static>(
@@ -94,6 +99,14 @@ impl Map {
     #[staticmethod]
     fn block_triangular(primal: Self, coupling: Self, schur: Self) -> PyResult<Self> {
         BlockTriangular::new(primal, coupling, schur).map(Self::solving).map_err(raise)
+    }
+
+    fn transposed(&self) -> Self {
+        Self::new(Transposed(self.clone()))
+    }
+
+    fn with_transpose(&self, transpose: Self) -> Self {
+        Self::new(WithTranspose(self.clone(), transpose))
     }
 
     fn multigrid(&self, py: Python<'_>, sweeps: usize, cycles: usize) -> PyResult<Self> {
@@ -144,6 +157,10 @@ impl Operator for Map {
     fn stored_matrix(&self) -> Option<SparseMatrix> {
         self.operator.stored_matrix()
     }
+
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.operator.apply_transposed(update, residual)
+    }
 }
 
 impl Preconditioner for Map {
@@ -153,5 +170,9 @@ impl Preconditioner for Map {
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
         self.apply(residual, update)
+    }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.apply_transposed(residual, update)
     }
 }

@@ -153,3 +153,16 @@ def test_null_vectors_in_the_norm_of_m() -> None:
     result = dualstop.minres(A, b, **options)
     assert_allclose(result.x, np.arange(30) - np.average(np.arange(30), weights=1 / weights), atol=1e-5)
     assert dualstop.minres(A, b + 1, **options).outcome == "incompatible"
+
+
+def test_transposed_preconditioners_solve_the_adjoint_system() -> None:
+    rng = np.random.default_rng(1)
+    F, G, S = rng.normal(size=(6, 6)) + 5 * np.eye(6), rng.normal(size=(6, 2)), rng.normal(size=(2, 2)) + 3 * np.eye(2)
+    b, upper = rng.normal(size=8), np.block([[F, G], [np.zeros((2, 6)), -S]])
+    for coupling in (G, sp.csr_matrix(G), sla.aslinearoperator(G)):
+        P = dualstop.block_triangular(dualstop.lu(F), coupling, np.linalg.inv(S))
+        assert_allclose(upper.T @ P.rmatvec(b), b)
+        assert dualstop.gmres(upper.T, b, M=P.T).iterations == 1
+    assert_allclose(sp.block_diag([F, S]).T @ (dualstop.block_diagonal(dualstop.lu(F), dualstop.lu(S)).T @ b), b)
+    with pytest.raises(ValueError, match="no transpose"):
+        dualstop.multigrid(sp.identity(8)).rmatvec(b)

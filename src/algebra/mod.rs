@@ -12,6 +12,7 @@ pub(crate) mod schedule;
 pub(crate) mod simd;
 pub(crate) mod sliced;
 pub(crate) mod sparse;
+mod transpose;
 pub(crate) mod vector;
 
 #[cfg(feature = "mpi")]
@@ -22,3 +23,4 @@ pub(crate) use operator::check_size;
 pub use operator::{Identity, Operator, Preconditioner, operator_fn, preconditioner_fn};
 pub(crate) use pool::Pool;
 pub use sparse::SparseMatrix;
+pub use transpose::{Transposed, WithTranspose};

@@ -20,6 +20,12 @@ pub trait Operator {
     /// Overwrites `residual` with the product of this operator and `update`.
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()>;
 
+    /// Likewise for the transpose. All matrices have one; the default is an error.
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        let _ = (update, residual);
+        Err(Error::input("this operator has no transposed product; give it one"))
+    }
+
     /// The entries, if they are stored. With them a [`NonlinearSolver`](crate::NonlinearSolver) can choose a
     /// preconditioner.
     fn stored_matrix(&self) -> Option<SparseMatrix> {
@@ -34,6 +40,12 @@ pub trait Preconditioner {
 
     /// Overwrites `update` with the approximate solution for the right-hand side `residual`.
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()>;
+
+    /// Likewise for the transposed operator. The default is an error.
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        let _ = (residual, update);
+        Err(Error::input("this preconditioner has no transpose; build another from the transposed matrix"))
+    }
 }
 
 /// Refuses `what` unless it has the expected number of entries.
@@ -58,6 +70,9 @@ macro_rules! through_pointer {
             fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
                 (**self).apply(update, residual)
             }
+            fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+                (**self).apply_transposed(update, residual)
+            }
             fn stored_matrix(&self) -> Option<SparseMatrix> {
                 (**self).stored_matrix()
             }
@@ -68,6 +83,9 @@ macro_rules! through_pointer {
             }
             fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
                 (**self).solve(residual, update)
+            }
+            fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+                (**self).solve_transposed(residual, update)
             }
         }
     )*};
@@ -121,6 +139,10 @@ impl Operator for Identity {
         vector::copy(residual, update);
         Ok(())
     }
+
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.apply(update, residual)
+    }
 }
 
 impl Preconditioner for Identity {
@@ -129,6 +151,10 @@ impl Preconditioner for Identity {
     }
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.apply(residual, update)
+    }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
         self.apply(residual, update)
     }
 }
@@ -152,6 +178,10 @@ impl<S: Data<Elem = f64>> Operator for ArrayBase<S, Ix2> {
 
     fn stored_matrix(&self) -> Option<SparseMatrix> {
         (self.len() < u32::MAX as usize).then(|| self.into())
+    }
+
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.t().apply(update, residual)
     }
 }
 
@@ -192,5 +222,9 @@ where
 
     fn stored_matrix(&self) -> Option<SparseMatrix> {
         (self.nnz().max(self.rows()).max(self.cols()) < u32::MAX as usize).then(|| self.into())
+    }
+
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.transpose_view().apply(update, residual)
     }
 }

@@ -262,6 +262,13 @@ impl Operator for SparseMatrix {
     fn stored_matrix(&self) -> Option<Self> {
         Some(self.clone())
     }
+
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        check_product((self.0.width(), self.0.height()), update, residual)?;
+        residual.fill(0.0);
+        self.triplets().for_each(|(row, column, value)| residual[column] += value * update[row]);
+        Ok(())
+    }
 }
 
 impl From<&Self> for SparseMatrix {

@@ -1,6 +1,6 @@
 //! The left-hand side of a linear solve.
 
-use crate::algebra::{Operator, Preconditioner, SparseMatrix, check_size};
+use crate::algebra::{Operator, Preconditioner, SparseMatrix, Transposed, check_size};
 use crate::error::Result;
 use crate::norm::Norm;
 
@@ -52,6 +52,21 @@ impl<'a> System<'a> {
     /// The operator.
     pub fn operator(&self) -> &dyn Operator {
         &*self.operator
+    }
+
+    /// The adjoint system, from the transposes of the operator and the preconditioner. Solving it is an error if one has none.
+    /// A norm is symmetric, and so stays as it is.
+    pub fn transposed(&self) -> System<'_> {
+        let plain = System {
+            needs_gmres: self.needs_gmres,
+            negated: self.negated.clone(),
+            ..System::new(Transposed(&self.operator))
+        };
+        match (&self.own_norm, &self.preconditioner) {
+            (Some(norm), _) => plain.in_norm(norm.clone()),
+            (None, Some(own)) => plain.preconditioner(Transposed(own)),
+            (None, None) => plain,
+        }
     }
 
     /// The norm given to [`System::in_norm`]. A linear solve in it has its block norms at no cost.

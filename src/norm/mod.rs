@@ -172,6 +172,10 @@ impl Operator for Norm {
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
         self.map(update, residual, Gram::apply)
     }
+
+    fn apply_transposed(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.apply(update, residual)
+    }
 }
 
 impl Preconditioner for Norm {
@@ -184,6 +188,15 @@ impl Preconditioner for Norm {
             return inverse.solve(residual, update);
         }
         self.map(residual, update, |gram, r, z| gram.inverse.solve(r, z).map(|()| vector::scale(z, 1.0 / gram.weight)))
+    }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        if let Some(inverse) = &self.riesz_map {
+            return inverse.solve_transposed(residual, update);
+        }
+        self.map(residual, update, |gram, r, z| {
+            gram.inverse.solve_transposed(r, z).map(|()| vector::scale(z, 1.0 / gram.weight))
+        })
     }
 }
 

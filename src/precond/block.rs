@@ -20,6 +20,20 @@ impl<'a> BlockDiagonal<'a> {
         }
         Ok(Self { layout: layout.clone(), blocks, scratch: Pool::default() })
     }
+
+    fn each(
+        &self,
+        residual: &[f64],
+        update: &mut [f64],
+        solve: impl Fn(&dyn Preconditioner, &[f64], &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        check_size("the residual", residual.len(), self.size())?;
+        check_size("the update", update.len(), self.size())?;
+        let scratch = &mut self.scratch.lease(Vec::new);
+        self.blocks.iter().enumerate().try_for_each(|(block, inverse)| {
+            self.layout.map_block(block, residual, update, scratch, |r, z| solve(inverse, r, z))
+        })
+    }
 }
 
 impl Preconditioner for BlockDiagonal<'_> {
@@ -28,12 +42,11 @@ impl Preconditioner for BlockDiagonal<'_> {
     }
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
-        check_size("the residual", residual.len(), self.size())?;
-        check_size("the update", update.len(), self.size())?;
-        let scratch = &mut self.scratch.lease(Vec::new);
-        self.blocks.iter().enumerate().try_for_each(|(block, inverse)| {
-            self.layout.map_block(block, residual, update, scratch, |r, z| inverse.solve(r, z))
-        })
+        self.each(residual, update, |inverse, r, z| inverse.solve(r, z))
+    }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.each(residual, update, |inverse, r, z| inverse.solve_transposed(r, z))
     }
 }
 
@@ -72,6 +85,17 @@ impl<F: Preconditioner, G: Operator, S: Preconditioner> Preconditioner for Block
         self.coupling.apply(p, reduced)?;
         vector::zip(reduced, r_u, |reduced, r| *reduced = r - *reduced);
         self.primal.solve(reduced, u)
+    }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        check_size("the residual", residual.len(), self.size())?;
+        check_size("the update", update.len(), self.size())?;
+        let ((r_u, r_p), (u, p)) = (residual.split_at(self.primal.size()), update.split_at_mut(self.primal.size()));
+        self.primal.solve_transposed(r_u, u)?;
+        let reduced = &mut self.scratch.vector(r_p.len());
+        self.coupling.apply_transposed(u, reduced)?;
+        vector::axpy(reduced, -1.0, r_p);
+        self.schur.solve_transposed(reduced, p)
     }
 }
 

@@ -65,4 +65,8 @@ impl Preconditioner for Chebyshev {
         }
         Ok(())
     }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.solve(residual, update)
+    }
 }

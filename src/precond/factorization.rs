@@ -237,7 +237,11 @@ impl Factors {
     fn solve_scratch(&self, columns: usize) -> StackReq {
         match self {
             Self::Cholesky(symbolic, _) => symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq),
-            Self::Lu(symbolic, _) => symbolic.solve_transpose_in_place_scratch::<f64>(columns, Par::Seq),
+            Self::Lu(symbolic, _) => {
+                symbolic
+                    .solve_transpose_in_place_scratch::<f64>(columns, Par::Seq)
+                    .or(symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq))
+            }
         }
     }
 }
@@ -248,13 +252,25 @@ impl Preconditioner for Factorization {
     }
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.substitute(residual, update, false)
+    }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.substitute(residual, update, true)
+    }
+}
+
+impl Factorization {
+    fn substitute(&self, residual: &[f64], update: &mut [f64], transposed: bool) -> Result<()> {
         check_size("the residual", residual.len(), self.size())?;
         check_size("the update", update.len(), self.size())?;
         let (rows, components) = (self.pattern.height(), self.components);
         let (columns, memory) = &mut *self
             .scratch
             .lease(|| (vec![0.0; self.size()], MemBuffer::new(self.factors.solve_scratch(components))));
-        let scale = |side: usize, row: usize| self.scales.as_ref().map_or(1.0, |scales| scales[side][row]);
+        let scale = |side: usize, row: usize| {
+            self.scales.as_ref().map_or(1.0, |scales| scales[side ^ usize::from(transposed)][row])
+        };
         for c in 0..components {
             (0..rows).for_each(|row| columns[c * rows + row] = scale(0, row) * residual[row * components + c]);
         }
@@ -262,6 +278,10 @@ impl Preconditioner for Factorization {
         match &self.factors {
             Factors::Cholesky(symbolic, values) => {
                 LltRef::new(symbolic, values).solve_in_place_with_conj(Conj::No, rhs, Par::Seq, stack);
+            }
+            // The factors are those of the transpose.
+            Factors::Lu(symbolic, numeric) if transposed => {
+                LuRef::new_unchecked(symbolic, numeric).solve_in_place_with_conj(Conj::No, rhs, Par::Seq, stack);
             }
             Factors::Lu(symbolic, numeric) => {
                 LuRef::new_unchecked(symbolic, numeric).solve_transpose_in_place_with_conj(

@@ -109,4 +109,8 @@ impl Preconditioner for IncompleteCholesky {
         }
         Ok(())
     }
+
+    fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.solve(residual, update)
+    }
 }

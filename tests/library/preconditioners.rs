@@ -142,3 +142,32 @@ fn diagonal_blocks_may_be_interleaved() {
     let blocks = BlockDiagonal::new(&layout, vec![Box::new(first), Box::new(Identity(1))]).unwrap();
     assert_eq!(solved(blocks, &[8.0; 3]), [4.0, 8.0, 2.0]);
 }
+
+#[test]
+fn transposes_solve_the_adjoint_system() {
+    use dualstop::{IncompleteCholesky, Operator, Transposed, WithTranspose};
+    // The rows have very different sizes, so that the factors' scales matter.
+    let upper = array![[4e6, 1e6, 2e6], [-3.0, 5.0, 1.0], [0.0, 0.0, -2.0]];
+    let (primal, coupling) = (Factorization::lu(&upper.slice(s![..2, ..2])).unwrap(), upper.slice(s![..2, 2..]));
+    let schur = || IncompleteCholesky::new(&array![[2.0]]).unwrap();
+    let triangular = BlockTriangular::new(&primal, coupling, schur()).unwrap();
+    let (norm, b, matrix) =
+        (Norm::new([("all", Gram::identity(3))]).unwrap(), [1.0, 2.0, 3.0], SparseMatrix::from(&upper));
+    let system = System::new(&matrix).preconditioner(&triangular);
+    let found = LinearSolver::gmres().solve(&system.transposed(), &norm, &b).unwrap();
+    assert!(found.report.outcome.is_converged() && found.report.iterations == 1);
+    assert!(upper.t().dot(&found.x).iter().zip(b).all(|(own, b)| (own - b).abs() < 1e-9));
+
+    let layout = Norm::new([("u", Gram::identity(2)), ("p", Gram::identity(1))]).unwrap().layout().clone();
+    let diagonal = BlockDiagonal::new(&layout, vec![Box::new(&primal), Box::new(schur())]).unwrap();
+    let expected = [found.x[0], found.x[1], 1.5];
+    assert!(
+        solved(Transposed(&diagonal), &b).iter().zip(expected).all(|(own, expected)| (own - expected).abs() < 1e-12)
+    );
+
+    let closure = || dualstop::operator_fn(1, |x, y| Identity(1).apply(x, y));
+    assert!(matches!(closure().apply_transposed(&[1.0], &mut [0.0]), Err(Error::Input(_))));
+    let mut product = [0.0];
+    WithTranspose(closure(), array![[7.0]]).apply_transposed(&[2.0], &mut product).unwrap();
+    assert_eq!(product, [14.0]);
+}

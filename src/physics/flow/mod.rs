@@ -3,6 +3,7 @@
 mod inlets;
 mod known;
 mod material;
+mod motion;
 mod openings;
 mod terms;
 mod uniqueness;

@@ -5,7 +5,7 @@
 
 use super::Flow;
 use super::known::Known;
-use super::terms::Motion;
+use super::motion::Motion;
 use crate::Result;
 use crate::fem::Field;
 use crate::form::{Point, Symbol};
