@@ -43,6 +43,16 @@ impl Need {
         2.0 * (1 + form.highest_order() as usize) as f64 / form.mesh.dim as f64
     }
 
+    /// For fields whose relative error is `excess` times too large, from the cells' error `indicators`.
+    ///
+    /// That error discounts singular corners, as it is a mean of sizes and not of squares; and so do these shares. Their power makes
+    /// up for its falling at half the rate.
+    pub fn of_fields(form: &Form, indicators: &[f64], excess: f64) -> Self {
+        let (rate, measure) = (Self::rate(form), |cell: usize| form.mesh.batch(cell / LANES).measure().0[cell % LANES]);
+        let share = |(cell, own): (usize, &f64)| (own * measure(cell).sqrt()).powf((1.0 + rate) / (1.0 + 0.5 * rate));
+        Self { shares: indicators.iter().enumerate().map(share).collect(), excess: excess * excess }
+    }
+
     /// Both at once.
     pub fn and(self, other: Self) -> Self {
         let [own, others] = [&self, &other].map(|need| need.excess / need.shares.iter().sum::<f64>());

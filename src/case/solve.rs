@@ -228,10 +228,8 @@ impl Case {
         }
         let worst = report.estimated_relative_errors.iter().map(|own| own.1).fold(0.0, f64::max);
         let mut solved = Solved::new(&case, &*level.model, (&outputs, &errors), x, report)?;
-        let of_fields = case.mesh.tolerance.filter(|&tolerance| worst > tolerance).map(|tolerance| Need {
-            shares: solved.indicators().into_iter().map(|own| own * own).collect(),
-            excess: (worst / tolerance).powi(2),
-        });
+        let unmet = case.mesh.tolerance.filter(|&tolerance| worst > tolerance);
+        let of_fields = unmet.map(|tolerance| Need::of_fields(solved.form(), &solved.indicators(), worst / tolerance));
         solved.need = need.into_iter().chain(of_fields).reduce(Need::and);
         solved.extras = super::start::extras(result);
         Ok((solved, result.clone()))

@@ -36,8 +36,8 @@ impl Form {
                 }
                 let nodes = site.batch.nodes;
                 for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
-                    let [a, b] = EDGES[edge].map(|end| nodes[end][lane]);
-                    let sign = if a > b && field.order == Order::Quadratic { -1.0 } else { 1.0 };
+                    let is_backward = mesh.is_backward(EDGES[edge].map(|end| site.batch.places[end][lane] as usize));
+                    let sign = if is_backward && field.order == Order::Quadratic { -1.0 } else { 1.0 };
                     let place = (nodes[mesh.dim + 1 + edge][lane] as usize - mesh.vertices) * count + component;
                     // SAFETY: the place belongs to a node of this batch, and batches that run at once share none.
                     unsafe {

@@ -34,6 +34,10 @@ impl Form {
         self.integrands[1..].iter().flat_map(|own| own.pairs.iter().copied().zip(own.depends.iter().map(Vec::as_slice)))
     }
 
+    pub fn is_linear(&self) -> bool {
+        self.couplings().chain(self.boundary_couplings()).all(|own| own.1.is_empty())
+    }
+
     pub fn centres(&self, x: &[f64]) -> Centres {
         let pairs = self.integrands[0].pairs.clone();
         let mut values = vec![Lanes::ZERO; self.mesh.batch_count() * pairs.len()];

@@ -42,7 +42,7 @@ pub(crate) struct Surplus {
     pub values: Arc<Vec<f64>>,
 }
 
-/// The slots of a batch's cells, and the sign of each odd function: its edge runs from the lower vertex to the higher.
+/// The slots of a batch's cells, and the sign of each odd function, which is minus on an edge that runs backward.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Locals {
     pub slots: [[u32; LANES]; 10],
@@ -79,16 +79,15 @@ impl Slots {
         if mesh.dim == 2 {
             return Self { count: mesh.edges.len() + mesh.cell_count(), triangles: Vec::new() };
         }
-        // Two of its edges identify a triangle.
         let mut keys = parallel::collect(4 * mesh.cell_count(), GRAIN, |index| {
             let mut edges = SIDES[index % 4].map(|edge| mesh.owner(mesh.cell(index / 4)[4 + edge] as usize) as u32);
             edges.sort_unstable();
-            (edges[0], edges[1], index as u32)
+            (edges, index as u32)
         });
         keys.par_sort_unstable();
         let (mut triangles, mut count) = (vec![0; keys.len()], 0);
-        for same in keys.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            same.iter().for_each(|key| triangles[key.2 as usize] = count);
+        for same in keys.chunk_by(|a, b| a.0 == b.0) {
+            same.iter().for_each(|key| triangles[key.1 as usize] = count);
             count += 1;
         }
         Self { count: mesh.edges.len() + count as usize, triangles }
@@ -119,7 +118,9 @@ impl Slots {
         let (nodes, mut locals) = (batch.nodes, Locals { edges: 3 * mesh.dim - 3, ..Locals::default() });
         for (edge, &[a, b]) in EDGES[..locals.edges].iter().enumerate() {
             locals.slots[edge] = nodes[mesh.dim + 1 + edge].map(|node| node - mesh.vertices as u32);
-            locals.signs[edge] = Lanes::from_fn(|lane| if nodes[a][lane] > nodes[b][lane] { -1.0 } else { 1.0 });
+            locals.signs[edge] = Lanes::from_fn(|lane| {
+                if mesh.is_backward([a, b].map(|end| batch.places[end][lane] as usize)) { -1.0 } else { 1.0 }
+            });
         }
         for local in locals.edges..local_count(Order::Quadratic, mesh.dim) {
             locals.slots[local] =

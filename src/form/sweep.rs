@@ -409,7 +409,8 @@ impl Form {
             Input::Parameter => out.fill([self.parameter; LANES]),
             Input::Exactness => out.fill([f64::from(stage != Stage::Slopes(Linearization::Picard)); LANES]),
             Input::Steepness => out.fill([self.steepness; LANES]),
-            Input::Metric(entry) => out.fill(metric(batch, entry).0),
+            // Terms that stabilise are themselves an error, so the next degree gets those of cells of half the size.
+            Input::Metric(entry) => out.fill((metric(batch, entry) * if self.surplus.is_some() { 4.0 } else { 1.0 }).0),
             Input::Regional(index) => {
                 let region = |lane: usize| mesh.regions.of(batch.first + lane.min(batch.len - 1)) as usize;
                 out.fill(std::array::from_fn(|lane| self.statement.regional[region(lane)][index]));

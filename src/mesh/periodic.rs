@@ -31,6 +31,14 @@ impl Mesh {
         self.joins.as_ref().map_or(node, |joins| joins.owners[node] as usize)
     }
 
+    /// Whether an edge runs against the direction that all its cells, and those of its images, agree on.
+    #[inline(always)]
+    pub fn is_backward(&self, ends: [usize; 2]) -> bool {
+        let [a, b] = ends.map(|end| self.owner(end));
+        // An edge that spans a whole period has the same owner at both ends.
+        if a == b { inner(&minus(&self.points[ends[0]], &self.points[ends[1]]), &OBLIQUE) > 0.0 } else { a > b }
+    }
+
     /// The nodes that are not their own owners, in rising order.
     pub fn images(&self) -> impl Iterator<Item = usize> + Clone {
         self.joins.iter().flat_map(|joins| &joins.images).map(|&node| node as usize)

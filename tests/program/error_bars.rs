@@ -53,6 +53,8 @@ fn bars_are_fair_with_each_of_flow_s_features() {
         let report = with(&[feature], &["mesh.cells=[24,12]", results]);
         ["speed", "strain"].into_iter().for_each(|name| assert_fair(&report, name, 0.0));
     }
+    let one_layer = solve(&flow("power-law"), &["mesh.cells=[1,8]", "constants.n=0.5", "results.centre.at=[0.7, 0]"]);
+    assert_fair(&one_layer.converged(), "centre", 1.0);
     let heat = r#"results.heat={inflow="temperature", on="ymax"}"#;
     assert_fair(&solve(&flow("pipe"), &[heat]).converged(), "heat", 1.2 * std::f64::consts::PI * 1f64.exp_m1());
 }
@@ -112,6 +114,8 @@ fn refinement_meets_a_tolerance_at_a_singular_point_with_few_unknowns() {
         report["adaptation"]
     );
 
+    // The error at the lid's corners never falls, and must not take all the cells.
+    assert!(solve("cavity", &["mesh.cells=8", "mesh.tolerance=0.01"]).converged()["adaptation"][1].is_object());
     let fields = crack(&["mesh.tolerance=1e-3"]).converged();
     assert!(number(&fields, "/estimated_relative_errors/T_h1") < 1e-3, "{fields}");
     assert!(number(&fields, "/errors/T_h1") < 0.2 * number(&crack(&[]).converged(), "/errors/T_h1"), "{fields}");

@@ -3,7 +3,7 @@
 use super::Equations;
 use super::coefficients::Coefficients;
 use crate::algebra::vector;
-use crate::fem::assemble;
+use crate::fem::{Field, assemble};
 use crate::form::{Jacobian, Term};
 use crate::models::{EquationFault, FaultyPart};
 use crate::{Linearization, Result};
@@ -69,7 +69,9 @@ pub(super) fn find(
             let parts = || candidate.iter().zip(&*residual).map(|(own, residual)| own * residual);
             let (excess, gross): (f64, f64) = (parts().sum(), parts().map(f64::abs).sum());
             // Where a start already solves these rows, what is left of them is only rounding.
-            let noise = ROUNDING * sizes.iter().zip(x).map(|(size, x)| size * x.abs()).sum::<f64>();
+            let largest = |rows: &[f64]| rows.iter().fold(0.0, |most, own| own.abs().max(most));
+            let of_field = |own: &Field| vector::magnitude(&sizes[own.range.clone()]) * largest(&x[own.range.clone()]);
+            let noise = ROUNDING * form.fields.iter().map(of_field).sum::<f64>();
             if excess.abs() > TOLERATED * gross + noise {
                 return fault(format!(
                     "the equation of `{}` has no solution: around {place}, its sources and what crosses the boundary add up to \

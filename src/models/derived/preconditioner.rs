@@ -76,8 +76,7 @@ impl Preconditioners {
         request: Request,
     ) -> Result<()> {
         let form = &equations.form;
-        let is_constant = form.couplings().chain(form.boundary_couplings()).all(|own| own.1.is_empty());
-        if self.current.is_some() && (request.reuse_preconditioner || is_constant) {
+        if self.current.is_some() && (request.reuse_preconditioner || form.is_linear()) {
             return Ok(());
         }
         // The old one makes room for the new.

@@ -17,7 +17,8 @@ const SECANT_STEPS: usize = 2;
 const DEGENERATE: f64 = 3.0;
 
 /// The fields' own starts, with the boundary values reached smoothly. A jump within one cell would give gradients at which
-/// many equations have no meaning.
+/// many equations have no meaning. Linear ones keep the jump: a smooth start may all but solve them, and leave a relative rule no
+/// residual to reduce.
 pub(super) fn lifted(
     equations: &Equations,
     laplacians: &[Option<Block>],
@@ -38,7 +39,9 @@ pub(super) fn lifted(
         let mut jump = own.to_vec();
         given.impose(&mut jump);
         vector::axpy(&mut jump, -1.0, own);
-        if let Some(laplacian) = laplacians[index].as_ref().filter(|_| jump.iter().any(|&own| own != 0.0)) {
+        if let Some(laplacian) =
+            laplacians[index].as_ref().filter(|_| !form.is_linear() && jump.iter().any(|&own| own != 0.0))
+        {
             let (matrix, [mut residual, mut step, mut image]) =
                 (laplacian.gram(), [(); 3].map(|()| vec![0.0; own.len()]));
             matrix.apply(&jump, &mut residual)?;

@@ -91,7 +91,9 @@ pub(super) fn values(form: &Form, constraints: &Constraints, slots: &Slots, x: &
             {
                 let (slot, mut ends) = (slots.of(mesh, facet.cell, local), EDGES[local]);
                 if !ends.contains(&facet.opposite) && !std::mem::replace(&mut is_done[slot], true) {
-                    ends.sort_by_key(|&end| mesh.owner(mesh.cell(facet.cell)[end] as usize));
+                    if mesh.is_backward(ends.map(|end| mesh.cell(facet.cell)[end] as usize)) {
+                        ends.reverse();
+                    }
                     let share = |k: usize, sign: f64| {
                         0.5 * f64::from(ends.contains(&k)) * (1.0 + if k == ends[0] { sign } else { -sign } / root)
                     };
