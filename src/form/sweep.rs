@@ -259,6 +259,8 @@ impl Form {
         let degree_of = |term: &Term| 1 + self.order(term.component) as usize - usize::from(term.slot > 0);
         let degrees = match stage {
             Stage::Centres => [1; 2],
+            // The error of the usual rule should show too. In 3D no better one fits in a sweep.
+            Stage::Terms if self.surplus.is_some() && dim == 2 => [6; 2],
             _ if self.mesh.radial.is_some() || self.surplus.is_some() => [5; 2],
             Stage::Slopes(_) if cells.formulas.iter().all(|slope| slope.as_constant().is_some()) => {
                 [cells.pairs.iter().map(|pair| pair.iter().map(degree_of).sum()).max().unwrap_or(0), 5]
