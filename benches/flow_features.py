@@ -3,7 +3,7 @@
     python3 benches/flow_features.py
     python3 benches/flow_features.py --repeats 1 --cells 120
 
-Every run has default settings, and the runs take turns. Times are medians of whole processes. The exit status is 1 if a
+Every run has default settings but no error bars, and the runs take turns. Times are medians of whole processes. The exit status is 1 if a
 run fails.
 """
 
@@ -50,7 +50,9 @@ def commands(program: str, cells: int) -> dict[str, list[str]]:
         for name, keys in runs.items():
             # With a temperature, five cells have about as many unknowns as six without.
             count = cells * 5 // 6 if "heat" in name else cells
-            sets = [word for key in [*keys, f"mesh.cells={count}"] for word in ("--set", key)]
+            sets = [
+                word for key in [*keys, f"mesh.cells={count}", "output.error_bars=false"] for word in ("--set", key)
+            ]
             lines[name] = [program, "solve", case, "--json", *sets]
     return lines
 

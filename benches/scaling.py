@@ -12,7 +12,7 @@ from pathlib import Path
 
 from against_petsc import ROOT, Measurement, build, measure, print_heading, print_row
 
-CLASSIC = ["stop.rule=classic"]
+CLASSIC = ["stop.rule=classic", "output.error_bars=false"]
 CONTROL = ["stop.rule=dual-reduction", "problem.control_cost=1e-4", "problem.penalty=1e-6"]
 
 
