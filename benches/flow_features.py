@@ -3,8 +3,8 @@
     python3 benches/flow_features.py
     python3 benches/flow_features.py --repeats 1 --cells 120
 
-Every run has default settings but no error bars, and the runs take turns. Times are medians of whole processes. The exit status is 1 if a
-run fails.
+Every run has default settings but no error bars, and the runs take turns. Times are medians of whole processes.
+The exit status is 1 if a run fails.
 """
 
 import argparse
