@@ -48,8 +48,10 @@ impl Need {
     /// That error discounts singular corners, as it is a mean of sizes and not of squares; and so do these shares. Their power makes
     /// up for its falling at half the rate.
     pub fn of_fields(form: &Form, indicators: &[f64], excess: f64) -> Self {
-        let (rate, measure) = (Self::rate(form), |cell: usize| form.mesh.batch(cell / LANES).measure().0[cell % LANES]);
-        let share = |(cell, own): (usize, &f64)| (own * measure(cell).sqrt()).powf((1.0 + rate) / (1.0 + 0.5 * rate));
+        let rate = Self::rate(form);
+        let share = |(cell, own): (usize, &f64)| {
+            (own * form.mesh.cell_measure(cell).sqrt()).powf((1.0 + rate) / (1.0 + 0.5 * rate))
+        };
         Self { shares: indicators.iter().enumerate().map(share).collect(), excess: excess * excess }
     }
 

@@ -73,7 +73,7 @@ impl Request {
                 Way::Flux { field, facets, weights, sign: -1.0 }
             }
             ResultKind::Inflow(field, selector) => {
-                let first = model.equations().form.components.partition_point(|own| own.0 < *field);
+                let first = model.equations().form.first_component(*field);
                 if model.fields()[*field].components > 1
                     || statement.equations[first][1..].iter().all(|flux| flux.is_zero())
                 {

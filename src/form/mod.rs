@@ -133,6 +133,17 @@ impl Form {
         if self.has_order[Order::Quadratic as usize] { Order::Quadratic } else { Order::Linear }
     }
 
+    /// The number of a field's first component among those of all fields.
+    pub fn first_component(&self, field: usize) -> usize {
+        self.components.partition_point(|own| own.0 < field)
+    }
+
+    /// Multiplies each field's part of a vector by its factor.
+    pub fn scale_fields(&self, values: &mut [f64], factors: &[f64]) {
+        let scaled = self.fields.iter().zip(factors).filter(|field| *field.1 != 1.0);
+        scaled.for_each(|(field, &factor)| vector::scale(&mut values[field.range.clone()], factor));
+    }
+
     /// The field of a term.
     pub fn field_of(&self, term: Term) -> usize {
         self.components[term.component].0

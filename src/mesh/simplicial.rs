@@ -87,6 +87,11 @@ impl Mesh {
         self.cells_around(vertices[0] as usize).filter(has_all)
     }
 
+    /// A cell's volume, or that of its body of revolution.
+    pub fn cell_measure(&self, cell: usize) -> f64 {
+        self.batch(cell / LANES).measure().0[cell % LANES]
+    }
+
     pub fn cell_count(&self) -> usize {
         self.curved.len()
     }

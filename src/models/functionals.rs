@@ -55,9 +55,9 @@ impl Functional {
         let mut both = [Basis::Own, Basis::Surplus].map(|basis| vec![0.0; form.size(basis)]);
         match &self.way {
             Way::Weighted(weights, _) => {
-                for (basis, own) in [Basis::Own, Basis::Surplus].into_iter().zip(&mut both) {
-                    form.add_product((&x, Linearization::Newton, true), &[(Basis::Own, weights)], &mut [(basis, own)]);
-                }
+                let [own, added] = &mut both;
+                let images = &mut [(Basis::Own, &mut own[..]), (Basis::Surplus, &mut added[..])];
+                form.add_product((&x, Linearization::Newton, true), &[(Basis::Own, weights)], images);
             }
             Way::Sampled(value, spot) => {
                 let (mesh, at) =
@@ -149,8 +149,7 @@ impl Discretisation {
         let terms =
             terms.map(|(component, flux)| (component, statement.graph.chain(Value::constant(-1.0), flux))).collect();
         statement.fluxes.push(BoundaryFlux { terms, facets: facets.to_vec() });
-        let (first, names) =
-            (self.form.components.partition_point(|own| own.0 < field), statement.fields[field].components.clone());
+        let (first, names) = (self.form.first_component(field), statement.fields[field].components.clone());
         let statement = statement.with(|at| {
             let fluxes = (first..).zip(&names).map(|(component, name)| (name, at.outward_flux(component, mesh.dim)));
             at.boundary_flux(&beside.collect::<Vec<_>>(), fluxes.collect::<Vec<_>>());

@@ -70,6 +70,11 @@ impl<'a> Domain<'a> {
         })
     }
 
+    /// The [parts](Self::parts) of the first field that lead to the outside.
+    pub fn openings(&self) -> impl Iterator<Item = (&'a Said, Vec<usize>)> {
+        self.parts(0).filter(|part| part.0.key.role == Role::Outside)
+    }
+
     /// The facets on which the first field has this key.
     pub fn facets_with(&self, key: &str) -> Vec<usize> {
         self.parts(0).filter(|part| part.0.key.name == key).flat_map(|part| part.1).collect()

@@ -1,7 +1,6 @@
 //! The linearised equations seen as diffusion, convection and reaction of each field, and couplings between fields.
 
 use crate::algebra::parallel::{self, GRAIN};
-use crate::algebra::simd::LANES;
 use crate::form::{Centres, Form, Term};
 
 /// Which part of a component's own equation a pair of terms is.
@@ -43,8 +42,7 @@ pub(super) struct Coefficients<'a> {
 impl<'a> Coefficients<'a> {
     pub fn at(form: &'a Form, x: &[f64]) -> Self {
         let mesh = &*form.mesh;
-        let mut shares =
-            parallel::collect(mesh.cell_count(), GRAIN, |cell| mesh.batch(cell / LANES).measure().0[cell % LANES]);
+        let mut shares = parallel::collect(mesh.cell_count(), GRAIN, |cell| mesh.cell_measure(cell));
         let volume: f64 = shares.iter().sum();
         shares.iter_mut().for_each(|share| *share /= volume);
         Self { form, centres: form.centres(x), shares }

@@ -156,8 +156,7 @@ impl Equations {
     fn residual(&self, x: &[f64], factors: &[f64], residual: &mut [f64]) {
         self.form.residual(x, residual);
         self.constraints.clear(residual);
-        let scaled = self.form.fields.iter().zip(factors).filter(|field| *field.1 != 1.0);
-        scaled.for_each(|(field, &factor)| vector::scale(&mut residual[field.range.clone()], factor));
+        self.form.scale_fields(residual, factors);
     }
 }
 

@@ -100,7 +100,7 @@ fn candidates(
     index: usize,
 ) -> impl Iterator<Item = (String, Vec<f64>)> {
     let (form, mesh, field) = (&equations.form, &*equations.form.mesh, &equations.form.fields[index]);
-    let first = form.components.partition_point(|own| own.0 < index);
+    let first = form.first_component(index);
     let may_float = |c: &usize| {
         let value = Term { component: first + c, slot: 0 };
         let acts = coefficients.pairs(|pair| pair[1] == value);

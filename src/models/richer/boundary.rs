@@ -19,7 +19,7 @@ impl Held {
         let (mesh, count) = (&*form.mesh, form.components.len());
         let (mut fixed, mut sliding) = (vec![false; slots.count * count], Vec::new());
         for (index, (field, own)) in form.fields.iter().zip(constraints.iter()).enumerate() {
-            let first = form.components.partition_point(|own| own.0 < index);
+            let first = form.first_component(index);
             let mut hold = |slot: usize| fixed[slot * count + first..][..field.components].fill(true);
             let edges = own.conditions.given(mesh).flat_map(|facet| facet.owners(mesh).skip(mesh.dim));
             let cornered = (mesh.vertices..own.fixed.len()).filter(|&node| own.fixed[node]);

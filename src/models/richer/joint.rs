@@ -33,8 +33,7 @@ pub(super) struct Joint<'a> {
 impl Joint<'_> {
     /// Gives the rows of the unknowns their factors, and clears those that are not free.
     pub fn finish(&self, rows: &mut [f64]) {
-        let fields = self.form.fields.iter().zip(self.factors).filter(|own| *own.1 != 1.0);
-        fields.for_each(|(field, &factor)| vector::scale(&mut rows[field.range.clone()], factor));
+        self.form.scale_fields(rows, self.factors);
         self.constraints.clear(rows);
     }
 

@@ -120,10 +120,7 @@ impl Richer {
         let found = solver(is_symmetric, Stop::dual_reduction(ADJOINT)).solve(&model.transposed(x)?, &norm, &load)?;
         log::debug!("the adjoint took {} iterations: {}", found.report.iterations, found.report.outcome);
         let mut adjoint = found.x.to_vec();
-        form.fields
-            .iter()
-            .zip(&factors)
-            .for_each(|(field, &own)| vector::scale(&mut adjoint[field.range.clone()], own));
+        form.scale_fields(&mut adjoint, &factors);
         form.add_product(
             (x, Linearization::Newton, true),
             &[(Basis::Own, &adjoint)],

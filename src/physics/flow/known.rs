@@ -9,9 +9,8 @@ use std::sync::Arc;
 
 use super::{Flow, TEMPERATURE};
 use crate::Result;
-use crate::algebra::simd::LANES;
 use crate::fem::{Constraints, assemble, constant};
-use crate::io::case_file::{Data, Role};
+use crate::io::case_file::Data;
 use crate::mesh::geometry::{distance, inner, length, minus, plus, unit};
 use crate::mesh::{Facet, Mesh, Order, Point};
 use crate::physics::Domain;
@@ -120,7 +119,7 @@ fn sampled(domain: &Domain<'_>, data: Option<&Data>, components: usize, points: 
 /// For each entry that is an opening, its facets with the kinematic pressure that is given there.
 fn openings<'a>(flow: &Flow, domain: &Domain<'a>) -> Result<Vec<Vec<(&'a Facet, f64)>>> {
     let (mesh, mut openings) = (&**domain.mesh, Vec::new());
-    for (said, facets) in domain.parts(0).filter(|part| part.0.key.role == Role::Outside) {
+    for (said, facets) in domain.openings() {
         let (facets, is_traction) = (facets.iter().map(|&facet| &mesh.boundary[facet]), said.key.name == "traction");
         let points: Vec<Point> = facets.clone().map(|facet| facet.midpoint(mesh)).collect();
         let given = sampled(domain, said.data.as_ref(), if is_traction { mesh.dim } else { 1 }, &points)?;
@@ -142,9 +141,8 @@ fn uniform_force(flow: &Flow, domain: &Domain<'_>, constraints: &Constraints) ->
         return Ok([0.0; 3]);
     }
     let cells = (0..mesh.cell_count()).step_by((1 + mesh.cell_count() / SAMPLES) | 1);
-    let (points, volumes): (Vec<Point>, Vec<f64>) = cells
-        .map(|cell| (mesh.position(cell, &mesh.centre()), mesh.batch(cell / LANES).measure().0[cell % LANES]))
-        .unzip();
+    let (points, volumes): (Vec<Point>, Vec<f64>) =
+        cells.map(|cell| (mesh.position(cell, &mesh.centre()), mesh.cell_measure(cell))).unzip();
     let [force, buoyancy] = [flow.force.as_ref(), buoyancy].map(|data| sampled(domain, data, mesh.dim, &points));
     let temperature = constraints.get(TEMPERATURE).map_or(0.0, |own| own.middle());
     let forces: Vec<Point> = force?.iter().zip(buoyancy?).map(|(force, own)| plus(force, temperature, &own)).collect();

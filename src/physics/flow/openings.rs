@@ -9,7 +9,6 @@ use super::motion::Motion;
 use crate::Result;
 use crate::fem::Field;
 use crate::form::{Point, Symbol};
-use crate::io::case_file::Role;
 use crate::mesh::geometry::inner;
 use crate::physics::Domain;
 
@@ -24,7 +23,7 @@ pub(super) fn state<'a>(
     let [gravity, origin] =
         mesh.plane.map_or([known.gravity, known.origin], |own| [own.vector(&known.gravity), own.point(&known.origin)]);
     let height = Symbol::dot(&gravity.map(|own| at.number(own)), &[0, 1, 2].map(|d| at.position()[d] - origin[d]));
-    let openings = domain.parts(0).filter(|part| part.0.key.role == Role::Outside);
+    let openings = domain.openings();
     for ((said, mut facets), &is_inlet) in openings.zip(&known.inlets) {
         let is_traction = said.key.name == "traction";
         let given = said
@@ -64,7 +63,7 @@ pub(super) fn state<'a>(
 /// Whether the `velocity` in the fields' `values` enters through an opening.
 pub(super) fn has_backflow(domain: &Domain<'_>, velocity: &Field, values: &[f64]) -> bool {
     let mesh = &**domain.mesh;
-    let mut facets = domain.parts(0).filter(|part| part.0.key.role == Role::Outside).flat_map(|part| part.1);
+    let mut facets = domain.openings().flat_map(|part| part.1);
     facets.any(|facet| {
         let (facet, centre) = (&mesh.boundary[facet], mesh.boundary[facet].centre(mesh.dim));
         let at = |c: usize| {
