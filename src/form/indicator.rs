@@ -17,8 +17,8 @@ impl Form {
         // For each edge and component, r(ψ) and |ψ|².
         let mut sums = vec![[0.0; 2]; mesh.edges.len() * count];
         let shared = Shared::new(&mut sums);
-        self.sweep(x, Stage::Terms, |site, weighted| {
-            let points: Vec<At> = site.rule.iter().map(|node| site.batch.at(node)).collect();
+        self.sweep(x, Stage::Terms, |site| {
+            let points: Vec<At> = site.geometry.rule.nodes.iter().map(|node| site.batch.at(node)).collect();
             for (edge, component) in (0..3 * mesh.dim - 3).flat_map(|edge| (0..count).map(move |own| (edge, own))) {
                 let (field, [mut residual, mut square]) =
                     (&self.fields[self.components[component].0], [Lanes::ZERO; 2]);
@@ -27,7 +27,7 @@ impl Form {
                     for (k, term) in site.integrand.terms.iter().enumerate().filter(|own| own.1.component == component)
                     {
                         let test = term.slot.checked_sub(1).map_or(Lanes([value; LANES]), |axis| grad[axis]);
-                        residual += test * weighted[k * site.points + q];
+                        residual += test * site.result(k, q) * site.geometry.weights[q];
                     }
                     if site.flux.is_none() {
                         square +=

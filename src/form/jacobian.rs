@@ -1,7 +1,7 @@
 //! The derivative of the residual: as a matrix, and as its coefficients in each cell.
 
 use super::sweep::{Site, Stage};
-use super::{Form, Jacobian, Term};
+use super::{Basis, Form, Jacobian, Term};
 use crate::Linearization;
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
@@ -42,11 +42,10 @@ impl Form {
         let pairs = self.integrands[0].pairs.clone();
         let mut values = vec![Lanes::ZERO; self.mesh.batch_count() * pairs.len()];
         let shared = Shared::new(&mut values);
-        self.sweep(x, Stage::Centres, |site, slopes| {
-            assert_eq!(slopes.len(), pairs.len());
-            for (pair, &slope) in slopes.iter().enumerate() {
+        self.sweep(x, Stage::Centres, |site| {
+            for pair in 0..pairs.len() {
                 // SAFETY: each batch has its own run of values, one for each pair.
-                unsafe { shared.write(site.batch.first / LANES * pairs.len() + pair, slope) };
+                unsafe { shared.write(site.batch.first / LANES * pairs.len() + pair, site.result(pair, 0)) };
             }
         });
         Centres { pairs, values }
@@ -110,10 +109,10 @@ impl Form {
         let widest = self.mesh.pattern(highest, highest);
         self.sweep(
             x,
-            Stage::Slopes(linearization),
+            Stage::Matrix(linearization, Basis::Own),
             #[inline(always)]
-            |site, mut slopes| {
-                let offsets = offsets(site, &widest, highest);
+            |site| {
+                let (offsets, mut slopes) = (offsets(site, &widest, highest), site.weighted);
                 for pairs in
                     site.integrand.pairs.chunk_by(|a, b| a.map(|term| term.component) == b.map(|term| term.component))
                 {
@@ -176,10 +175,13 @@ fn add_block<const R: usize, const C: usize>(
         #[inline(always)]
         || {
             for pairs in pairs.chunk_by(|a, b| a[0] == b[0]) {
-                for (q, tests) in site.shapes(test, pairs[0][0].slot).iter().enumerate() {
+                for (q, tests) in site.geometry.shapes(Basis::Own, test, pairs[0][0].slot).iter().enumerate() {
                     let mut changes = [Lanes::ZERO; C];
                     for (index, pair) in pairs.iter().enumerate() {
-                        let (slope, trials) = (slopes[index * site.points + q], &site.shapes(trial, pair[1].slot)[q]);
+                        let (slope, trials) = (
+                            slopes[index * site.points + q],
+                            &site.geometry.shapes(Basis::Own, trial, pair[1].slot)[q],
+                        );
                         for j in 0..C {
                             changes[j] += slope * trials[j];
                         }

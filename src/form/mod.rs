@@ -4,12 +4,14 @@
 //!
 //!   (flux, ∇v) − (source, v) − ⟨flux · n, v⟩ = 0.
 
+mod geometry;
 mod indicator;
 mod jacobian;
 mod matrix;
 mod physics;
 mod point;
 mod product;
+mod rule;
 mod sample;
 mod statement;
 mod surplus;
@@ -31,7 +33,7 @@ pub use symbol::{Operand, Symbol};
 
 use crate::Linearization;
 use crate::algebra::parallel::{Shared, lock};
-use crate::algebra::simd::{LANES, Lanes};
+use crate::algebra::simd::{self, LANES, Lanes};
 use crate::algebra::vector;
 use crate::fem::Field;
 use crate::mesh::{self, Mesh, Order};
@@ -174,15 +176,25 @@ impl Form {
             x,
             Stage::Terms,
             #[inline(always)]
-            |site, weighted| {
-                let mut weighted = weighted.chunks_exact(site.points);
+            |site| {
+                let (geometry, samples, mut first) = (site.geometry, &mut site.room.borrow_mut()[0], 0);
                 for own in site.integrand.terms.chunk_by(|a, b| a.component == b.component) {
-                    let mut sums = [Lanes::ZERO; 10];
-                    for (term, weighted) in own.iter().zip(&mut weighted) {
-                        site.test(basis, self.order(term.component), term.slot, weighted, &mut sums);
-                    }
+                    let (component, slots) =
+                        (own[0].component, geometry.slots([own[0].slot == 0, own[own.len() - 1].slot > 0]));
+                    simd::dispatch(
+                        #[inline(always)]
+                        || {
+                            slots.clone().for_each(|slot| samples[slot][..site.points].fill(Lanes::ZERO));
+                            for (index, term) in (first..).zip(own) {
+                                site.add_result(index, &geometry.weights, &mut samples[term.slot]);
+                            }
+                        },
+                    );
+                    first += own.len();
+                    geometry.prepare(slots.clone(), samples);
+                    let sums = geometry.test(basis, self.order(component), slots, samples);
                     // SAFETY: there is a row for each function of this basis, and this is a site of the sweep.
-                    unsafe { self.scatter(site, basis, own[0].component, &sums, &rows) };
+                    unsafe { self.scatter(site, basis, component, &sums, &rows) };
                 }
             },
         );
@@ -233,26 +245,23 @@ impl Form {
     /// The first place at which a term is not finite at `x`, or with `derivatives` one of those.
     pub fn not_finite(&self, x: &[f64], derivatives: bool) -> Option<NotFinite> {
         let first = std::sync::Mutex::new(None::<(usize, NotFinite)>);
-        self.sweep(
-            x,
-            if derivatives { Stage::Slopes(Linearization::Newton) } else { Stage::Terms },
-            |site, weighted| {
-                let bad_lane =
-                    |values: &Lanes| (0..LANES).find(|&lane| site.lanes[lane] && !values.0[lane].is_finite());
-                let Some((index, lane)) =
-                    weighted.iter().enumerate().find_map(|(index, own)| Some((index, bad_lane(own)?)))
-                else {
-                    return;
-                };
-                let (cell, result) = (site.batch.first + lane, index / site.points);
-                let term = if derivatives { site.integrand.pairs[result][0] } else { site.integrand.terms[result] };
-                let position = self.mesh.position(cell, &site.rule[index % site.points].0);
-                let mut first = lock(&first);
-                if first.as_ref().is_none_or(|known| cell < known.0) {
-                    *first = Some((cell, NotFinite { term, flux: site.flux, position }));
-                }
-            },
-        );
+        self.sweep(x, if derivatives { Stage::Slopes(Linearization::Newton) } else { Stage::Terms }, |site| {
+            let count = if derivatives { site.integrand.pairs.len() } else { site.integrand.terms.len() };
+            let mut points = (0..count).flat_map(|result| (0..site.points).map(move |point| (result, point)));
+            let Some((result, point, lane)) = points.find_map(|(result, point)| {
+                let values = site.result(result, point) * site.geometry.weights[point];
+                Some((result, point, (0..LANES).find(|&lane| site.lanes[lane] && !values.0[lane].is_finite())?))
+            }) else {
+                return;
+            };
+            let cell = site.batch.first + lane;
+            let term = if derivatives { site.integrand.pairs[result][0] } else { site.integrand.terms[result] };
+            let position = self.mesh.position(cell, &site.geometry.rule.nodes[point].0);
+            let mut first = lock(&first);
+            if first.as_ref().is_none_or(|known| cell < known.0) {
+                *first = Some((cell, NotFinite { term, flux: site.flux, position }));
+            }
+        });
         lock(&first).take().map(|found| found.1)
     }
 }

@@ -2,10 +2,10 @@
 
 use super::surplus::{self, Basis};
 use super::sweep::{Site, Stage};
-use super::{Form, Term};
+use super::{Form, MAX_COMPONENTS, Term};
 use crate::Linearization;
 use crate::algebra::parallel::Shared;
-use crate::algebra::simd::{LANES, Lanes};
+use crate::algebra::simd::{self, LANES, Lanes};
 use crate::mesh::Order;
 
 impl Form {
@@ -26,46 +26,50 @@ impl Form {
             x,
             Stage::Slopes(linearization),
             #[inline(always)]
-            |site, slopes| {
-                let (points, terms) = (site.points, 4 * self.components.len());
-                // For each term and point, the update and then what multiplies the test function.
-                let (mut work, mut is_used) = (vec![Lanes::ZERO; 2 * terms * points], [0u64; 2]);
-                let (changes, weighted) = work.split_at_mut(terms * points);
-                let place = |term: Term| 4 * term.component + term.slot;
-                for pair in &site.integrand.pairs {
-                    is_used[0] |= 1 << place(pair[1 - side]);
-                    is_used[1] |= 1 << place(pair[side]);
+            |site| {
+                let (geometry, pairs, room) = (site.geometry, &site.integrand.pairs, &mut *site.room.borrow_mut());
+                let [changes @ .., sums] = &mut room[..] else { return };
+                // For the updates and then the test functions, whether each component's value and gradient are used.
+                let mut needs = [[[false; 2]; MAX_COMPONENTS]; 2];
+                for pair in pairs {
+                    for (needs, term) in needs.iter_mut().zip([pair[1 - side], pair[side]]) {
+                        needs[term.component][term.slot.min(1)] = true;
+                    }
                 }
-                let used = |which: usize, component: usize| {
-                    (0..4).filter(move |slot| is_used[which] >> (4 * component + slot) & 1 == 1)
+                let used = |which: usize| {
+                    let all = needs[which].into_iter().enumerate().filter(|own| own.1 != [false; 2]);
+                    all.map(|(component, needs)| (component, self.order(component), geometry.slots(needs)))
                 };
-                let components = |which: usize| (0..terms / 4).filter(move |&own| used(which, own).next().is_some());
-                for (&(from, update), component) in updates.iter().flat_map(|own| components(0).map(move |c| (own, c)))
-                {
-                    let (order, nodal) = (self.order(component), self.gather(site, from, component, update));
-                    for slot in used(0, component) {
-                        site.interpolate(from, order, slot, &nodal, &mut changes[(4 * component + slot) * points..]);
+                let mut parts = [(Basis::Own, [Lanes::ZERO; 10]); 2];
+                for (component, order, slots) in used(0) {
+                    for (part, &(basis, update)) in parts.iter_mut().zip(updates) {
+                        *part = (basis, self.gather(site, basis, component, update));
                     }
+                    geometry.sample(order, slots, &parts[..updates.len()], &mut changes[component]);
                 }
-                for (pair, slopes) in site.integrand.pairs.iter().zip(slopes.chunks_exact(points)) {
-                    let [from, to] = [pair[1 - side], pair[side]].map(|term| place(term) * points);
-                    for ((sum, &slope), &change) in weighted[to..].iter_mut().zip(slopes).zip(&changes[from..]) {
-                        *sum += slope * change;
+                for (component, order, slots) in used(1) {
+                    simd::dispatch(
+                        #[inline(always)]
+                        || {
+                            slots.clone().for_each(|slot| sums[slot][..site.points].fill(Lanes::ZERO));
+                            for (index, pair) in pairs.iter().enumerate() {
+                                let (to, from) = (pair[side], pair[1 - side]);
+                                if to.component == component {
+                                    site.add_result(index, &changes[from.component][from.slot], &mut sums[to.slot]);
+                                }
+                            }
+                            for slot in slots.clone() {
+                                let points = sums[slot][..site.points].iter_mut().zip(&geometry.weights);
+                                points.for_each(|(sum, &weight)| *sum *= weight);
+                            }
+                        },
+                    );
+                    geometry.prepare(slots.clone(), sums);
+                    for &(basis, ref rows) in &images {
+                        let tested = geometry.test(basis, order, slots.clone(), sums);
+                        // SAFETY: there is a row for each function of this basis, and this is a site of the sweep.
+                        unsafe { self.scatter(site, basis, component, &tested, rows) };
                     }
-                }
-                for (&(to, ref rows), component) in images.iter().flat_map(|own| components(1).map(move |c| (own, c))) {
-                    let mut sums = [Lanes::ZERO; 10];
-                    for slot in used(1, component) {
-                        site.test(
-                            to,
-                            self.order(component),
-                            slot,
-                            &weighted[(4 * component + slot) * points..],
-                            &mut sums,
-                        );
-                    }
-                    // SAFETY: there is a row for each function of this basis, and this is a site of the sweep.
-                    unsafe { self.scatter(site, to, component, &sums, rows) };
                 }
             },
         );
@@ -89,9 +93,10 @@ impl Form {
         let shared = [&mut blocks, &mut excess].map(|own| Shared::new(own));
         self.sweep(
             x,
-            Stage::Slopes(Linearization::Newton),
+            Stage::Matrix(Linearization::Newton, Basis::Surplus),
             #[inline(always)]
-            |site, slopes| {
+            |site| {
+                let slopes = site.weighted;
                 let (pairs, functions) = (&site.integrand.pairs, |c: usize| surplus::local_count(self.order(c), dim));
                 let span = |key: [usize; 2]| {
                     let before = |pair: &[Term; 2]| pair.map(|term| term.component) < key;
@@ -158,7 +163,8 @@ impl Form {
             let mut own = Lanes::ZERO;
             for index in pairs.clone() {
                 let [test, trial] = site.integrand.pairs[index];
-                let shapes = |term: Term| &site.shapes_in(Basis::Surplus, self.order(term.component), term.slot)[q];
+                let shapes =
+                    |term: Term| &site.geometry.shapes(Basis::Surplus, self.order(term.component), term.slot)[q];
                 own += slopes[index * site.points + q] * shapes(test)[i] * shapes(trial)[j];
             }
             sums = [sums[0] + own, sums[1] + Lanes(own.0.map(f64::abs))];

@@ -1,7 +1,7 @@
 //! Formulas in the fields at single points, and as fields of their own.
 
 use super::statement::Shown;
-use super::{Form, Input, surplus, sweep};
+use super::{Form, Input, Term, surplus, sweep};
 use crate::algebra::parallel;
 use crate::algebra::simd::LANES;
 use crate::mesh::geometry::unit;
@@ -46,6 +46,14 @@ impl Form {
             }
         });
         samples
+    }
+
+    /// The components of one field, spot after spot.
+    pub fn sample_field(&self, field: usize, spots: &[Spot], x: &[f64]) -> Vec<f64> {
+        let (mut graph, first) = (Graph::default(), self.first_component(field));
+        let input = |component| graph.input(Input::Unknown(Term { component, slot: 0 }).index());
+        let values: Vec<Value> = (first..first + self.fields[field].components).map(input).collect();
+        self.sample(&graph, &values, spots, x)
     }
 
     fn input_at(&self, input: Input, spot: &Spot, at: &At, x: &[f64]) -> f64 {

@@ -123,8 +123,10 @@ impl Slots {
             });
         }
         for local in locals.edges..local_count(Order::Quadratic, mesh.dim) {
-            locals.slots[local] =
-                std::array::from_fn(|lane| self.of(mesh, batch.first + lane.min(batch.len - 1), local) as u32);
+            locals.slots[local] = std::array::from_fn(
+                #[inline(always)]
+                |lane| self.of(mesh, batch.first + lane.min(batch.len - 1), local) as u32,
+            );
         }
         locals
     }

@@ -1,21 +1,24 @@
 //! The one loop over cells and facets: it evaluates the formulas at the quadrature points of eight cells at a time.
 
+use std::cell::RefCell;
+
+use super::geometry::{Geometry, Samples};
+use super::rule::Rule;
 use super::statement::{BoundaryFlux, Input, Integrand};
-use super::surplus::{self, Basis, Locals};
+use super::surplus::{Basis, Locals};
 use super::{Form, MAX_COMPONENTS, Term};
 use crate::Linearization;
 use crate::algebra::simd::{self, LANES, Lanes};
-use crate::mesh::quadrature::{self, Node};
-use crate::mesh::{At, Batch, EDGES, Mesh, Order, Vector, dot};
-use crate::symbolic::{BLOCK, Operand, Registers};
-
-/// The most points of a rule.
-const POINTS: usize = BLOCK / LANES;
+use crate::mesh::quadrature::Node;
+use crate::mesh::{Batch, Mesh, Order, Vector};
+use crate::symbolic::{Operand, Registers, Tape};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stage {
     Terms,
     Slopes(Linearization),
+    /// The slopes, with the shape functions of one basis on each cell.
+    Matrix(Linearization, Basis),
     /// The slopes at the cells' centres alone, with no weights.
     Centres,
 }
@@ -47,133 +50,45 @@ impl Side {
     }
 }
 
-/// The quadrature points of a batch's cells, or of some of their facets.
+/// The quadrature points of a batch's cells, or of some of their facets, with the results of the stage's tape there.
 pub(super) struct Site<'a> {
     pub batch: Batch<'a>,
     /// The cells that count. The others may hold NaN.
     pub lanes: [bool; LANES],
     pub integrand: &'a Integrand,
     pub flux: Option<usize>,
-    pub rule: &'a [Node],
+    pub geometry: &'a Geometry,
     pub points: usize,
     /// Only if the form has a surplus.
     pub locals: &'a Locals,
-    shapes: &'a [[Lanes; 10]],
+    /// Room for the samples of each component, and for one more.
+    pub room: &'a RefCell<Vec<Samples>>,
+    /// In the stage for matrices, the results times the weights: result after result, and point after point.
+    pub weighted: &'a [Lanes],
+    tape: &'a Tape,
+    registers: &'a Registers,
 }
 
 impl Site<'_> {
-    /// For each point, the values or one derivative of the shape functions.
+    /// One of the results at one point, without its weight.
     #[inline(always)]
-    pub fn shapes(&self, order: Order, slot: usize) -> &[[Lanes; 10]] {
-        self.shapes_in(Basis::Own, order, slot)
-    }
-
-    #[inline(always)]
-    pub fn shapes_in(&self, basis: Basis, order: Order, slot: usize) -> &[[Lanes; 10]] {
-        &self.shapes[basis as usize * ROWS + row(order, slot)..][..self.points]
-    }
-
-    /// Adds to the `sums` of the local functions the integrals of one of their terms times what is `weighted` at the points.
-    #[inline(always)]
-    pub fn test(&self, basis: Basis, order: Order, slot: usize, weighted: &[Lanes], sums: &mut [Lanes; 10]) {
-        #[inline(always)]
-        fn with<const N: usize>(shapes: &[[Lanes; 10]], weighted: &[Lanes], sums: &mut [Lanes; 10]) {
-            let mut own: [Lanes; N] = std::array::from_fn(|i| sums[i]);
-            for (shapes, &value) in shapes.iter().zip(weighted) {
-                for i in 0..N {
-                    own[i] += shapes[i] * value;
-                }
-            }
-            sums[..N].copy_from_slice(&own);
+    pub fn result(&self, index: usize, point: usize) -> Lanes {
+        match self.tape.result(self.registers, index) {
+            Operand::Same(value) => Lanes([value; LANES]),
+            Operand::Each(values) => Lanes(values.as_chunks().0[point]),
         }
-        let shapes = self.shapes_in(basis, order, slot);
-        simd::dispatch(
-            #[inline(always)]
-            || match basis.local_count(order, self.batch.dim) {
-                3 => with::<3>(shapes, weighted, sums),
-                4 => with::<4>(shapes, weighted, sums),
-                6 => with::<6>(shapes, weighted, sums),
-                _ => with::<10>(shapes, weighted, sums),
-            },
-        );
     }
 
-    /// Adds to the `values` at the points one term of the function with these coefficients.
+    /// Adds one of the results times some `factors` to the `sums`, at each point.
     #[inline(always)]
-    pub fn interpolate(&self, basis: Basis, order: Order, slot: usize, nodal: &[Lanes; 10], values: &mut [Lanes]) {
-        #[inline(always)]
-        fn with<const N: usize>(shapes: &[[Lanes; 10]], nodal: &[Lanes; 10], values: &mut [Lanes]) {
-            for (value, shapes) in values.iter_mut().zip(shapes) {
-                let mut sum = *value;
-                for i in 0..N {
-                    sum += shapes[i] * nodal[i];
-                }
-                *value = sum;
+    pub fn add_result(&self, index: usize, factors: &[Lanes], sums: &mut [Lanes]) {
+        let points = sums[..self.points].iter_mut().zip(factors);
+        match self.tape.result(self.registers, index) {
+            Operand::Same(value) => points.for_each(|(sum, &factor)| *sum += factor * value),
+            Operand::Each(values) => {
+                points.zip(values.as_chunks().0).for_each(|((sum, &factor), &own)| *sum += factor * Lanes(own))
             }
         }
-        let shapes = self.shapes_in(basis, order, slot);
-        simd::dispatch(
-            #[inline(always)]
-            || match basis.local_count(order, self.batch.dim) {
-                3 => with::<3>(shapes, nodal, values),
-                4 => with::<4>(shapes, nodal, values),
-                6 => with::<6>(shapes, nodal, values),
-                _ => with::<10>(shapes, nodal, values),
-            },
-        );
-    }
-}
-
-/// The rows of shape functions for one basis.
-const ROWS: usize = 8 * POINTS;
-
-#[inline(always)]
-fn row(order: Order, slot: usize) -> usize {
-    (order as usize * 4 + slot) * POINTS
-}
-
-/// Writes the shape functions' derivatives at one point into its rows of `shapes`, and `with_values` their values too.
-#[inline(always)]
-fn store_shapes(at: &At, dim: usize, order: Order, with_values: bool, shapes: &mut [[Lanes; 10]]) {
-    let l = &at.coordinates;
-    if with_values {
-        shapes[row(order, 0)] = order.values(dim, l).map(|value| Lanes([value; LANES]));
-    }
-    for d in 0..dim {
-        let slopes = &mut shapes[row(order, 1 + d)];
-        for i in 0..dim + 1 {
-            slopes[i] = at.gradients[i][d] * if order == Order::Linear { 1.0 } else { 4.0 * l[i] - 1.0 };
-        }
-        for edge in 0..order.local_nodes(dim) - dim - 1 {
-            let [a, b] = EDGES[edge];
-            slopes[dim + 1 + edge] = at.gradients[a][d] * (4.0 * l[b]) + at.gradients[b][d] * (4.0 * l[a]);
-        }
-    }
-}
-
-/// Likewise for the functions of the surplus.
-#[inline(always)]
-fn store_surplus(at: &At, dim: usize, order: Order, with_values: bool, shapes: &mut [[Lanes; 10]]) {
-    for local in 0..surplus::local_count(order, dim) {
-        let shape = surplus::shape(order, dim, at, local);
-        if with_values {
-            shapes[row(order, 0)][local] = Lanes([shape.value; LANES]);
-        }
-        for d in 0..dim {
-            shapes[row(order, 1 + d)][local] = shape.grad[d];
-        }
-    }
-}
-
-/// For each point, the sum of the first `count` shape functions times their `nodal` values.
-#[inline(always)]
-fn combine(count: usize, shapes: &[[Lanes; 10]], nodal: &[Lanes; 10], out: &mut [[f64; LANES]]) {
-    for (out, shapes) in out.iter_mut().zip(shapes) {
-        let mut sum = Lanes::ZERO;
-        for i in 0..count {
-            sum += shapes[i] * nodal[i];
-        }
-        *out = sum.0;
     }
 }
 
@@ -185,23 +100,21 @@ pub(super) fn metric(batch: &Batch<'_>, entry: usize) -> Lanes {
 
 /// One thread's work space.
 struct Work {
-    shapes: Vec<[Lanes; 10]>,
-    /// The rule whose values of the shape functions those hold.
-    rule: *const Node,
-    weights: [Lanes; POINTS],
-    normals: [Vector; POINTS],
-    /// For each component, its coefficients in either basis.
-    nodal: Vec<[[Lanes; 10]; 2]>,
+    geometry: Geometry,
     locals: Locals,
     registers: Registers,
-    results: Vec<Lanes>,
+    room: RefCell<Vec<Samples>>,
+    weighted: Vec<Lanes>,
+}
+
+thread_local! {
+    static WORK: RefCell<Option<Box<Work>>> = const { RefCell::new(None) };
 }
 
 impl Form {
-    /// Calls `body` on every site, with the results of the stage's tape times the quadrature weights: result after result,
-    /// and point after point. Sites that run at once share no node.
+    /// Calls `body` on every site. Sites that run at once share no node.
     #[inline(always)]
-    pub(super) fn sweep(&self, x: &[f64], stage: Stage, body: impl Fn(&Site<'_>, &[Lanes]) + Sync) {
+    pub(super) fn sweep(&self, x: &[f64], stage: Stage, body: impl Fn(&Site<'_>) + Sync) {
         let (mesh, rules) = (&*self.mesh, self.rules(stage));
         let is_idle = |integrand: &Integrand| {
             if stage == Stage::Terms { integrand.terms.is_empty() } else { integrand.pairs.is_empty() }
@@ -214,47 +127,35 @@ impl Form {
                 [batches.start, batches.end].map(|batch| self.sides.partition_point(|side| side.batch < batch));
             let counts = |side: &&Side| stage != Stage::Centres && !is_idle(&self.integrands[1 + side.flux]);
             let sides = self.sides[first..end].iter().filter(counts).map(|side| (side.batch, Some(side)));
-            let mut sites =
-                batches.filter(|_| !is_idle(&self.integrands[0])).map(|index| (index, None)).chain(sides).peekable();
-            if sites.peek().is_none() {
-                return;
-            }
-            let mut work = Work {
-                shapes: vec![[Lanes::ZERO; 10]; ROWS << usize::from(self.surplus.is_some())],
-                rule: std::ptr::null(),
-                weights: [Lanes::ZERO; POINTS],
-                normals: [[Lanes::ZERO; 3]; POINTS],
-                nodal: vec![[[Lanes::ZERO; 10]; 2]; self.components.len()],
-                locals: Locals::default(),
-                registers: Registers::default(),
-                results: Vec::new(),
-            };
-            for (index, side) in sites {
+            let mut work = WORK.take().unwrap_or_else(|| {
+                let (locals, registers, room, weighted) = Default::default();
+                Box::new(Work { geometry: Geometry::new(), locals, registers, room, weighted })
+            });
+            work.room.get_mut().resize(self.components.len() + 1, Samples::default());
+            for (index, side) in batches.filter(|_| !is_idle(&self.integrands[0])).map(|own| (own, None)).chain(sides) {
                 let (batch, flux) = (mesh.batch(index), side.map(|side| side.flux));
-                let rule = &rules[side.map_or(usize::from(batch.curved), |side| 2 + side.opposite)];
+                let opposite = side.map(|side| side.opposite);
+                let rule =
+                    if side.is_some() { Rule::of(mesh.dim, 5, opposite) } else { rules[usize::from(batch.curved)] };
                 let integrand = &self.integrands[flux.map_or(0, |own| 1 + own)];
-                self.evaluate(x, stage, (&batch, side, rule, integrand), &mut work);
-                let lanes = side.map_or(std::array::from_fn(|lane| lane < batch.len), |side| side.lanes);
-                let site = Site {
-                    batch,
-                    lanes,
-                    integrand,
-                    flux,
-                    rule,
-                    points: rule.len(),
-                    locals: &work.locals,
-                    shapes: &work.shapes,
-                };
+                let tape = if stage == Stage::Terms { &integrand.values } else { &integrand.slopes };
+                self.evaluate(x, stage, (&batch, opposite, rule, tape), &mut work);
+                let Work { geometry, locals, registers, room, weighted } = &*work;
+                let (lanes, points) =
+                    (side.map_or(std::array::from_fn(|lane| lane < batch.len), |side| side.lanes), geometry.points());
+                let site =
+                    Site { batch, lanes, integrand, flux, geometry, points, locals, room, weighted, tape, registers };
                 simd::dispatch_indexed(
                     #[inline(always)]
-                    || body(&site, &work.results),
+                    || body(&site),
                 );
             }
+            WORK.set(Some(work));
         });
     }
 
-    /// The rules for straight and for curved cells, and then one for the facet opposite each corner.
-    fn rules(&self, stage: Stage) -> Vec<Vec<Node>> {
+    /// The rules for straight and for curved cells.
+    fn rules(&self, stage: Stage) -> [&'static Rule; 2] {
         let (dim, cells) = (self.mesh.dim, &self.integrands[0]);
         let degree_of = |term: &Term| 1 + self.order(term.component) as usize - usize::from(term.slot > 0);
         let degrees = match stage {
@@ -262,16 +163,13 @@ impl Form {
             // The error of the usual rule should show too. In 3D no better one fits in a sweep.
             Stage::Terms if self.surplus.is_some() && dim == 2 => [6; 2],
             _ if self.mesh.radial.is_some() || self.surplus.is_some() => [5; 2],
-            Stage::Slopes(_) if cells.formulas.iter().all(|slope| slope.as_constant().is_some()) => {
+            _ if stage != Stage::Terms && cells.formulas.iter().all(|slope| slope.as_constant().is_some()) => {
                 [cells.pairs.iter().map(|pair| pair.iter().map(degree_of).sum()).max().unwrap_or(0), 5]
             }
             _ if self.highest_order() == Order::Linear && !cells.has_coordinates => [2, 5],
             _ => [5; 2],
         };
-        let on_facet = |opposite: usize| {
-            quadrature::rule(dim - 1, 5).iter().map(|node| quadrature::on_facet(dim, opposite, node)).collect()
-        };
-        degrees.into_iter().map(|degree| quadrature::rule(dim, degree)).chain((0..=dim).map(on_facet)).collect()
+        degrees.map(|degree| Rule::of(dim, degree, None))
     }
 
     #[inline(never)]
@@ -279,114 +177,80 @@ impl Form {
         &self,
         x: &[f64],
         stage: Stage,
-        site: (&Batch<'_>, Option<&Side>, &[Node], &Integrand),
-        work: &mut Work,
+        (batch, opposite, rule, tape): (&Batch<'_>, Option<usize>, &'static Rule, &Tape),
+        Work { geometry, locals, registers, room, weighted }: &mut Work,
     ) {
-        let (batch, side, rule, integrand) = site;
-        let tape = if stage == Stage::Terms { &integrand.values } else { &integrand.slopes };
+        let (added, points) = (self.surplus.as_ref().filter(|own| !own.values.is_empty()), rule.nodes.len());
+        if let Some(surplus) = &self.surplus {
+            *locals = surplus.slots.locals(&self.mesh, batch);
+        }
+        let mut needs = [[false; 2]; MAX_COMPONENTS];
+        for &input in tape.inputs() {
+            if let Input::Unknown(Term { component, slot }) = Input::of(input) {
+                needs[component][slot.min(1)] = true;
+            }
+        }
         simd::dispatch(
             #[inline(always)]
             || {
                 batch.unrolled(
                     #[inline(always)]
                     |batch| {
-                        self.measure(batch, side, rule, work);
-                        let Work { shapes, weights, normals, nodal, locals, registers, results, .. } = work;
-                        let added = self.surplus.as_ref().map(|own| &own.values[..]).filter(|own| !own.is_empty());
-                        let mut gathered = [false; MAX_COMPONENTS];
-                        tape.run(
-                            rule.len() * LANES,
-                            registers,
-                            #[inline(always)]
-                            |input, out| {
-                                let out = out.as_chunks_mut::<LANES>().0;
-                                let term = match Input::of(input) {
-                                    Input::Unknown(term) if term.slot <= batch.dim => term,
-                                    other => return self.load(other, stage, batch, (rule, normals), out),
-                                };
-                                let (field, own) = self.components[term.component];
-                                let (field, nodal) = (&self.fields[field], &mut nodal[term.component]);
-                                if !std::mem::replace(&mut gathered[term.component], true) {
-                                    nodal[0] = field.component(x, own).gather(batch);
-                                    if let Some(values) = added {
-                                        nodal[1] = locals.gather(
-                                            (field.order, batch.dim),
-                                            values,
-                                            [term.component, self.components.len()],
-                                        );
-                                    }
-                                }
-                                let shapes = &shapes[row(field.order, term.slot)..];
-                                match field.order {
-                                    Order::Linear => combine(batch.dim + 1, shapes, &nodal[0], out),
-                                    Order::Quadratic => {
-                                        combine(Order::Quadratic.local_nodes(batch.dim), shapes, &nodal[0], out)
-                                    }
-                                }
-                                if added.is_some() {
-                                    let mut more = [[0.0; LANES]; POINTS];
-                                    let count = Basis::Surplus.local_count(field.order, batch.dim);
-                                    combine(count, &shapes[ROWS..], &nodal[1], &mut more[..out.len()]);
-                                    out.iter_mut()
-                                        .zip(more)
-                                        .for_each(|(out, more)| *out = (Lanes(*out) + Lanes(more)).0);
-                                }
-                            },
-                        );
-                        results.resize(tape.result_count() * rule.len(), Lanes::ZERO);
-                        if stage == Stage::Centres {
-                            weights[0] = Lanes([1.0; LANES]);
-                        }
-                        for (index, results) in results.chunks_exact_mut(rule.len()).enumerate() {
-                            let points = results.iter_mut().zip(&*weights);
-                            match tape.result(registers, index) {
-                                Operand::Same(value) => points.for_each(|(result, &weight)| *result = weight * value),
-                                Operand::Each(values) => {
-                                    points
-                                        .zip(values.as_chunks().0)
-                                        .for_each(|((result, &weight), &own)| *result = Lanes(own) * weight);
-                                }
+                        geometry.place(batch, rule, opposite);
+                        if let Stage::Matrix(_, basis) = stage {
+                            if self.has_order[Order::Linear as usize] {
+                                geometry.store_shapes(batch, basis, Order::Linear);
+                            }
+                            if self.has_order[Order::Quadratic as usize] {
+                                geometry.store_shapes(batch, basis, Order::Quadratic);
                             }
                         }
                     },
-                )
+                );
             },
         );
-    }
-
-    /// The shape functions and the weights at the points of `rule`.
-    #[inline(always)]
-    fn measure(&self, batch: &Batch<'_>, side: Option<&Side>, rule: &[Node], work: &mut Work) {
-        let is_new = !std::ptr::eq(std::mem::replace(&mut work.rule, rule.as_ptr()), rule.as_ptr());
-        let mut at = batch.at(&rule[0]);
-        if let Some(surplus) = &self.surplus {
-            work.locals = surplus.slots.locals(&self.mesh, batch);
+        let room = room.get_mut();
+        for (component, &(field, own)) in self.components.iter().enumerate().filter(|own| needs[own.0] != [false; 2]) {
+            let (field, count) = (&self.fields[field], self.components.len());
+            let parts = simd::dispatch_indexed(
+                #[inline(always)]
+                || {
+                    let more =
+                        added.map(|own| locals.gather((field.order, batch.dim), &own.values, [component, count]));
+                    [(Basis::Own, field.component(x, own).gather(batch)), (Basis::Surplus, more.unwrap_or_default())]
+                },
+            );
+            let parts = &parts[..1 + usize::from(added.is_some())];
+            geometry.sample(field.order, geometry.slots(needs[component]), parts, &mut room[component]);
         }
-        for (q, node) in rule.iter().enumerate() {
-            if batch.is_uniform() {
-                (at.coordinates, at.weight) = (node.0, batch.volume() * node.1);
-            } else {
-                at = batch.at(node);
-            }
-            work.weights[q] = at.weight;
-            if let Some(side) = side {
-                // |∇λ| is one over the cell's height above the facet.
-                let slope = at.gradients[side.opposite];
-                let length = Lanes(dot(&slope, &slope).0.map(f64::sqrt));
-                (work.weights[q], work.normals[q]) =
-                    (at.weight * length * batch.dim as f64, slope.map(|own| own / length * -1.0));
-            }
-            if self.has_order[Order::Linear as usize] {
-                store_shapes(&at, batch.dim, Order::Linear, is_new, &mut work.shapes[q..]);
-            }
-            if self.has_order[Order::Quadratic as usize] {
-                store_shapes(&at, batch.dim, Order::Quadratic, is_new, &mut work.shapes[q..]);
-            }
-            if self.surplus.is_some() {
-                store_surplus(&at, batch.dim, Order::Linear, is_new, &mut work.shapes[ROWS + q..]);
-                store_surplus(&at, batch.dim, Order::Quadratic, is_new, &mut work.shapes[ROWS + q..]);
-            }
-        }
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                tape.run(
+                    points * LANES,
+                    registers,
+                    #[inline(always)]
+                    |input, out| match (Input::of(input), out.as_chunks_mut::<LANES>().0) {
+                        (Input::Unknown(term), out) if term.slot <= batch.dim => {
+                            out.iter_mut().zip(&room[term.component][term.slot]).for_each(|(out, own)| *out = own.0)
+                        }
+                        (other, out) => self.load(other, stage, batch, (&rule.nodes, &geometry.normals), out),
+                    },
+                );
+                if let Stage::Matrix(..) = stage {
+                    weighted.resize(tape.result_count() * points, Lanes::ZERO);
+                    for (index, results) in weighted.chunks_exact_mut(points).enumerate() {
+                        let points = results.iter_mut().zip(&geometry.weights);
+                        match tape.result(registers, index) {
+                            Operand::Same(value) => points.for_each(|(result, &weight)| *result = weight * value),
+                            Operand::Each(values) => points
+                                .zip(values.as_chunks().0)
+                                .for_each(|((result, &weight), &own)| *result = Lanes(own) * weight),
+                        }
+                    }
+                }
+            },
+        );
     }
 
     /// Writes an input that is given, for each point. A derivative across a 2D mesh is zero.
@@ -409,7 +273,11 @@ impl Form {
             }
             Input::Normal(axis) => out.iter_mut().zip(normals).for_each(|(out, normal)| *out = normal[axis].0),
             Input::Parameter => out.fill([self.parameter; LANES]),
-            Input::Exactness => out.fill([f64::from(stage != Stage::Slopes(Linearization::Picard)); LANES]),
+            Input::Exactness => {
+                let lags =
+                    matches!(stage, Stage::Slopes(Linearization::Picard) | Stage::Matrix(Linearization::Picard, _));
+                out.fill([f64::from(!lags); LANES]);
+            }
             Input::Steepness => out.fill([self.steepness; LANES]),
             // Terms that stabilise are themselves an error, so the next degree gets those of cells of half the size.
             Input::Metric(entry) => out.fill((metric(batch, entry) * if self.surplus.is_some() { 4.0 } else { 1.0 }).0),

@@ -85,6 +85,14 @@ pub(crate) struct At {
 }
 
 impl At {
+    /// A point of the cell whose corners are the origin and the unit vectors. It has no weight.
+    #[inline(always)]
+    pub fn on_unit_cell(dim: usize, coordinates: [f64; 4]) -> Self {
+        let slope = |k: usize, d: usize| if d < dim { f64::from(k == d + 1) - f64::from(k == 0) } else { 0.0 };
+        let gradients = std::array::from_fn(|k| std::array::from_fn(|d| Lanes([slope(k, d); LANES])));
+        Self { dim, coordinates, gradients, weight: Lanes::ZERO }
+    }
+
     #[inline(always)]
     pub fn shapes(&self, order: Order, shapes: &mut [Shape; 10]) {
         let (l, g, values) = (&self.coordinates, &self.gradients, order.values(self.dim, &self.coordinates));
@@ -326,15 +334,43 @@ impl Batch<'_> {
 
     /// The geometry at a quadrature point.
     #[inline(always)]
-    pub fn at(&self, &(coordinates, weight): &Node) -> At {
+    pub fn at(&self, node: &Node) -> At {
+        if self.curved { self.at_with(Some(&self.places_by_axis()), node) } else { self.at_with(None, node) }
+    }
+
+    /// Calls `body` with the number and the geometry of each point of `rule`.
+    #[inline(always)]
+    pub fn for_points(&self, rule: &[Node], mut body: impl FnMut(usize, &At)) {
+        if self.is_uniform() {
+            let (mut at, volume) = (self.at_with(None, &rule[0]), self.volume());
+            for (q, node) in rule.iter().enumerate() {
+                (at.coordinates, at.weight) = (node.0, volume * node.1);
+                body(q, &at);
+            }
+            return;
+        }
+        let places = self.curved.then(|| self.places_by_axis());
+        for (q, node) in rule.iter().enumerate() {
+            body(q, &self.at_with(places.as_ref(), node));
+        }
+    }
+
+    #[inline(never)]
+    fn places_by_axis(&self) -> [[Lanes; 10]; 3] {
+        std::array::from_fn(|d| self.gather_places(Order::Quadratic, |point| point[d]))
+    }
+
+    /// Curved cells need the `places` of their nodes.
+    #[inline(always)]
+    fn at_with(&self, places: Option<&[[Lanes; 10]; 3]>, &(coordinates, weight): &Node) -> At {
         let (dim, mut gradients) = (self.dim, [[Lanes::ZERO; 3]; 4]);
         let mut volume = self.volume();
-        if self.curved {
-            volume = self.bend(&coordinates, &mut gradients);
+        if let Some(places) = places {
+            volume = self.bend(places, &coordinates, &mut gradients);
         }
         for k in 0..dim {
             for d in 0..dim {
-                if !self.curved {
+                if places.is_none() {
                     gradients[k + 1][d] = self.slope(k, d);
                 }
                 let slope = gradients[k + 1][d];
@@ -348,14 +384,13 @@ impl Batch<'_> {
     }
 
     /// The isoparametric map's gradients 1 to `dim`, and its volume, which is negative where a cell folds over.
-    fn bend(&self, coordinates: &[f64; 4], gradients: &mut [Vector; 4]) -> Lanes {
+    fn bend(&self, places: &[[Lanes; 10]; 3], coordinates: &[f64; 4], gradients: &mut [Vector; 4]) -> Lanes {
         simd::dispatch(
             #[inline(always)]
             || {
                 let mut edges = [[Lanes::ZERO; 3]; 3];
                 for d in 0..self.dim {
-                    let nodal = self.gather_places(Order::Quadratic, |point| point[d]);
-                    let slopes = slopes(self.dim, Order::Quadratic, coordinates, &nodal);
+                    let slopes = slopes(self.dim, Order::Quadratic, coordinates, &places[d]);
                     (0..self.dim).for_each(|k| edges[k][d] = slopes[k + 1] - slopes[0]);
                 }
                 let (inverse, volume) = invert(self.dim, edges);

@@ -23,6 +23,7 @@ thread_local! {
 pub(crate) struct Tape {
     pub steps: Vec<(usize, Node)>,
     pub registers: usize,
+    inputs: Vec<usize>,
     results: Vec<Value>,
 }
 
@@ -44,7 +45,13 @@ impl Tape {
             steps.push((target, step));
         }
         steps.reverse();
-        Self { steps, registers: assignment.count, results }
+        let inputs = steps.iter().filter_map(|step| if let Node::Input(index) = step.1 { Some(index) } else { None });
+        Self { inputs: inputs.collect(), steps, registers: assignment.count, results }
+    }
+
+    /// The numbers of the inputs that it loads.
+    pub fn inputs(&self) -> &[usize] {
+        &self.inputs
     }
 
     pub fn result_count(&self) -> usize {
