@@ -3,7 +3,8 @@
     cargo build --release && python3 benches/balanced.py
 
 Prints a Markdown table. `error` is the balanced stop's error over the exact discrete solution's, and `estimate` is
-the estimated discretisation error over the true one, each for the velocity and the pressure.
+the estimated discretisation error over the true one, each for the velocity and the pressure. `oracle` is the fewest
+iterations with which any tolerance keeps both errors within 1.05 times the discrete solution's.
 """
 
 import json
@@ -32,9 +33,23 @@ def solve(flow: str, overrides: list[str]) -> dict[str, Any]:
     return report
 
 
+def oracle(flow: str, problem: list[str], exact: dict[str, Any]) -> int:
+    """Bisects for the loosest reduction of the dual norm that is enough."""
+    loose, tight, fewest = -1.0, -11.0, int(exact["inner_iterations"])
+    for _ in range(8):
+        middle = (loose + tight) / 2
+        report = solve(flow, [*problem, f"stop.tolerance={10**middle}"])
+        if all(report["errors"][name] <= 1.05 * exact["errors"][name] for name in FIELDS):
+            tight, fewest = middle, min(fewest, report["inner_iterations"])
+        else:
+            loose = middle
+    return fewest
+
+
 def main() -> None:
-    print("| flow | viscosity | unknowns | inner | classic | error | estimate | time estimating |\n" + "|---" * 8 + "|")
-    errors, estimates, work, shares = [], [], [], []
+    print("| flow | viscosity | unknowns | inner | oracle | classic | error | estimate | time estimating |")
+    print("|---" * 9 + "|")
+    errors, estimates, work, excess, shares = [], [], [], [], []
     for flow, viscosities, key, sizes in SWEEP:
         for viscosity, size in ((viscosity, size) for viscosity in viscosities for size in sizes):
             problem = [f"problem.viscosity={viscosity}", f"{key}={size}"]
@@ -46,12 +61,15 @@ def main() -> None:
             ]
             work.append(balanced["inner_iterations"] / classic["inner_iterations"])
             shares.append(balanced["estimate"]["seconds"] / balanced["seconds"])
-            counts = f"{balanced['unknowns']} | {balanced['inner_iterations']} | {classic['inner_iterations']}"
+            fewest = oracle(flow, problem, exact)
+            excess.append(balanced["inner_iterations"] / max(fewest, 1))
+            counts = f"{exact['unknowns']} | {balanced['inner_iterations']} | {fewest} | {classic['inner_iterations']}"
             ratios = f"{errors[-2]:.3f}, {errors[-1]:.3f} | {estimates[-2]:.2f}, {estimates[-1]:.2f}"
             print(f"| {flow} | {viscosity} | {counts} | {ratios} | {shares[-1]:.0%} |", flush=True)
     print(f"\nLargest error ratio {max(errors):.3f}.")
     print(f"Estimates from {min(estimates):.2f} to {max(estimates):.2f} of the truth.")
     print(f"Inner iterations {statistics.geometric_mean(work):.3f} of the classic rule's (geometric mean).")
+    print(f"Inner iterations {statistics.geometric_mean(excess):.3f} of the oracle's (geometric mean).")
     print(f"Estimating took {statistics.mean(shares):.0%} of the time on average, and {max(shares):.0%} at most.")
 
 

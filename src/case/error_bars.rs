@@ -1,12 +1,14 @@
 //! The values of a case's results, their estimated errors, and where the mesh must be finer to lessen those.
 
+use std::time::Instant;
+
 use super::adaptation::Need;
 use super::file::CaseFile;
-use super::results::Request;
+use super::recorder::Recorder;
 use super::{Computed, Report, model};
 use crate::Result;
 use crate::models::richer::Richer;
-use crate::models::{Choices, FieldError, Functional, Model, Preconditioning};
+use crate::models::{Discretisation, FieldError, Functional, Model};
 
 /// The factor on how far a result moves with the next degree. That is all of its error where the solution is smooth, and about
 /// 0.55 of it at a re-entrant corner.
@@ -16,43 +18,84 @@ const ROUNDING: f64 = 1e-14;
 /// An error that falls this many times faster than the elements allow is taken to have cancelled by chance.
 const LUCK: f64 = 4.0;
 
-/// Adds the results of the unknowns `x` to `report`. If some miss their tolerances, says what the mesh needs.
-pub(super) fn report(
-    (case, requests): (&CaseFile, &[Request]),
-    model: &mut Box<dyn Model>,
-    (x, errors): (&[f64], &[FieldError]),
+/// Adds the results of the unknowns `x` to `report`.
+pub(super) fn add_values(
+    case: &CaseFile,
+    functionals: &[Functional],
+    (equations, x): (&Discretisation, &[f64]),
     report: &mut Report,
-) -> Result<Option<Need>> {
-    let (equations, specs) = (model.equations().clone(), &case.output.results);
-    let functionals: Vec<Functional> = requests.iter().map(|own| own.functional(&equations)).collect::<Result<_>>()?;
-    for (spec, functional) in specs.iter().zip(&functionals) {
-        let value = functional.at(&equations, x, None);
+) {
+    for (spec, functional) in case.output.results.iter().zip(functionals) {
+        let value = functional.at(equations, x, None);
         if report.converged && !value.is_finite() {
             report
                 .warnings
                 .push(format!("the result `{}` is not finite; guard its roots, logarithms and divisions", spec.name));
         }
-        report.results.0.push((spec.name.clone(), Computed { value, error: None }));
+        report.results.0.push((spec.name.clone(), Computed { value, ..Computed::default() }));
     }
-    if specs.is_empty() || !case.output.error_bars || !report.converged {
-        return Ok(None);
+}
+
+/// What the bars are made from. Whatever goes wrong with it, the solution stands.
+pub(super) struct Bars {
+    /// With the model that it was found by, if that is not the solve's.
+    found: Result<(Richer, Option<Box<dyn Model>>)>,
+    seconds: f64,
+}
+
+impl Bars {
+    pub fn new(
+        case: &CaseFile,
+        model: &mut dyn Model,
+        (x, errors): (&[f64], &[FieldError]),
+        recorder: &mut Recorder<'_>,
+    ) -> Self {
+        let started = Instant::now();
+        let found = model::for_newton_matrix(case, model.mesh()).and_then(|mut other| {
+            let model = other.as_deref_mut().map_or(model, |own| own);
+            let mut richer = Richer::new(model, x, errors, &mut recorder.aside())?;
+            if !richer.is_settled && !recorder.interrupted && model.strengthen(x)?.is_some() {
+                richer = Richer::new(model, x, errors, &mut recorder.aside())?;
+            }
+            Ok((richer, other))
+        });
+        Self { found, seconds: started.elapsed().as_secs_f64() }
     }
-    // Whatever goes wrong here, the solution stands.
-    add_bars(case, model, (x, errors), &functionals, report).or_else(|fault| {
-        report.results.0.iter_mut().for_each(|own| own.1.error = None);
-        report.warnings.push(format!("the results have no error bars: {fault}"));
-        Ok(None)
-    })
+
+    pub fn richer(&self) -> Option<&Richer> {
+        self.found.as_ref().ok().map(|own| &own.0)
+    }
+
+    /// Gives the results in `report` their bars. If some miss their tolerances, says what the mesh needs.
+    pub fn report(
+        self,
+        case: &CaseFile,
+        functionals: &[Functional],
+        (model, x): (&mut dyn Model, &[f64]),
+        report: &mut Report,
+    ) -> Option<Need> {
+        let started = Instant::now();
+        let need = self.found.and_then(|(richer, mut other)| {
+            add_bars(case, (&richer, other.as_deref_mut().map_or(model, |own| own), x), functionals, report)
+        });
+        match &need {
+            Ok(_) => report.error_bar_seconds = Some(self.seconds + started.elapsed().as_secs_f64()),
+            Err(fault) => {
+                report.results.0.iter_mut().for_each(|own| own.1.error = None);
+                report.warnings.push(format!("the results have no error bars: {fault}"));
+            }
+        }
+        need.ok()?
+    }
 }
 
 fn add_bars(
     case: &CaseFile,
-    model: &mut Box<dyn Model>,
-    (x, errors): (&[f64], &[FieldError]),
+    (richer, model, x): (&Richer, &mut dyn Model, &[f64]),
     functionals: &[Functional],
     report: &mut Report,
 ) -> Result<Option<Need>> {
-    let (equations, richer) = (model.equations().clone(), richer(case, model, x, errors)?);
+    let equations = model.equations().clone();
     if !richer.is_settled {
         report.warnings.push(
             "the error bars are unreliable, as the mesh is too coarse for their equations to converge; refine it"
@@ -97,20 +140,5 @@ fn add_bars(
     if goals.is_empty() {
         return Ok(None);
     }
-    Ok(Some(Need { shares: richer.shares(&mut **model, x, &goals)?, excess }))
-}
-
-/// The estimate needs a true Newton matrix and a good preconditioner, whatever the solve was told to use.
-fn richer(case: &CaseFile, model: &mut Box<dyn Model>, x: &[f64], errors: &[FieldError]) -> Result<Richer> {
-    let choices = model::choices(case);
-    if matches!(
-        choices.preconditioning,
-        Preconditioning::None | Preconditioning::Norm | Preconditioning::SymmetricPart | Preconditioning::Rhss
-    ) {
-        *model = case
-            .equation
-            .build(&case.domain(model.mesh())?, Choices { preconditioning: Preconditioning::Auto, ..choices })?;
-    }
-    let first = Richer::new(&mut **model, x, errors)?;
-    if first.is_settled || model.strengthen(x)?.is_none() { Ok(first) } else { Richer::new(&mut **model, x, errors) }
+    Ok(Some(Need { shares: richer.shares(model, x, &goals)?, excess }))
 }

@@ -5,9 +5,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::file::CaseFile;
-use super::{model, start};
+use super::{accuracy, model, start};
 use crate::algebra::parallel;
-use crate::io::case_file::ResultKind;
 use crate::mesh::Mesh;
 use crate::models::{Discretisation, FieldError, Model};
 use crate::{Norm, Problem, Request, Result, System};
@@ -20,7 +19,9 @@ pub(super) struct Level {
     /// The equations of the last coarser problem handed out, which give its unknowns their meaning.
     source: Option<Discretisation>,
     /// The latest estimate.
-    pub estimate: RefCell<Vec<FieldError>>,
+    estimate: RefCell<Vec<FieldError>>,
+    /// The [power](accuracy::adjoint_power) of the relative error by which the outputs tighten the balanced rule.
+    pub power: f64,
 }
 
 impl Level {
@@ -36,22 +37,13 @@ impl Level {
     }
 
     fn above(case: Rc<CaseFile>, model: Box<dyn Model>, coarser: Vec<Box<dyn Model>>) -> Self {
-        Self { model, case, coarser, source: None, estimate: RefCell::default() }
+        Self { power: accuracy::adjoint_power(&case), model, case, coarser, source: None, estimate: RefCell::default() }
     }
 
-    /// Integrals and point values converge faster than the error in the norm H, so they need a smaller algebraic error:
-    /// smaller by this power of the relative discretisation error.
-    fn superconvergence(&self) -> f64 {
-        let (output, has_force) = (&self.case.output, self.case.boundaries.iter().any(|entry| entry.report_force));
-        let has_integral = output.results.iter().any(|own| !matches!(own.kind, ResultKind::Value(..)));
-        match (
-            has_force || has_integral,
-            output.probes.is_empty() && output.results.is_empty() && output.lines.is_empty(),
-        ) {
-            (true, _) => 1.0,
-            (_, false) => 0.5,
-            _ => 0.0,
-        }
+    /// The estimated errors at `x`. The latest estimate serves if it `is_current`.
+    pub fn errors(&self, x: &[f64], is_current: bool) -> Vec<FieldError> {
+        let known = Some(self.estimate.borrow().clone()).filter(|errors| is_current && !errors.is_empty());
+        known.unwrap_or_else(|| self.model.estimate(x))
     }
 }
 
@@ -94,11 +86,10 @@ impl Problem for Level {
     }
 
     fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
-        let (errors, power) = (self.model.estimate(x), self.superconvergence());
-        let mut factor = self.case.description.habits.caution;
-        if power > 0.0 {
+        let (errors, mut factor) = (self.model.estimate(x), 1.0);
+        if self.power > 0.0 {
             let error = crate::norm::total(&errors.iter().map(FieldError::in_norm).collect::<Vec<_>>());
-            factor *= (error / self.norm().of_solution(x)?).min(1.0).powf(power);
+            factor = (error / self.norm().of_solution(x)?).min(1.0).powf(self.power);
         }
         let targets = errors.iter().map(|error| factor * error.target()).collect();
         self.estimate.replace(errors);

@@ -33,6 +33,11 @@ impl Line {
         samples.iter().any(|own| own.1.is_some()).then(|| Self { name: spec.name.clone(), samples }).ok_or_else(outside)
     }
 
+    /// Those of the samples that lie in the mesh.
+    pub fn locations(&self) -> impl Iterator<Item = &Location> {
+        self.samples.iter().filter_map(|sample| sample.1.as_ref())
+    }
+
     /// A row for each sample, with the fields' `values`. Those of a point outside the mesh are left empty.
     pub fn write(&self, form: &Form, values: &[f64], out: &mut dyn Write) -> std::io::Result<()> {
         let (mesh, components) = (&*form.mesh, form.statement.fields.iter().flat_map(|field| &field.components));

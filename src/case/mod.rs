@@ -1,6 +1,8 @@
 //! Problems stated in case files: load one, change its keys, solve it and save the result.
 
+mod accuracy;
 mod adaptation;
+mod attempt;
 mod boundaries;
 mod builtin;
 mod capacity;

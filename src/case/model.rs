@@ -12,6 +12,14 @@ pub(super) fn build(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Box<dyn Model>>
     case.equation.build(&case.domain(mesh)?, choices(case))
 }
 
+/// A model with a true Newton matrix and a good preconditioner, if the case's own choices give none.
+pub(super) fn for_newton_matrix(case: &CaseFile, mesh: &Arc<Mesh>) -> Result<Option<Box<dyn Model>>> {
+    use Preconditioning::{Auto, Norm, Rhss, SymmetricPart};
+    let choices = choices(case);
+    let is_weak = matches!(choices.preconditioning, Preconditioning::None | Norm | SymmetricPart | Rhss);
+    is_weak.then(|| case.equation.build(&case.domain(mesh)?, Choices { preconditioning: Auto, ..choices })).transpose()
+}
+
 pub(super) fn choices(case: &CaseFile) -> Choices {
     let (linear, norm) = (&case.settings.linear, &case.settings.norm);
     let preconditioning = match (linear.method, linear.preconditioner.unwrap_or(PreconditionerKind::Auto)) {
@@ -36,6 +44,7 @@ pub(super) fn choices(case: &CaseFile) -> Choices {
         rho: linear.rho,
         jacobian_free: case.settings.nonlinear.jacobian_free == Some(true),
         weights: norm.weights.clone(),
+        is_balanced: super::strategy::is_balanced(case),
         exact_norm: norm.exact.unwrap_or(false),
     }
 }

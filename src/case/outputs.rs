@@ -6,15 +6,16 @@ use super::results::Request;
 use super::{Probe, Report, picture, points};
 use crate::Result;
 use crate::fem::{Field, Function};
+use crate::form::Spot;
 use crate::mesh::{Location, Locator, Point};
-use crate::models::Model;
+use crate::models::{Discretisation, Functional, Model};
 use crate::physics;
 
 /// They are checked against the mesh before the solve.
 pub(super) struct Outputs {
     probes: Vec<(Vec<f64>, Location)>,
     pub exact: Vec<(Field, Vec<Function>)>,
-    pub results: Vec<Request>,
+    results: Vec<Request>,
     pub lines: Vec<Line>,
     /// How the case is treated, and how points were read that do not simply lie in a cell.
     pub notes: Vec<String>,
@@ -44,6 +45,18 @@ impl Outputs {
             }))
         });
         Ok(Self { probes, exact: exact.collect::<Result<_>>()?, results, lines, notes })
+    }
+
+    /// Those of the results.
+    pub fn functionals(&self, equations: &Discretisation) -> Result<Vec<Functional>> {
+        self.results.iter().map(|own| own.functional(equations)).collect()
+    }
+
+    /// The points of each probe and each line.
+    pub fn spots(&self) -> Vec<Vec<Spot>> {
+        let spot = |own: &Location| Spot { cell: own.cell, coordinates: own.coordinates, opposite: None };
+        let lines = self.lines.iter().map(|line| line.locations().map(spot).collect());
+        self.probes.iter().map(|probe| vec![spot(&probe.1)]).chain(lines).collect()
     }
 
     /// Adds to `report` the errors and the probes' values, given the fields' `values`.

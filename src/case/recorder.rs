@@ -79,6 +79,14 @@ impl<'a> Recorder<'a> {
         Residual { dual: norms.dual, euclidean: norms.euclidean, blocks }
     }
 
+    /// An observer for a solve that comes after the case's own, and is in none of its records.
+    pub fn aside(&mut self) -> impl Observer {
+        |_: Event<'_>| {
+            self.tell(Progress::Afterwork);
+            if self.interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        }
+    }
+
     fn tell(&mut self, progress: Progress<'_>) {
         self.interrupted |= (self.listener)(progress).is_break();
     }

@@ -248,6 +248,8 @@ pub enum Progress<'a> {
     },
     /// An outer step has ended on the current mesh.
     Step(&'a HistoryRow),
+    /// An iteration for the error bars or the gradients has ended.
+    Afterwork,
     /// The solver chose something by itself.
     Note(&'a str),
     /// Something about the mesh or the case makes the result doubtful.

@@ -1,5 +1,6 @@
 //! An earlier solution as the start of a solve.
 
+use super::Results;
 use crate::fem::{Field, transfer};
 use crate::io::saved::{Extras, FieldKind};
 use crate::io::text::excerpt;
@@ -10,12 +11,18 @@ use crate::{Error, NonlinearReport, Result};
 /// The extra with the dual norm of the residual, and then the stability constants by which the balanced rule held.
 const BALANCE: &str = "balance";
 
+/// The extra with the values of the results for which the solve was taken on.
+const RESULTS: &str = "results";
+/// Values that agree to this fraction are those of the same results.
+const SAME: f64 = 1e-9;
+
 /// What a later solve can use of this one's report.
-pub(super) fn extras(report: &NonlinearReport) -> Extras {
+pub(super) fn extras(report: &NonlinearReport, results: &Results) -> Extras {
     let known = report.history.last().zip(report.estimates.as_ref()).filter(|_| report.outcome.is_converged());
-    Vec::from_iter(
-        known.map(|(last, errors)| (BALANCE.to_owned(), [&[last.residual.dual], &errors.stability[..]].concat())),
-    )
+    let balance = known.map(|(last, errors)| (BALANCE, [&[last.residual.dual], &errors.stability[..]].concat()));
+    let values: Vec<f64> = results.iter().filter(|own| own.1.error.is_some()).map(|own| own.1.value).collect();
+    let results = (!values.is_empty()).then_some((RESULTS, values));
+    balance.into_iter().chain(results).map(|(name, numbers)| (name.to_owned(), numbers)).collect()
 }
 
 /// Fields that follow one another in `x`.
@@ -36,6 +43,13 @@ impl Start<'_> {
         let numbers = &self.extras.iter().find(|extra| extra.0 == BALANCE)?.1;
         let usable = numbers.len() == self.fields.len() + 1 && numbers.iter().all(|own| own.is_finite() && *own >= 0.0);
         usable.then(|| (numbers[0], numbers[1..].to_vec()))
+    }
+
+    /// Whether its solve was taken on for results with these `values`.
+    pub fn was_settled_for(&self, values: impl ExactSizeIterator<Item = f64>) -> bool {
+        self.extras.iter().find(|extra| extra.0 == RESULTS).is_some_and(|(_, known)| {
+            known.len() == values.len() && values.zip(known).all(|(own, known)| (own - known).abs() <= SAME * own.abs())
+        })
     }
 
     /// Overwrites `x` with this start for `model`, with that model's boundary values.

@@ -47,7 +47,7 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
 
 /// Keys that the case gives but that have no effect.
 pub(super) fn remarks(case: &CaseFile) -> impl Iterator<Item = &'static str> {
-    let (given, balanced) = (&case.settings.stop, rule(case) == StopRule::Balanced);
+    let (given, balanced) = (&case.settings.stop, is_balanced(case));
     let idle = [
         (balanced && given.tolerance.is_some(), "stop.tolerance is ignored, as the balanced rule has none"),
         (!balanced && given.fraction.is_some(), "stop.fraction is ignored, as only the balanced rule has one"),
@@ -59,6 +59,10 @@ pub(super) fn remarks(case: &CaseFile) -> impl Iterator<Item = &'static str> {
 fn rule(case: &CaseFile) -> StopRule {
     let given = &case.settings.stop;
     given.rule.unwrap_or(if given.tolerance.is_some() { StopRule::DualReduction } else { StopRule::Balanced })
+}
+
+pub(super) fn is_balanced(case: &CaseFile) -> bool {
+    rule(case) == StopRule::Balanced
 }
 
 fn is_automatic(case: &CaseFile) -> bool {

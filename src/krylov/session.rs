@@ -18,10 +18,15 @@ pub(crate) struct Goal<'a> {
     pub needs_solution: bool,
     /// The iterations after which a solve ends, as if at its limit, once it [is slow](is_slow).
     pub patience: Option<usize>,
+    /// Whether to keep the iterate at which the [tail](Vectors::tail) begins.
+    pub keeps_tail: bool,
 }
 
 /// A preconditioner has stalled if a digit takes more iterations than this.
 const SLOW: f64 = 15.0;
+
+/// The tail of a solve begins where the residual is this many times its goal.
+const TAIL: f64 = 3.0;
 
 /// Whether these iterations were too many for this reduction of the residual.
 pub(crate) fn is_slow(iterations: usize, reduction: f64) -> bool {
@@ -36,10 +41,13 @@ pub(super) struct Vectors {
     /// H⁻¹ times it.
     pub riesz: Vec<f64>,
     trial: Vec<f64>,
+    /// An iterate shortly before the last; and the size of its residual and of the last one, in the method's own norm.
+    pub tail: (Vec<f64>, Option<[f64; 2]>),
 }
 
 impl Vectors {
     pub fn fit(&mut self, len: usize) {
+        self.tail.1 = None;
         [&mut self.residual, &mut self.riesz, &mut self.trial].into_iter().for_each(|work| vector::fit(work, len));
     }
 }
@@ -166,6 +174,7 @@ impl<'a> Session<'a> {
         let mut norms = tracked
             .norms
             .unwrap_or_else(|| ResidualNorms { extrapolated: true, ..self.state.latest.norms.scaled(since_latest) });
+        self.follow_tail(&norms, tracked.size, pending);
         let spent = tracked.last || tracked.size <= self.state.floor * self.state.cycle_start.tracked;
         // The norm of the iterate settles early, so it is enough to renew it as the residual falls.
         let stale = self.goal.needs_solution && since_latest < if self.state.solution == 0.0 { 0.5 } else { 0.01 };
@@ -217,6 +226,18 @@ impl<'a> Session<'a> {
         Ok(false)
     }
 
+    fn follow_tail(&mut self, norms: &ResidualNorms, size: f64, pending: Pending<'_>) {
+        match &mut self.vectors.tail {
+            (_, Some([_, last])) => *last = size,
+            (iterate, sizes) if self.goal.keeps_tail && (self.goal.excess)(norms, self.state.solution) <= TAIL => {
+                vector::copy(vector::fitted(iterate, self.x.len()), self.x);
+                pending(iterate);
+                *sizes = Some([size; 2]);
+            }
+            _ => {}
+        }
+    }
+
     /// Ends the solve with `outcome`, unless the iterate meets the goal after all.
     pub fn end(&mut self, outcome: Outcome, pending: Pending<'_>) -> Result<()> {
         let norms = self.measure(pending)?;
@@ -264,7 +285,7 @@ impl<'a> Session<'a> {
 
     /// Forms the trial iterate and recomputes its residual.
     fn measure(&mut self, pending: Pending<'_>) -> Result<ResidualNorms> {
-        let Vectors { residual, riesz, trial } = self.vectors;
+        let Vectors { residual, riesz, trial, .. } = self.vectors;
         vector::copy(trial, self.x);
         pending(trial);
         self.norm.project_solution(trial)?;

@@ -219,7 +219,8 @@ impl LinearSolver {
         let mut room = f64::INFINITY;
         loop {
             let aim = |now: &ResidualNorms, solution: f64| excess(now, solution).max(now.dual / room);
-            let (goal, state) = (Goal { excess: &aim, needs_solution, patience: None }, Default::default());
+            let (goal, state) =
+                (Goal { excess: &aim, needs_solution, patience: None, keeps_tail: false }, Default::default());
             let mut session = Session { system, norm, b, x, vectors, report, goal, observer, max_iterations, state };
             methods.run(&mut session, options, known.take())?;
             let (part, rest) = (report.incompatible, report.residual.dual);
@@ -258,6 +259,12 @@ impl LinearSolver {
         let mut session = Session { system, norm, b, x, vectors, report, goal, observer, max_iterations, state };
         methods.run(&mut session, options, Some(first))?;
         Ok(report)
+    }
+
+    /// The iterate at which the last correction's tail began, and the factor by which the residual fell from there.
+    pub(crate) fn tail(&mut self) -> Option<(&mut [f64], f64)> {
+        let (iterate, sizes) = &mut self.vectors.tail;
+        sizes.map(|[first, last]| (&mut iterate[..], first / last))
     }
 
     fn prepare(&mut self, system: &System<'_>, norm: &Norm) -> Result<()> {

@@ -201,6 +201,8 @@ pub(crate) struct Choices {
     pub weights: Vec<(String, f64)>,
     /// Whether the norm is inverted by factorisation rather than by multigrid.
     pub exact_norm: bool,
+    /// Whether the stopping rule reads errors from the norm.
+    pub is_balanced: bool,
 }
 
 impl Choices {

@@ -159,6 +159,19 @@ impl NonlinearSolver {
         self.with(|options| options.resumed = balance)
     }
 
+    /// Goes on with a solve that has converged, until the residual has fallen by a further `reduction`, and says whether it did. If
+    /// not, `x` stays as it was.
+    #[cfg(feature = "models")]
+    pub(crate) fn improve(
+        &mut self,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        reduction: f64,
+        observer: &mut dyn Observer,
+    ) -> Result<bool> {
+        self.outer.improve(problem, x, reduction, observer)
+    }
+
     /// Solves `problem` from `start`.
     pub fn solve<'a>(&mut self, problem: &mut dyn Problem, start: impl AsArray<'a, f64>) -> Result<NonlinearSolution> {
         let mut x = start.into().to_vec();

@@ -56,8 +56,6 @@ pub(crate) struct Habits {
     pub patience: Option<usize>,
     /// Whether the norm is known to suit the equation, so that no weak modes need be sought.
     pub trusts_norm: bool,
-    /// The factor on the algebraic error that the balanced rule allows.
-    pub caution: f64,
     /// Whether Picard steps from rest may succeed where Newton's have failed.
     pub falls_back_on_picard: bool,
     /// Whether the first block of the norm couples its field's components.
@@ -108,7 +106,6 @@ impl Habits {
         pace: Pace::Any,
         patience: Some(derived::PATIENCE),
         trusts_norm: false,
-        caution: 1.0,
         falls_back_on_picard: false,
         norm_couples_components: false,
     };

@@ -173,23 +173,25 @@ impl<'a> Domain<'a> {
         self.last[0].iter().map(|entry| entry.is_some_and(|entry| self.entries[entry].report_force))
     }
 
-    fn force_nodes(&self) -> BTreeSet<usize> {
+    /// The nodes of the facets with `report_force`, if some entry has it.
+    pub fn force_nodes(&self) -> Option<BTreeSet<usize>> {
         let marked = self.mesh.boundary.iter().zip(self.reported()).filter(|own| own.1);
-        marked.flat_map(|(facet, _)| facet.owners(self.mesh)).collect()
+        let nodes = marked.flat_map(|(facet, _)| facet.owners(self.mesh));
+        self.entries.iter().any(|entry| entry.report_force).then(|| nodes.collect())
     }
 
     /// The force on the facets with `report_force`, if there are such, from the rows of a field that are a balance of forces.
     pub fn force(&self, model: &dyn Model, field: usize, x: &[f64]) -> Option<Vec<f64>> {
-        self.entries.iter().any(|entry| entry.report_force).then(|| {
+        self.force_nodes().map(|nodes| {
             let mut reactions = vec![0.0; x.len()];
             model.reactions(x, &mut reactions);
-            model.equations().force(field, &self.force_nodes(), &reactions)
+            model.equations().force(field, &nodes, &reactions)
         })
     }
 
     /// A warning if that force's nodes also lie on other facets with given values, and so bear some of their reaction.
     pub fn force_remark(&self) -> Option<&'static str> {
-        let (nodes, reported): (_, Vec<bool>) = (self.force_nodes(), self.reported().collect());
+        let (nodes, reported): (_, Vec<bool>) = (self.force_nodes()?, self.reported().collect());
         let others = self.parts(0).filter(|part| part.0.key.role.gives_values()).flat_map(|part| part.1);
         let mut others =
             others.filter(|&facet| !reported[facet]).flat_map(|facet| self.mesh.boundary[facet].owners(self.mesh));

@@ -11,7 +11,7 @@ use crate::fem::assemble;
 use crate::io::case_file::{BoundaryKey, Role, Shape};
 use crate::mesh::geometry::length;
 use crate::mesh::{Order, quadrature};
-use crate::models::linear::{Assembled, Block};
+use crate::models::linear::{Assembled, Block, with_layer_norm};
 use crate::models::{Choices, Discretisation, Model, Quantities, grams};
 
 pub(super) const STATE: BoundaryKey = BoundaryKey::new("state", 0, Some(Shape::Scalar), Role::Given);
@@ -49,17 +49,16 @@ impl HeatControl {
 impl Equation for HeatControl {
     fn describe(&self) -> Description {
         let fields = ["state", "adjoint"].map(|name| field(name, Order::Linear, &[name])).into();
-        let (conditions, default, caution) = match self.delta {
-            None => (DISTRIBUTED.conditions, "state", 1.0),
-            // This norm suits only parameters near one. With others, much of the error hides from the first steps.
-            Some(_) => (ON_BOUNDARY.conditions, "controlled", 1e-3),
+        let (conditions, default) = match self.delta {
+            None => (DISTRIBUTED.conditions, "state"),
+            Some(_) => (ON_BOUNDARY.conditions, "controlled"),
         };
         Description {
             unselected: Unselected::Takes(default),
             adjoint: Some(1),
             units: Some(("obj", vec!["K", "obj m^3/(W V)"])),
             cost: [[40.0, 650.0], [40.0, 500.0]],
-            habits: Habits { caution, ..Habits::LINEAR },
+            habits: Habits::LINEAR,
             ..Description::new(fields, conditions)
         }
     }
@@ -82,6 +81,11 @@ impl Equation for HeatControl {
     /// The norm is a multiple of P = M + ℓ² K for each field: Herzog's (3.8), or Example 3.5 of Herzog and Soodhalter.
     fn model(&self, equations: Discretisation, domain: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {
         let (mesh, Tracking { alpha, beta, .. }) = (&**domain.mesh, &self.tracking);
+        // The latter suits only parameters near one. With others, it hides most of the error.
+        if let Some(delta) = self.delta.filter(|_| choices.is_balanced && choices.weights.is_empty()) {
+            let (system, controlled) = (Assembled::new(equations)?, domain.facets_with("controlled"));
+            return Ok(Box::new(with_layer_norm(system, [*alpha, *beta, self.kappa, delta], &controlled, &choices)?));
+        }
         let (layer, weights) = match self.delta {
             None => ((alpha / beta).sqrt() * self.kappa, [*beta, 1.0 / alpha]),
             Some(delta) => (self.kappa / delta, [*beta, (delta / self.kappa).sqrt() / alpha]),

@@ -21,7 +21,7 @@ fn it_matches_the_discrete_solutions_errors_and_estimates_them() {
                 .map(|rule| solve(flow, &[&problem, rule].concat()).converged());
             let (found, best) = (errors(&balanced), errors(&exact));
             assert!(
-                found[0] < 1.1 * best[0] && found[1] < 1.1 * best[1],
+                found[0] < 1.05 * best[0] && found[1] < 1.05 * best[1],
                 "{flow} {problem:?}: {found:?} against {best:?}"
             );
             let estimate = number(&balanced, "/estimate/discretisation_by_field/velocity_h1");

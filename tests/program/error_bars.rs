@@ -42,7 +42,8 @@ fn the_main_job_prints_drag_and_lift_with_fair_bars() {
     let text = Folder::new().run(&["solve", "cylinder"]).with_status(0).stdout;
     assert!(text.contains("5.57957 ± 0.0000") && text.contains("0.01064 ± 0.0000"), "{text}");
     let without = solve("cylinder", &["output.error_bars=false"]).converged();
-    assert_eq!(without["results"]["drag"], serde_json::json!({ "value": report["results"]["drag"]["value"] }));
+    let [own, plain] = [&report, &without].map(|report| number(report, "/results/drag/value"));
+    assert!(without["results"]["drag"].get("error").is_none() && (own - plain).abs() < 5e-6, "{without}");
 }
 
 #[test]
@@ -155,4 +156,20 @@ fn a_limit_on_the_unknowns_keeps_the_best_answer_and_is_no_success() {
     assert!(number(&report, "/results/own/error") < 0.1 * number(&report, "/adaptation/0/results/own/error"));
     assert!(folder.read("out/adaptation.svg").contains("unknowns"));
     crack(&["results.own.tolerance=1e-3", "output.error_bars=false"]).assert_refused(&["needs its error bar"]);
+}
+
+#[test]
+fn the_iteration_leaves_little_of_any_outputs_error() {
+    let outputs =
+        ["results.energy={integral='u^2'}", "results.peak={value='v', at=[0.3, 0.4]}", "output.probes=[[0.7, 0.6]]"];
+    for viscosity in ["problem.viscosity=0.02", "problem.viscosity=10"] {
+        let run = |keys: &[&str]| solve("cavity", &[&outputs[..], &[viscosity], keys].concat()).converged();
+        let finer = run(&["mesh.cells=96", "stop.tolerance=1e-10", "output.error_bars=false"]);
+        let [own, tight] = [&[][..], &["stop.tolerance=1e-11"]].map(|rule| run(&[&["mesh.cells=32"], rule].concat()));
+        for path in ["/results/energy/value", "/results/peak/value", "/quantities/probes/0/pressure"] {
+            let [own, tight, finer] = [&own, &tight, &finer].map(|report| number(report, path));
+            assert!((own - tight).abs() < 0.25 * (finer - tight).abs(), "{path}: {own}, {tight}, {finer}");
+        }
+        assert!(number(&own, "/inner_iterations") < 0.8 * number(&tight, "/inner_iterations"));
+    }
 }

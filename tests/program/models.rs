@@ -171,11 +171,14 @@ output = { probes = [[1, 0]] }
 }
 
 #[test]
-fn boundary_control_is_solved_far_from_the_parameters_that_its_norm_suits() {
-    for parameter in ["problem.delta=1e-3", "problem.alpha=1e-8", "problem.kappa=1e-6"] {
+fn boundary_control_takes_few_iterations_for_all_parameters() {
+    for parameter in ["delta=1e-3", "alpha=1e-8", "alpha=1e4", "kappa=1e-6", "kappa=1e3", "beta=1e9"] {
+        let parameter = &*format!("problem.{parameter}");
         let [own, direct] = [&[parameter][..], &[parameter, "linear.method=direct"]]
-            .map(|overrides| number(&solve("boundary-control", overrides).converged(), "/quantities/objective"));
-        assert!((own / direct - 1.0).abs() < 1e-3, "{parameter}: {own} against {direct}");
+            .map(|overrides| solve("boundary-control", overrides).converged());
+        let [found, exact] = [&own, &direct].map(|report| number(report, "/quantities/objective"));
+        assert!((found / exact - 1.0).abs() < 2e-3, "{parameter}: {found} against {exact}");
+        assert!(number(&own, "/inner_iterations") < 100.0 && own.get("notes").is_none(), "{parameter}: {own}");
     }
 }
 

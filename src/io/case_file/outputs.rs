@@ -52,6 +52,10 @@ pub(crate) enum ResultKind {
 }
 
 impl OutputSpec {
+    pub fn has_error_bars(&self) -> bool {
+        self.error_bars && !self.results.is_empty()
+    }
+
     pub fn read(root: &Table<'_>, scope: &Scope, fields: &[&str]) -> Result<Self> {
         let output = root.section("output", &["probes", "lines", "section", "error_bars"])?;
         let probes =

@@ -1,8 +1,10 @@
 //! Linear symmetric equations, which MINRES solves with their norm as its preconditioner. Each kind states only that norm.
 
+mod boundary_control;
 mod schur;
 mod strain;
 
+pub(crate) use boundary_control::with_layer_norm;
 pub(crate) use schur::with_control_norm;
 pub(crate) use strain::with_strain_norm;
 

@@ -9,7 +9,7 @@ use crate::algebra::{Pool, parallel, vector};
 use crate::fem::Constraints;
 use crate::form::{Basis, Form};
 use crate::{
-    Gram, LinearReport, LinearSolver, Linearization, Norm, Preconditioner, Result, Stop, System, operator_fn,
+    Gram, LinearReport, LinearSolver, Linearization, Norm, Observer, Preconditioner, Result, Stop, System, operator_fn,
     preconditioner_fn,
 };
 
@@ -43,6 +43,7 @@ impl Joint<'_> {
         (inner, norm): (&(dyn Preconditioner + '_), &Norm),
         residual: &[f64],
         least: f64,
+        observer: &mut dyn Observer,
     ) -> Result<(Vec<f64>, LinearReport)> {
         let (form, size, at) = (self.form, residual.len(), (self.x, Linearization::Newton, false));
         let (unknowns, [inverses, diagonal, damping]) = (form.unknowns(), self.blocks());
@@ -93,8 +94,9 @@ impl Joint<'_> {
         });
         let rule = Stop::dual_reduction(REDUCTION) | Stop::absolute(least);
         let mut solver = LinearSolver::gmres().compact_basis(true).restart(30).max_iterations(ITERATIONS).stop(rule);
-        let solution = solver.solve(&System::new(operator).preconditioner(preconditioner), &both, residual)?;
-        Ok((solution.x.to_vec(), solution.report))
+        let (system, mut update) = (System::new(operator).preconditioner(preconditioner), vec![0.0; size]);
+        let report = solver.solve_in_place(&system, &both, residual, &mut update, observer)?.clone();
+        Ok((update, report))
     }
 
     /// The inverse of each slot's block, the diagonal of a norm that matches the model's, and the damping of each row.

@@ -16,7 +16,7 @@ use crate::algebra::{memory, vector};
 use crate::form::{Basis, Slots, Surplus};
 use crate::norm::total;
 use crate::stop::Silent;
-use crate::{Error, LinearReport, LinearSolver, Linearization, Request, Result, Stop, preconditioner_fn};
+use crate::{Error, LinearReport, LinearSolver, Linearization, Observer, Request, Result, Stop, preconditioner_fn};
 use boundary::Held;
 use joint::Joint;
 
@@ -46,7 +46,7 @@ fn solver(is_symmetric: bool, rule: Stop) -> LinearSolver {
 
 impl Richer {
     /// From a solution `x` of the model, with its estimated `errors`.
-    pub fn new(model: &mut dyn Model, x: &[f64], errors: &[FieldError]) -> Result<Self> {
+    pub fn new(model: &mut dyn Model, x: &[f64], errors: &[FieldError], observer: &mut dyn Observer) -> Result<Self> {
         let (equations, factors, norm) = (model.equations().clone(), model.row_factors(), model.norm().clone());
         let (slots, is_symmetric) = (Arc::new(Slots::new(model.mesh())), model.suits_minres());
         let form = equations.form.with_surplus(Some(Surplus { slots: slots.clone(), values: Arc::default() }));
@@ -82,23 +82,25 @@ impl Richer {
         });
         let plain = system.norm().unwrap_or(&norm);
         let inner = system.preconditioner.as_deref().unwrap_or(if is_symmetric { &iterated } else { plain });
-        let (update, loose) = joint.solve((inner, &norm), &residual, rounding)?;
+        let (update, loose) = joint.solve((inner, &norm), &residual, rounding, observer)?;
         vector::axpy(&mut better, -1.0, &update[..x.len()]);
         vector::axpy(Arc::make_mut(&mut surplus.values).as_mut_slice(), -1.0, &update[x.len()..]);
 
         let (rows, least) = (&mut residual[..x.len()], TIGHT * error * (error / size).min(1.0));
         own_rows(&surplus, &better, rows)?;
-        let tight = solver(is_symmetric, Stop::absolute(least.max(rounding))).solve(&system, &norm, &*rows)?;
-        better.iter_mut().zip(&tight.x).for_each(|(own, update)| *own -= update);
+        let (mut tight, mut update) = (solver(is_symmetric, Stop::absolute(least.max(rounding))), vec![0.0; x.len()]);
+        let tight = tight.solve_in_place(&system, &norm, rows, &mut update, observer)?;
+        vector::axpy(&mut better, -1.0, &update);
+
         let left = loose.residual.dual / loose.history.first().map_or(1.0, |first| first.dual);
         log::debug!(
             "the next degree took {} iterations to {left:.1e}, and then {}",
             loose.iterations,
-            tight.report.iterations
+            tight.iterations
         );
         // Rounding may end a solve a little above its bound.
         let is_done = |own: &LinearReport| own.outcome.is_converged() || own.residual.dual <= 1e3 * rounding;
-        let is_settled = (is_done(&loose) || left <= SETTLED) && is_done(&tight.report);
+        let is_settled = (is_done(&loose) || left <= SETTLED) && is_done(tight);
         equations.level(&norm, &mut better, Some(&surplus));
         Ok(Self { x: better, surplus, is_settled })
     }

@@ -127,6 +127,8 @@ impl Outer {
         self.rules =
             Rules::new(self.options.stop.0.clone(), first, std::mem::take(&mut self.rules.balance), self.is_coarse);
         self.rules.begin(problem, x, work)?;
+        self.rules.balance.is_blind =
+            self.options.trusts_norm && !self.is_coarse && work.current.norms.dual == self.rules.first.dual;
         if let Some((dual, stability)) = &self.options.resumed
             && self.rules.balance.resume(*dual, stability, work.current.norms.dual)
         {
@@ -181,6 +183,35 @@ impl Outer {
             residual: self.work.current.norms.clone(),
         };
         self.conclude(problem, x, step, unconfirmed.or(failure), observer)
+    }
+
+    #[cfg(feature = "models")]
+    pub fn improve(
+        &mut self,
+        problem: &mut dyn Problem,
+        x: &mut [f64],
+        reduction: f64,
+        observer: &mut dyn Observer,
+    ) -> Result<bool> {
+        let (before, start) = (self.report.clone(), x.to_vec());
+        self.rules.add(crate::Stop::absolute(reduction * self.work.current.norms.dual));
+        self.report.outcome = crate::Outcome::Unfinished;
+        // So close to a solution, only rounding errors or the limit keep a step from gaining.
+        let mut last = f64::INFINITY;
+        while self.report.outcome == crate::Outcome::Unfinished
+            && self.report.outer_iterations < self.options.max_iterations
+            && self.work.current.norms.dual < record::CONTRACTS * last
+        {
+            last = self.work.current.norms.dual;
+            self.step(problem, x, observer)?;
+        }
+        let has_gained = self.report.outcome.is_converged();
+        if !has_gained {
+            x.copy_from_slice(&start);
+            let NonlinearReport { outcome, residual, estimates, .. } = &mut self.report;
+            (*outcome, *residual, *estimates) = (before.outcome, before.residual, before.estimates);
+        }
+        Ok(has_gained)
     }
 
     fn plan(&mut self, problem: &dyn Problem) -> Plan {

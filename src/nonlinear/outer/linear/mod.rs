@@ -15,7 +15,7 @@ use super::globalization::Globalizer;
 use super::record::{Plan, Record};
 use super::rules::Rules;
 use super::work::Work;
-use crate::algebra::vector;
+use crate::algebra::{PerBlock, vector};
 use crate::error::{Error, Result};
 use crate::krylov::{Goal, LinearSolver, System, is_slow};
 use crate::nonlinear::options::Options;
@@ -25,6 +25,9 @@ use crate::stop::{Event, Iteration, Observer, Outcome};
 
 /// A linear solve that is cut short still gives a useful step if it leaves less than this fraction of its residual.
 const USEFUL: f64 = 0.5;
+
+/// The last iterations of a solve say something of its error if they reduce the residual by this factor.
+const TELLING: f64 = 1.5;
 
 /// What a linear solve achieved.
 #[derive(Default)]
@@ -40,6 +43,8 @@ pub(super) struct Solve {
     pub factored: Option<Factored>,
     /// The size of each equation's terms, if the residual was measured in them.
     pub terms: Option<Vec<f64>>,
+    /// For the balanced rule, how far each block moved in the last iterations, over what the dual norm lost in them.
+    pub tail: Option<PerBlock>,
 }
 
 impl Solve {
@@ -201,7 +206,8 @@ impl Inner {
             aim.allow_for_overshoot(&mut memory.least_own);
         }
         let patience = patience.into_iter().chain(self.patience).min();
-        let goal = Goal { excess: &|residual, _| aim.excess(residual), needs_solution: false, patience };
+        let keeps_tail = rules.is_balanced();
+        let goal = Goal { excess: &|residual, _| aim.excess(residual), needs_solution: false, patience, keeps_tail };
         let rhs = (&current.residual[..], &riesz[..], first);
         let report =
             self.solver.solve_correction((&system, own_norm.unwrap_or(&norm)), rhs, direction, goal, &mut relay)?;
@@ -213,8 +219,17 @@ impl Inner {
         };
         let (iterations, residual) = (report.iterations, aim.converted(&report.residual));
         let reduction = residual.dual / current.norms.dual;
+        let tail =
+            self.solver.tail().filter(|tail| (TELLING..f64::INFINITY).contains(&tail.1)).map(|(earlier, gain)| {
+                vector::axpy(earlier, -1.0, direction);
+                norm.project_solution(earlier)?;
+                Ok::<_, Error>(
+                    norm.block_sizes(earlier)?.iter().map(|own| own / ((gain - 1.0) * residual.dual)).collect(),
+                )
+            });
+        let (tail, kept_preconditioner) = (tail.transpose()?, kept);
         let solve =
-            Solve { outcome, iterations, residual, reduction, kept_preconditioner: kept, factored: None, terms };
+            Solve { outcome, iterations, residual, reduction, kept_preconditioner, factored: None, terms, tail };
         if solve.is_usable() {
             globalizer.prepare(&system, [&norm, weighted.as_ref().unwrap_or(&norm)], &current.residual, direction)?;
         }

@@ -136,7 +136,7 @@ impl Inner {
                 Choice::Iterative { system, patience, .. } => {
                     let excess =
                         |residual: &crate::ResidualNorms, _| crate::stop::ratio(residual.dual, left * first.dual);
-                    let goal = Goal { excess: &excess, needs_solution: false, patience: *patience };
+                    let goal = Goal { excess: &excess, needs_solution: false, patience: *patience, keeps_tail: false };
                     let report = solver.solve_correction(
                         (system, &norm),
                         (&rhs, &riesz, &first),

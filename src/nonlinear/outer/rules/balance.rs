@@ -1,9 +1,10 @@
 //! The two error estimates of the balanced rule, and the stability constants that link a residual to an error.
 //!
 //! A step d that shrinks the residual from |F| to θ |F| shows that the error was about d / (1 − θ). So each block's
-//! error is at least |d| / ((1 − θ) |F|) times the dual norm of some residual. The largest such ratio seen so far,
-//! on this mesh or a coarser one, stands in for the stability constant, which is free of the mesh. Steps show only the
-//! residuals that they have met, so before the rule first holds, a search for weak modes may raise the constants.
+//! error is at least |d| / ((1 − θ) |F|) times the dual norm of some residual, and that ratio stands in for the stability
+//! constant, which is free of the mesh. The last iterations of a linear solve give such a ratio too, and it is the best guide, since
+//! their residual is like the one that is left. Steps show only the residuals that they have met, so before the rule first holds,
+//! a search for weak modes may raise the constants.
 
 use crate::algebra::{PerBlock, check_size};
 use crate::error::{Error, Result};
@@ -15,9 +16,11 @@ use crate::stop::ratio;
 /// A discretisation error below this fraction of the solution is as good as zero; this much is then aimed for.
 const ROUNDING_FLOOR: f64 = 1e-11;
 
-/// The worst residual of all earlier solves is worse than a typical one, so their constants count at this weight.
-const INHERITED: f64 = 0.5;
-
+/// Beside the ratios of a linear solve's last iterations, all earlier ones count at this weight.
+const EARLIER: f64 = 0.2;
+/// From rest, a weak mode starts with the whole solution's size, and can hide in the residual until late. With no search for it,
+/// the ratios then count this many times. That covers the corners of a coarse tetrahedral mesh.
+const FROM_REST: f64 = 4.0;
 /// The steps that must have contributed to the constants. The first residual is often rough, and understates them.
 const SAMPLES: usize = 2;
 
@@ -34,8 +37,8 @@ const HOPELESS: f64 = 100.0;
 pub(in crate::nonlinear::outer) struct Balance {
     /// Whether the constants include those of a search for weak modes.
     pub searched: bool,
-    /// The largest ratios of step to residual on any mesh so far, and the constants in use.
-    largest: PerBlock,
+    /// Whether the solve began at rest, and will have no search.
+    pub is_blind: bool,
     stability: PerBlock,
     /// The steps that have contributed to `stability`.
     samples: usize,
@@ -52,10 +55,8 @@ impl Balance {
     /// That guess only steers the first linear solve.
     pub fn inherited(&self, factor: f64) -> Self {
         let discretisation = self.discretisation.iter().map(|error| factor * error).collect();
-        let stability = self.largest.iter().map(|largest| INHERITED * largest).collect();
         Self {
-            largest: self.largest.clone(),
-            stability,
+            stability: self.stability.clone(),
             samples: self.samples.min(SAMPLES - 1),
             discretisation,
             floor: self.floor,
@@ -82,6 +83,11 @@ impl Balance {
         if self.settled {
             let steps = norm.block_sizes(direction)?;
             self.raise(&steps.iter().map(|step| step / (record.before - after)).collect::<PerBlock>());
+            if let Some(tail) = &record.solve.tail {
+                let [earlier, weight] =
+                    [if self.searched { 1.0 } else { EARLIER }, if self.is_blind { FROM_REST } else { 1.0 }];
+                self.stability.iter_mut().zip(tail).for_each(|(own, tail)| *own = (earlier * *own).max(weight * tail));
+            }
             self.samples += 1;
         }
         Ok(())
@@ -89,10 +95,8 @@ impl Balance {
 
     /// Takes in ratios of each block's error to the dual norm of its residual.
     pub fn raise(&mut self, ratios: &[f64]) {
-        for known in [&mut self.largest, &mut self.stability] {
-            known.resize(ratios.len(), 0.0);
-            known.iter_mut().zip(ratios).for_each(|(known, ratio)| *known = known.max(*ratio));
-        }
+        self.stability.resize(ratios.len(), 0.0);
+        self.stability.iter_mut().zip(ratios).for_each(|(known, ratio)| *known = known.max(*ratio));
     }
 
     /// Asks the problem for its estimate at `x`, whose norm is `solution`. Returns whether it has one.

@@ -64,6 +64,12 @@ impl Rules {
         self.rule.contains(Rule::is_balanced)
     }
 
+    /// Requires another rule as well.
+    #[cfg(feature = "models")]
+    pub fn add(&mut self, other: crate::Stop) {
+        self.rule = (crate::Stop(self.rule.clone()) & other).0;
+    }
+
     /// Takes in an iterate that no step has led to.
     pub fn begin(&mut self, problem: &dyn Problem, x: &[f64], work: &Work) -> Result<()> {
         let dual = work.current.norms.dual;
