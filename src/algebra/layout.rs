@@ -26,7 +26,7 @@ pub struct Layout {
     communicator: Option<Arc<dyn Communicator>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Block {
     name: String,
     len: usize,
@@ -115,6 +115,14 @@ impl Layout {
     pub(crate) fn regrouped(&self, count: usize, labels: &[usize]) -> Result<Self> {
         let groups = Self::interleaved((0..count).map(|group| group.to_string()), labels)?;
         Ok(Self { communicator: self.communicator.clone(), ..groups })
+    }
+
+    /// With one more block at the end.
+    #[cfg(feature = "argmin")]
+    pub(crate) fn extended(&self, len: usize) -> Self {
+        let last = Block { name: "slacks".into(), len, runs: std::iter::once(self.len..self.len + len).collect() };
+        let blocks = self.blocks.iter().cloned().chain([last]).collect();
+        Self { blocks, len: self.len + len, communicator: self.communicator.clone() }
     }
 
     pub(crate) fn block_count(&self) -> usize {

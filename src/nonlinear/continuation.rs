@@ -28,6 +28,8 @@ const STAGE_STEPS: usize = 25;
 const STAGE_SHORTEST_STEP: f64 = 0.1;
 /// So is a first attempt at the target that gets nowhere in this many damped steps.
 const DAMPED_STEPS: usize = 5;
+/// For monotone equations even short steps gain, and an easier stage saves few of them.
+const MONOTONE_STEPS: usize = 100;
 /// The least step, as a fraction of the way already gone, which counts as at least `BEGINNING` of the path. On a
 /// coarser mesh it is cheaper to hand over to the next than to creep up to a turning point.
 const SMALLEST_STEP: f64 = 0.02;
@@ -276,10 +278,14 @@ fn solve_stage(
     if !last {
         outer.options.stop = Stop::dual_reduction(STAGE_TOLERANCE) | Stop::rounding();
     }
-    let (limit, first) = (outer.report.outer_iterations + STAGE_STEPS, outer.report.history.len());
+    let is_monotone = problem.monotone_work(x, x).is_some();
+    let (limit, first) = (
+        outer.report.outer_iterations + if is_monotone { MONOTONE_STEPS } else { STAGE_STEPS },
+        outer.report.history.len(),
+    );
     let mut result = outer.start(problem, x, observer);
     while result.is_ok() && outer.report.outcome == Outcome::Unfinished {
-        let hopeless = gamble && creeps(&outer.report.history[first..]);
+        let hopeless = gamble && !is_monotone && creeps(&outer.report.history[first..]);
         if (hopeless || outer.report.outer_iterations >= limit) && outer.reduction() > STAGE_TOLERANCE {
             break;
         }

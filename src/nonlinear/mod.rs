@@ -15,6 +15,8 @@ pub use continuation::Continuation;
 pub use difference::DifferenceQuotient;
 pub use equations::{Equations, SendEquations};
 pub use options::{Globalization, NonlinearMethod};
+#[cfg(feature = "argmin")]
+pub(crate) use outer::Steered;
 pub use problem::{Problem, Request};
 pub use report::{ErrorEstimates, NonlinearReport, NonlinearSolution};
 pub use solver::NonlinearSolver;

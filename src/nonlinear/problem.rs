@@ -80,6 +80,14 @@ pub trait Problem {
         let _ = x;
         None
     }
+
+    /// For monotone equations: this process's part of a bilinear form w with w(x − y, F(x) − F(y)) ≥ 0. For the gradient of a
+    /// convex function that is the plain product. The line search then follows it where a full step does not halve the residual,
+    /// which copes far better with the kinks of bounds and penalties.
+    fn monotone_work(&self, update: &[f64], residual: &[f64]) -> Option<f64> {
+        let _ = (update, residual);
+        None
+    }
 }
 
 macro_rules! through_pointer {
@@ -131,6 +139,10 @@ macro_rules! through_pointer {
 
             fn active_set(&self, x: &[f64]) -> Option<u64> {
                 (**self).active_set(x)
+            }
+
+            fn monotone_work(&self, update: &[f64], residual: &[f64]) -> Option<f64> {
+                (**self).monotone_work(update, residual)
             }
         }
     )*};

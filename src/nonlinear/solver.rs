@@ -159,8 +159,8 @@ impl NonlinearSolver {
         self.with(|options| options.resumed = balance)
     }
 
-    /// Goes on with a solve that has converged, until the residual has fallen by a further `reduction`, and says whether it did. If
-    /// not, `x` stays as it was.
+    /// Goes on with a solve that has met the balanced rule, until the residual has fallen by a further `reduction`, and says whether
+    /// it did. If not, `x` is no worse than it was.
     #[cfg(feature = "models")]
     pub(crate) fn improve(
         &mut self,
@@ -238,6 +238,24 @@ impl NonlinearSolver {
             self.outer.step(problem, x, observer)?;
         }
         Ok(self.pause_at(x))
+    }
+
+    /// For a caller that finds its own steps after [`start`](Self::start): the reduction that their linear solves should reach.
+    #[cfg(feature = "argmin")]
+    pub(crate) fn next_forcing(&mut self) -> f64 {
+        self.outer.forcing()
+    }
+
+    /// Takes in such a step, which has led to `x`.
+    #[cfg(feature = "argmin")]
+    pub(crate) fn follow(
+        &mut self,
+        problem: &dyn Problem,
+        x: &[f64],
+        taken: super::Steered,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        self.outer.follow(problem, x, taken, observer)
     }
 
     /// The report of the latest solve, as far as it has got.

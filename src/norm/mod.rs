@@ -91,6 +91,23 @@ impl Norm {
         Ok(total(&self.block_sizes(x)?))
     }
 
+    /// With one more block at the end.
+    #[cfg(feature = "argmin")]
+    pub(crate) fn extended(&self, gram: Gram) -> Result<Self> {
+        let (size, added) = (self.size(), gram.size());
+        let mut norm =
+            Self::with_layout(self.layout.extended(added), self.grams.iter().cloned().chain([gram.clone()]))?;
+        if let Some(inverse) = self.riesz_map.clone() {
+            norm = norm.with_riesz_map(crate::preconditioner_fn(size + added, move |residual, update| {
+                gram.inverse.solve(&residual[size..], &mut update[size..])?;
+                inverse.solve(&residual[..size], &mut update[..size])
+            }))?;
+        }
+        self.null_vectors().try_fold(norm, |norm, own| {
+            norm.with_null_vector(own.iter().copied().chain(std::iter::repeat_n(0.0, added)))
+        })
+    }
+
     /// Whether `other` is a clone of this norm.
     pub(crate) fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.grams, &other.grams)

@@ -1,16 +1,21 @@
-//! A minimisation problem with equality constraints, and the split of its unknowns.
+//! A minimisation problem with constraints, and the split of its unknowns.
 
+use ndarray::AsArray;
+
+use super::limits::Limits;
 use crate::algebra::check_size;
 use crate::error::{Error, Result};
 use crate::nonlinear::Problem;
-use crate::norm::{Norm, ResidualNorms};
+use crate::norm::{Gram, Norm, ResidualNorms};
 
 type Objective<'a> = Box<dyn Fn(&[f64]) -> Result<f64> + 'a>;
 
-/// The problem of minimising f(x) subject to c(x) = 0, stated through its Lagrangian f + λ·c.
+/// The problem of minimising f(x) subject to c(x) = 0, stated through its Lagrangian f + λ·c. It may also have
+/// [bounds](Self::bounds) and [inequalities](Self::inequalities).
 pub struct Constrained<'a> {
     pub(super) conditions: Box<dyn Problem + 'a>,
     pub(super) split: Split,
+    pub(super) limits: Limits,
     objective: Objective<'a>,
 }
 
@@ -31,17 +36,56 @@ impl<'a> Constrained<'a> {
         if !holds_multipliers.contains(&false) {
             return Err(Error::input("every block is named as a multiplier, which leaves nothing to minimise over"));
         }
-        let split = Split { norm, holds_multipliers };
-        Ok(Self { conditions: Box::new(conditions), split, objective: Box::new(objective) })
+        let (limits, split) = (Limits::new(&norm, &holds_multipliers), Split { norm, holds_multipliers });
+        Ok(Self { conditions: Box::new(conditions), split, limits, objective: Box::new(objective) })
     }
 
-    pub(super) fn evaluate(&self, x: Vec<f64>) -> Result<Point> {
-        check_size("the vector of unknowns and multipliers", x.len(), self.split.norm.layout().unknowns())?;
-        let mut residual = vec![0.0; x.len()];
-        self.conditions.residual(&x, &mut residual)?;
-        let norms = self.split.norm.of_residual(&residual)?;
-        let [optimality, feasibility] = self.split.totals(norms.blocks());
-        Ok(Point { objective: (self.objective)(&x)?, x, residual, norms, optimality, feasibility })
+    /// Keeps each unknown of a block of x between two numbers, which may be infinite or the same. Unless the Jacobian is a
+    /// difference quotient, the problem is then evaluated only within them.
+    pub fn bounds<'b>(self, block: &str, lower: impl AsArray<'b, f64>, upper: impl AsArray<'b, f64>) -> Result<Self> {
+        self.limited(block, false, [lower.into().to_vec(), upper.into().to_vec()])
+    }
+
+    /// Asks for `lower` ≤ c(x) ≤ `upper`, in place of c(x) = 0, in a block of multipliers. At a minimum, a multiplier is positive
+    /// only at the upper bound, and negative only at the lower one.
+    pub fn inequalities<'b>(
+        self,
+        block: &str,
+        lower: impl AsArray<'b, f64>,
+        upper: impl AsArray<'b, f64>,
+    ) -> Result<Self> {
+        self.limited(block, true, [lower.into().to_vec(), upper.into().to_vec()])
+    }
+
+    fn limited(mut self, name: &str, of_multipliers: bool, [lower, upper]: [Vec<f64>; 2]) -> Result<Self> {
+        let layout = self.split.norm.layout();
+        let block = layout.position(name)?;
+        if self.split.holds_multipliers[block] != of_multipliers {
+            let (holds, method) =
+                if of_multipliers { ("no multipliers", "bounds") } else { ("multipliers", "inequalities") };
+            return Err(Error::input(format!("the block `{name}` holds {holds}; use `{method}`")));
+        }
+        check_size("the list of lower bounds", lower.len(), layout.block_len(block))?;
+        check_size("the list of upper bounds", upper.len(), layout.block_len(block))?;
+        self.limits.set(layout.indices(block), &lower, &upper)?;
+        Ok(self)
+    }
+
+    pub(super) fn objective(&self, x: &[f64]) -> Result<f64> {
+        (self.objective)(x)
+    }
+}
+
+/// The conditions for a minimum as the outer loop judges them, without what the bounds make up for.
+pub(super) struct Optimality<'s, 'a>(pub &'s Constrained<'a>);
+
+impl Problem for Optimality<'_, '_> {
+    fn norm(&self) -> &Norm {
+        &self.0.split.norm
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        self.0.conditions.residual(x, residual).map(|()| self.0.limits.project(x, residual))
     }
 }
 
@@ -49,10 +93,11 @@ impl<'a> Constrained<'a> {
 #[derive(Default)]
 pub(super) struct Point {
     pub x: Vec<f64>,
+    /// With the barrier, and without.
     pub objective: f64,
+    pub plain: f64,
     pub residual: Vec<f64>,
     pub norms: ResidualNorms,
-    pub optimality: f64,
     pub feasibility: f64,
 }
 
@@ -71,10 +116,17 @@ impl Point {
 #[derive(Clone)]
 pub(super) struct Split {
     pub norm: Norm,
-    holds_multipliers: Vec<bool>,
+    pub holds_multipliers: Vec<bool>,
 }
 
 impl Split {
+    pub fn with_primal_block(&self, gram: Gram) -> Result<Self> {
+        Ok(Self {
+            norm: self.norm.extended(gram)?,
+            holds_multipliers: [&self.holds_multipliers[..], &[false]].concat(),
+        })
+    }
+
     /// A copy of `vector` with zero in the multipliers' blocks.
     pub fn primal(&self, vector: &[f64]) -> Vec<f64> {
         self.without(true, vector)

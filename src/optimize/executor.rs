@@ -97,11 +97,11 @@ impl<'a> Solver<Constrained<'a>, SolverState> for NewtonKkt {
     }
 
     fn init(&mut self, problem: &mut core::Problem<Constrained<'a>>, state: SolverState) -> Advanced {
-        advance(problem, state, |problem, x| self.start(problem, x).map(|()| self.describe()))
+        advance(problem, state, |problem, x| self.start(problem, x, &mut Silent).map(|()| self.describe()))
     }
 
     fn next_iter(&mut self, problem: &mut core::Problem<Constrained<'a>>, state: SolverState) -> Advanced {
-        advance(problem, state, |problem, x| self.step(problem, x).map(|()| self.describe()))
+        advance(problem, state, |problem, x| self.step(problem, x, &mut Silent).map(|()| self.describe()))
     }
 
     fn terminate(&mut self, _: &SolverState) -> TerminationStatus {

@@ -1,12 +1,10 @@
 //! The KKT matrix K = [W Jᵀ; J 0] at one iterate, and what can be learnt from products with it.
 
-use super::Constrained;
 use super::constrained::Split;
 use crate::algebra::{Operator, operator_fn, vector};
 use crate::error::Result;
 use crate::krylov::{LinearSolver, System};
-use crate::nonlinear::Request;
-use crate::stop::{Linearization, Outcome, Stop};
+use crate::stop::{Observer, Outcome, Stop};
 
 /// The reduction that projections ask for. Difference quotients can just deliver it.
 const PROJECTION: f64 = 1e-7;
@@ -16,9 +14,11 @@ const USEFUL: f64 = 1e-4;
 const FLAT: f64 = 1e-6;
 
 /// The linear solver, with a count of its work.
-pub(super) struct Krylov {
-    pub solver: LinearSolver,
+pub(super) struct Krylov<'a> {
+    pub solver: &'a mut LinearSolver,
+    pub observer: &'a mut dyn Observer,
     pub iterations: usize,
+    pub is_interrupted: bool,
 }
 
 /// The result of a linear solve.
@@ -28,21 +28,30 @@ pub(super) struct Answer {
     pub outcome: Outcome,
 }
 
-impl Krylov {
+impl Krylov<'_> {
     fn solve(&mut self, system: &System<'_>, split: &Split, b: &[f64], reduction: f64) -> Result<Answer> {
+        let mut x = vec![0.0; b.len()];
+        if self.is_interrupted {
+            return Ok(Answer { x, solved: false, outcome: Outcome::Interrupted });
+        }
         self.solver.set_stop(Stop::dual_reduction(reduction));
-        let solution = self.solver.solve(system, &split.norm, b)?;
-        let report = solution.report;
+        // The iterates of these solves are not the problem's.
+        let mut relay = |event: crate::Event<'_>| {
+            let flow = self.observer.observe(event);
+            self.is_interrupted |= flow.is_break();
+            flow
+        };
+        let report = self.solver.solve_in_place(system, &split.norm, b, &mut x, &mut relay)?;
         self.iterations += report.iterations;
         let solved = report.outcome.is_converged() || report.residual.dual <= USEFUL * split.norm.of_residual(b)?.dual;
-        Ok(Answer { x: solution.x.to_vec(), solved, outcome: report.outcome })
+        Ok(Answer { x, solved, outcome: report.outcome.clone() })
     }
 }
 
-pub(super) struct KktSystem<'a> {
-    system: System<'a>,
-    split: &'a Split,
-    krylov: &'a mut Krylov,
+pub(super) struct KktSystem<'a, 'k> {
+    pub system: System<'a>,
+    pub split: &'a Split,
+    pub krylov: &'a mut Krylov<'k>,
 }
 
 fn product(operator: &dyn Operator, v: &[f64]) -> Result<Vec<f64>> {
@@ -51,13 +60,7 @@ fn product(operator: &dyn Operator, v: &[f64]) -> Result<Vec<f64>> {
     Ok(image)
 }
 
-impl<'a> KktSystem<'a> {
-    pub fn new(problem: &'a mut Constrained<'_>, x: &'a [f64], krylov: &'a mut Krylov) -> Result<Self> {
-        let system = problem.conditions.linearize(x, Request::new(Linearization::Newton))?;
-        system.check(x.len())?;
-        Ok(Self { system, split: &problem.split, krylov })
-    }
-
+impl KktSystem<'_, '_> {
     /// For a primal vector v, this is (W v, J v).
     pub fn times(&self, v: &[f64]) -> Result<Vec<f64>> {
         product(self.system.operator(), v)
@@ -96,6 +99,21 @@ impl<'a> KktSystem<'a> {
             Ok(())
         }));
         krylov.solve(&projection, split, b, PROJECTION)
+    }
+
+    /// The part of the constraints' values `c` that a step of steepest descent removes. Unlike `c` it is in the range of J, and
+    /// needs no long step where the rows of J are nearly dependent.
+    pub fn attainable(&self, c: &[f64]) -> Result<Vec<f64>> {
+        let riesz = |residual: &[f64]| {
+            let mut update = vec![0.0; residual.len()];
+            crate::Preconditioner::solve(&self.split.norm, residual, &mut update).map(|()| update)
+        };
+        let direction = riesz(&self.split.primal(&self.times(&riesz(c)?)?))?;
+        let mut image = self.split.dual(&self.times(&direction)?);
+        let weighted = riesz(&image)?;
+        let length = self.split.dot(c, &weighted)? / self.split.dot(&image, &weighted)?;
+        vector::scale(&mut image, if length.is_finite() { length } else { 0.0 });
+        Ok(image)
     }
 
     /// The tangent part of a primal vector, or `None` if that is lost in the error of the projection.

@@ -1,4 +1,4 @@
-//! Solvers for argmin's `Executor`, and minimisation under equality constraints.
+//! Solvers for argmin's `Executor`, and minimisation under constraints and bounds.
 //!
 //! [`NonlinearSolver`](crate::NonlinearSolver) is an argmin `Solver` for any [`Problem`](crate::Problem), and
 //! [`NewtonKkt`] is one for a [`Constrained`] problem. Give the start as the state's `param`. The state's best
@@ -14,9 +14,11 @@
 //! `MaxItersReached`, and any other [`Outcome`](crate::Outcome) is `SolverExit` with its message. Errors downcast to
 //! [`Error`](crate::Error).
 
+mod barrier;
 mod constrained;
 mod executor;
 mod kkt_system;
+mod limits;
 mod newton_kkt;
 mod step;
 

@@ -3,12 +3,18 @@
 use ndarray::{Array1, AsArray};
 
 use super::Constrained;
-use super::constrained::Point;
+use super::barrier::Barrier;
+use super::constrained::{Optimality, Point};
 use super::kkt_system::Krylov;
 use super::step::{Stepper, Taken};
+use crate::algebra::check_size;
 use crate::error::{Error, Result};
 use crate::krylov::LinearSolver;
-use crate::stop::{Forcing, ForcingState, Outcome};
+use crate::nonlinear::{NonlinearSolver, Steered};
+use crate::stop::{Forcing, Observer, Outcome, Rule, Silent, Step, Stop};
+
+/// Multipliers that leave this share of the residual have gained as much as a step.
+const FITTED: f64 = 0.5;
 
 /// How a constrained solve went.
 #[derive(Clone, Debug, Default)]
@@ -18,9 +24,9 @@ pub struct KktReport {
     pub outcome: Outcome,
     /// The objective at the latest iterate.
     pub objective: f64,
-    /// The dual norm of the Lagrangian's gradient there.
+    /// The dual norm of the Lagrangian's gradient there. An entry that points at a bound counts as at most the gap to it.
     pub optimality: f64,
-    /// The dual norm of the constraints there.
+    /// The dual norm of the constraints there. An inequality counts with its violation, or the lesser of its gap and its multiplier.
     pub feasibility: f64,
     /// The number of steps.
     pub outer_iterations: usize,
@@ -30,6 +36,8 @@ pub struct KktReport {
     pub regularization: f64,
     /// The fraction of the latest step that was taken.
     pub step_length: f64,
+    /// The start and every step.
+    pub history: Vec<Step>,
 }
 
 /// The result of [`NewtonKkt::solve`].
@@ -46,16 +54,23 @@ pub struct KktSolution {
 ///
 /// A step without positive curvature along the constraints is computed again with a multiple of the norm added to
 /// the Hessian. Steps must lower the merit function f + ρ|c|, with c in its dual norm. At a point that meets both
-/// bounds the solver searches for negative curvature, and goes on if it finds a way down.
+/// bounds the solver searches for negative curvature, and goes on if it finds a way down. Bounds and inequalities are kept by a
+/// barrier, so a solution is just inside those that it reaches.
 pub struct NewtonKkt {
     bounds: [f64; 2],
-    forcing: Forcing,
     max_iterations: usize,
     curvature_iterations: usize,
-    krylov: Krylov,
+    linear: LinearSolver,
     report: KktReport,
+    course: Option<Course>,
+}
+
+/// The state of one solve.
+struct Course {
+    /// It gives the forcing terms, and judges and records the steps.
+    outer: NonlinearSolver,
+    barrier: Barrier,
     point: Point,
-    progress: ForcingState,
     /// The sizes of the first residual and objective, or one if that is more.
     first: [f64; 2],
     penalty: f64,
@@ -71,25 +86,18 @@ impl NewtonKkt {
     pub fn new(optimality: f64, feasibility: f64) -> Self {
         Self {
             bounds: [optimality, feasibility],
-            forcing: Forcing::dembo(0.01, 0.5),
             max_iterations: 200,
             curvature_iterations: 30,
-            krylov: Krylov { solver: LinearSolver::gmres().max_iterations(2000), iterations: 0 },
+            linear: LinearSolver::gmres().max_iterations(2000),
             report: KktReport::default(),
-            point: Point::default(),
-            progress: ForcingState::default(),
-            first: [1.0; 2],
-            penalty: 0.0,
-            trusts_multipliers: false,
-            way_down: None,
+            course: None,
         }
     }
 
     /// Sets the inner solver; MINRES suits an exact KKT matrix. Its stopping rule is not used.
     #[must_use]
-    pub fn linear(mut self, solver: LinearSolver) -> Self {
-        self.krylov.solver = solver;
-        self
+    pub fn linear(self, solver: LinearSolver) -> Self {
+        Self { linear: solver, ..self }
     }
 
     /// Sets the most steps.
@@ -108,11 +116,23 @@ impl NewtonKkt {
     /// Minimises from `start`, which includes the multipliers; zero will do for those.
     pub fn solve<'a>(&mut self, problem: &mut Constrained<'_>, start: impl AsArray<'a, f64>) -> Result<KktSolution> {
         let mut x = start.into().to_vec();
-        self.start(problem, &x)?;
+        let report = self.solve_in_place(problem, &mut x, &mut Silent)?.clone();
+        Ok(KktSolution { x: x.into(), report })
+    }
+
+    /// Improves `x` in place, and tells `observer` of each step and each Krylov iteration. Under inequalities, the latter's residuals
+    /// have one more block.
+    pub fn solve_in_place(
+        &mut self,
+        problem: &mut Constrained<'_>,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<&KktReport> {
+        self.start(problem, x, observer)?;
         while self.report.outcome == Outcome::Unfinished {
-            self.step(problem, &mut x)?;
+            self.step(problem, x, observer)?;
         }
-        Ok(KktSolution { x: x.into(), report: self.report.clone() })
+        Ok(&self.report)
     }
 
     /// The report of the latest solve, as far as it has got.
@@ -120,91 +140,132 @@ impl NewtonKkt {
         &self.report
     }
 
-    pub(super) fn start(&mut self, problem: &mut Constrained<'_>, x: &[f64]) -> Result<()> {
-        (self.report, self.krylov.iterations) = (KktReport::default(), 0);
+    pub(super) fn start(
+        &mut self,
+        problem: &mut Constrained<'_>,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        (self.report, self.course) = (KktReport::default(), None);
         if let Some(bound) = self.bounds.iter().find(|bound| !(**bound > 0.0 && bound.is_finite())) {
             return Err(Error::input(format!(
                 "the bounds on optimality and feasibility must be positive and finite, not {bound}"
             )));
         }
-        self.point = problem.evaluate(x.to_vec())?;
-        if !self.point.objective.is_finite() {
-            return Err(Error::input(format!("the objective is {} at the start", self.point.objective)));
+        check_size("the vector of unknowns and multipliers", x.len(), problem.split.norm.layout().unknowns())?;
+        let (barrier, start) = Barrier::new(problem, x)?;
+        let point = barrier.evaluate(problem, start)?;
+        if !point.objective.is_finite() {
+            return Err(Error::input(format!("the objective is {} at the start", point.objective)));
         }
-        self.progress = ForcingState { first: self.point.norms.dual, ..ForcingState::default() };
-        self.first = [self.point.norms.dual, self.point.objective.abs()].map(|size| size.max(1.0));
-        (self.penalty, self.trusts_multipliers, self.way_down) = (0.0, false, None);
-        self.conclude(problem, None)
+        x.copy_from_slice(&point.x[..x.len()]);
+        let [optimal, feasible] = [false, true].map(|of_multipliers| {
+            let marked = problem.split.holds_multipliers.iter().map(|&own| own == of_multipliers).collect();
+            Stop(Rule::Blocks(marked, self.bounds[usize::from(of_multipliers)]))
+        });
+        let mut outer = NonlinearSolver::newton()
+            .stop(optimal & feasible)
+            .forcing(Forcing::dembo(0.01, 0.5))
+            .max_iterations(self.max_iterations);
+        outer.start(&mut Optimality(problem), x, observer)?;
+        let first = [point.norms.dual, point.objective.abs()].map(|size| size.max(1.0));
+        let course = Course { outer, barrier, point, first, penalty: 0.0, trusts_multipliers: false, way_down: None };
+        self.conclude(course, problem, observer)
     }
 
-    pub(super) fn step(&mut self, problem: &mut Constrained<'_>, x: &mut [f64]) -> Result<()> {
-        if x != self.point.x {
+    pub(super) fn step(
+        &mut self,
+        problem: &mut Constrained<'_>,
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let Some(mut course) = self.course.take().filter(|own| own.point.x.starts_with(x)) else {
             return Err(Error::input("the solver was not started at this iterate; begin with a fresh state"));
+        };
+        let mut krylov = Krylov { solver: &mut self.linear, observer, iterations: 0, is_interrupted: false };
+        let taken = course.way_down.take().map_or_else(|| course.newton(problem, &mut krylov), |own| Ok(Ok(own)))?;
+        let (length, failure) = match taken {
+            Ok(Taken { point, direction, length, shift }) => {
+                course.barrier.follow(&course.point.x, &direction, &point.x)?;
+                (course.trusts_multipliers, self.report.regularization) = (length == 1.0 && shift == 0.0, shift);
+                let has_diverged =
+                    point.norms.dual > 1e20 * course.first[0] || point.objective < -1e30 * course.first[1];
+                course.point = point;
+                (length, has_diverged.then_some(Outcome::Diverged))
+            }
+            Err(failure) => (0.0, Some(failure)),
+        };
+        x.copy_from_slice(&course.point.x[..x.len()]);
+        let (inner_iterations, failure) =
+            (krylov.iterations, krylov.is_interrupted.then_some(Outcome::Interrupted).or(failure));
+        course.outer.follow(&Optimality(problem), x, Steered { inner_iterations, length, failure }, observer)?;
+        (self.report.step_length, self.report.inner_iterations) =
+            (length, self.report.inner_iterations + inner_iterations);
+        self.conclude(course, problem, observer)
+    }
+
+    /// Takes over the outer loop's verdict, unless there is a way down.
+    fn conclude(
+        &mut self,
+        mut course: Course,
+        problem: &mut Constrained<'_>,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let (report, judged) = (&mut self.report, course.outer.report());
+        [report.optimality, report.feasibility] = problem.split.totals(judged.residual.blocks());
+        (report.outcome, report.objective, report.outer_iterations) =
+            (judged.outcome.clone(), course.point.plain, judged.outer_iterations);
+        report.history.extend_from_slice(&judged.history[report.history.len()..]);
+        // Very near a saddle point, Newton steps may stall before the bounds are met.
+        if matches!(report.outcome, Outcome::Converged | Outcome::LineSearchFailed | Outcome::AccuracyExhausted) {
+            let mut krylov = Krylov { solver: &mut self.linear, observer, iterations: 0, is_interrupted: false };
+            let way_down = course.stepper(problem, &mut krylov).escape(self.curvature_iterations)?;
+            report.inner_iterations += krylov.iterations;
+            match way_down {
+                _ if krylov.is_interrupted => report.outcome = Outcome::Interrupted,
+                Some(_) if report.outer_iterations >= self.max_iterations => report.outcome = Outcome::IterationLimit,
+                Some(_) => (report.outcome, course.way_down) = (Outcome::Unfinished, way_down),
+                None => {}
+            }
         }
-        let taken = match self.way_down.take() {
-            Some(taken) => Ok(taken),
-            None => self.newton(problem)?,
-        };
-        let failure = match taken {
-            Ok(Taken { point, length, shift }) => {
-                self.point = point;
-                self.trusts_multipliers = length == 1.0 && shift == 0.0;
-                (self.report.step_length, self.report.regularization) = (length, shift);
-                (self.point.norms.dual > 1e20 * self.first[0] || self.point.objective < -1e30 * self.first[1])
-                    .then_some(Outcome::Diverged)
-            }
-            Err(failure) => {
-                self.report.step_length = 0.0;
-                Some(failure)
-            }
-        };
-        self.report.outer_iterations += 1;
-        x.copy_from_slice(&self.point.x);
-        self.conclude(problem, failure)
+        self.course = Some(course);
+        Ok(())
+    }
+}
+
+impl Course {
+    fn stepper<'s, 'a, 'k>(
+        &'s mut self,
+        problem: &'s mut Constrained<'a>,
+        krylov: &'s mut Krylov<'k>,
+    ) -> Stepper<'s, 'a, 'k> {
+        Stepper { problem, barrier: &self.barrier, krylov, from: &self.point, penalty: &mut self.penalty }
     }
 
-    fn stepper<'s, 'a>(&'s mut self, problem: &'s mut Constrained<'a>) -> Stepper<'s, 'a> {
-        Stepper { problem, krylov: &mut self.krylov, from: &self.point, penalty: &mut self.penalty }
-    }
-
-    fn is_stationary(&self) -> bool {
-        self.point.optimality <= self.bounds[0] && self.point.feasibility <= self.bounds[1]
-    }
-
-    fn newton(&mut self, problem: &mut Constrained<'_>) -> Result<Result<Taken, Outcome>> {
+    fn newton(&mut self, problem: &mut Constrained<'_>, krylov: &mut Krylov<'_>) -> Result<Result<Taken, Outcome>> {
+        let (before, forcing) = (self.point.norms.dual, self.outer.next_forcing());
         if !self.trusts_multipliers
-            && let Some(fitted) = self.stepper(problem).fit_multipliers()?
+            && let Some(fitted) = self.stepper(problem, krylov).fit_multipliers()?
         {
             self.point = fitted;
-            if self.is_stationary() {
-                return Ok(Ok(Taken { point: std::mem::take(&mut self.point), length: 1.0, shift: 0.0 }));
+        }
+        let is_fitted = self.point.norms.dual < FITTED * before;
+        let mut is_stuck = false;
+        loop {
+            while self.barrier.tighten(&self.point, std::mem::take(&mut is_stuck)) {
+                self.point = self.barrier.evaluate(problem, std::mem::take(&mut self.point.x))?;
+            }
+            match self.stepper(problem, krylov).newton(forcing)? {
+                // The multipliers alone were a step.
+                Err(_) if is_fitted => {
+                    let direction = vec![0.0; self.point.x.len()];
+                    let point = self.barrier.evaluate(problem, self.point.x.clone())?;
+                    return Ok(Ok(Taken { point, direction, length: 1.0, shift: 0.0 }));
+                }
+                Err(Outcome::AccuracyExhausted) if self.barrier.may_fall() => is_stuck = true,
+                taken => return Ok(taken),
             }
         }
-        self.progress.current = self.point.norms.dual;
-        self.progress.first = self.progress.first.max(self.progress.current);
-        let forcing = self.forcing.term(&self.progress);
-        self.stepper(problem).newton(forcing)
-    }
-
-    /// Decides whether the solve has ended, and renews the report.
-    fn conclude(&mut self, problem: &mut Constrained<'_>, failure: Option<Outcome>) -> Result<()> {
-        let mut end = Outcome::of_fault(&self.point.norms, problem.split.norm.layout())
-            .or_else(|| self.is_stationary().then_some(Outcome::Converged))
-            .or(failure);
-        // Very near a saddle point, Newton steps may stall before the bounds are met.
-        if matches!(end, Some(Outcome::Converged | Outcome::LineSearchFailed | Outcome::AccuracyExhausted)) {
-            let iterations = self.curvature_iterations;
-            self.way_down = self.stepper(problem).escape(iterations)?;
-            end = end.filter(|_| self.way_down.is_none());
-        }
-        let (report, point) = (&mut self.report, &self.point);
-        let exhausted = report.outer_iterations >= self.max_iterations;
-        report.outcome = end.or(exhausted.then_some(Outcome::IterationLimit)).unwrap_or_default();
-        (report.objective, report.optimality, report.feasibility) =
-            (point.objective, point.optimality, point.feasibility);
-        report.inner_iterations = self.krylov.iterations;
-        log::debug!("{report:?}");
-        Ok(())
     }
 }
 

@@ -24,6 +24,9 @@ pub(crate) enum Rule {
     Dual(f64),
     Absolute(f64),
     Block(String, f64),
+    /// The same for the blocks that are marked, together.
+    #[cfg(feature = "argmin")]
+    Blocks(Vec<bool>, f64),
     /// For the named block, or for all.
     BlockReduction(Option<String>, f64),
     Correction(f64),
@@ -189,6 +192,11 @@ impl Rule {
             Self::Block(name, bound) => {
                 named(name).map_or(f64::INFINITY, |block| ratio(residual.blocks[block], *bound))
             }
+            #[cfg(feature = "argmin")]
+            Self::Blocks(marked, bound) => {
+                let own = residual.blocks.iter().zip(marked).filter(|own| *own.1);
+                ratio(own.fold(0.0, |sum: f64, own| sum.hypot(*own.0)), *bound)
+            }
             Self::BlockReduction(Some(name), tolerance) => {
                 named(name).map_or(f64::INFINITY, |block| reduction(block, *tolerance))
             }
@@ -241,6 +249,8 @@ impl Rule {
         match self {
             Self::Both(rules) | Self::Either(rules) => rules.iter().try_for_each(|rule| rule.check(layout)),
             Self::Rounding => Ok(()),
+            #[cfg(feature = "argmin")]
+            Self::Blocks(..) => Ok(()),
             Self::Classic(bound)
             | Self::DualReduction(bound)
             | Self::Dual(bound)

@@ -205,3 +205,42 @@ fn an_unbounded_objective_diverges() {
     let solution = minimise(NewtonKkt::new(1e-8, 1e-10), |x| vec![x[0] - sq(x[0]), x[1] - 1.0], &[3.0, 0.0]);
     assert_eq!(solution.report.outcome, Outcome::Diverged, "{solution:?}");
 }
+
+#[test]
+fn dependent_constraint_gradients_are_left_behind() {
+    let number_61: Functions = |x| {
+        let objective = 4.0 * sq(x[0]) + 2.0 * sq(x[1]) + 2.0 * sq(x[2]) - 33.0 * x[0] + 16.0 * x[1] - 24.0 * x[2];
+        vec![objective, 3.0 * x[0] - 2.0 * sq(x[1]) - 7.0, 4.0 * x[0] - sq(x[2]) - 11.0]
+    };
+    let repeated: Functions = |x| vec![sq(x[0]) + sq(x[1]), x[0] + x[1] - 2.0, 3.0 * (x[0] + x[1] - 2.0)];
+    for (functions, start, optimum) in [(number_61, &[0.0; 3][..], -143.646_142_2), (repeated, &[5.0, 0.0], 2.0)] {
+        let report = minimise(NewtonKkt::new(1e-8, 1e-10), functions, start).report;
+        assert!(report.outcome.is_converged() && (report.objective - optimum).abs() < 1e-7, "{report:?}");
+    }
+}
+
+#[test]
+fn bounds_and_inequalities_hold_and_observers_see_each_step() {
+    // The nearest point to (2, 2, 2) in the unit disk's cylinder, with the third coordinate at most a half. The last is idle.
+    let functions: Functions = |x| vec![x.iter().map(|x| sq(x - 2.0)).sum(), sq(x[0]) + sq(x[1]), x[0] - x[2]];
+    let far = f64::INFINITY;
+    let problem = constrained(functions, 3).0.bounds("x", &[-far; 3], &[far, far, 0.5]).unwrap();
+    let mut problem = problem.inequalities("multipliers", &[-far, -1.0], &[1.0, 1.0]).unwrap();
+    let (mut x, mut steps) = ([3.0, 0.0, 9.0, 0.0, 0.0], 0);
+    let mut observer = |event: dualstop::Event<'_>| {
+        if let dualstop::Event::Step(_, x) = event {
+            steps += 1;
+            assert!(x[2] < 0.5);
+        }
+        std::ops::ControlFlow::Continue(())
+    };
+    let report = NewtonKkt::new(1e-9, 1e-9).solve_in_place(&mut problem, &mut x, &mut observer).unwrap().clone();
+    assert!(report.outcome.is_converged() && report.history.len() == steps && steps < 30, "{report:?}");
+    let root = 0.5f64.sqrt();
+    approx::assert_abs_diff_eq!(x[..], [root, root, 0.5, 2.0 / root - 1.0, 0.0][..], epsilon = 1e-7);
+
+    let refusal =
+        |block, lower: &[f64]| constrained(functions, 3).0.bounds(block, lower, &[1.0; 3]).unwrap_err().to_string();
+    assert!(refusal("x", &[0.0, 2.0, 0.0]).contains("entry 1") && refusal("x", &[0.0]).contains("size 1"));
+    assert!(refusal("multipliers", &[0.0; 3]).contains("inequalities"));
+}

@@ -17,6 +17,8 @@ mod linear;
 mod record;
 mod recovery;
 mod rules;
+#[cfg(feature = "argmin")]
+mod steered;
 mod switch;
 mod verdict;
 mod work;
@@ -27,6 +29,8 @@ use linear::Inner;
 use record::{Change, Move, Plan, Record};
 use recovery::{TIGHT, Trouble};
 use rules::{Rules, Visits};
+#[cfg(feature = "argmin")]
+pub(crate) use steered::Steered;
 use switch::Switch;
 use work::Work;
 
@@ -206,7 +210,9 @@ impl Outer {
             self.step(problem, x, observer)?;
         }
         let has_gained = self.report.outcome.is_converged();
-        if !has_gained {
+        if !has_gained && self.work.current.norms.dual < before.residual.dual {
+            self.report.outcome = before.outcome;
+        } else if !has_gained {
             x.copy_from_slice(&start);
             let NonlinearReport { outcome, residual, estimates, .. } = &mut self.report;
             (*outcome, *residual, *estimates) = (before.outcome, before.residual, before.estimates);

@@ -6,7 +6,7 @@
 
 use std::hash::{DefaultHasher, Hasher};
 
-use super::{Attempt, Globalizer};
+use super::{Attempt, Globalizer, monotone};
 use crate::error::Result;
 use crate::nonlinear::SUFFICIENT;
 use crate::nonlinear::outer::linear::scaled_length;
@@ -52,6 +52,25 @@ impl Globalizer for LineSearch {
         self.least = self.least.min(attempt.work.current.norms.dual);
         let is_factored = attempt.solve.factored.is_some();
         self.visited.extend(is_factored.then(|| fingerprint(attempt.x)));
+        if self.backtracks
+            && attempt.problem.monotone_work(&attempt.work.direction, &attempt.work.current.residual).is_some()
+        {
+            let taken = |attempt: &mut Attempt<'_>, length: f64| -> Result<Option<Move>> {
+                let is_finite = attempt.work.try_step(attempt.problem, attempt.x, length)?;
+                Ok(is_finite.then(|| Move {
+                    length,
+                    contraction: attempt.work.candidate.norms.dual / attempt.work.current.norms.dual,
+                }))
+            };
+            if let Some(full) = taken(attempt, 1.0)?.filter(|_| attempt.work.candidate.norms.dual < GAIN * self.least) {
+                return Ok(full);
+            }
+            if let Some(length) = monotone::length(attempt)?
+                && let Some(taken) = taken(attempt, length)?
+            {
+                return Ok(taken);
+            }
+        }
         loop {
             let finite = attempt.work.try_step(attempt.problem, attempt.x, length)?;
             let (now, next) = (&attempt.work.current.norms, &attempt.work.candidate.norms);

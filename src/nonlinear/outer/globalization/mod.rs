@@ -1,6 +1,7 @@
 //! From a correction to a step that makes progress: the methods, and the order in which they are tried.
 
 mod line_search;
+mod monotone;
 mod subspace;
 mod trust_region;
 
