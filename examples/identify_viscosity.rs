@@ -1,81 +1,40 @@
-//! argmin's L-BFGS finds the viscosity of a cavity flow from its velocities. Each solve starts from the one before.
+//! argmin's L-BFGS finds the viscosity and the lid's speed of a cavity flow from nine velocities, with adjoint gradients.
 //!
 //! Run it with `cargo run --release --example identify_viscosity`.
 
-use std::cell::{Cell, RefCell};
-use std::ops::ControlFlow;
-
-use argmin::core::{CostFunction, Error, Executor, Gradient, State};
+use argmin::core::{Error, Executor, State};
 use argmin::solver::{linesearch::MoreThuenteLineSearch, quasinewton::LBFGS};
-use dualstop::case::{Case, Solved};
-use ndarray::Array2;
+use dualstop::case::{Case, Objective};
 
-const TRUTH: f64 = 0.008;
-const GUESS: f64 = 0.02;
+const TRUTH: [f64; 2] = [0.008, 1.2];
+const GUESS: [f64; 2] = [0.02, 1.0];
 
-fn cavity(viscosity: f64) -> dualstop::Result<Case> {
+/// Its numbers are logarithms, so that no step makes them negative.
+fn cavity([viscosity, speed]: [f64; 2]) -> dualstop::Result<Case> {
     let mut case = Case::load("cavity")?;
     case.set("mesh.cells", "12")?;
-    // Difference quotients need far more digits than the balanced rule gives.
-    case.set("stop.tolerance", "1e-11")?;
-    case.set("problem.viscosity", &format!("{viscosity:e}"))?;
+    case.set("constants", &format!("{{ log_viscosity = {:e}, log_speed = {:e} }}", viscosity.ln(), speed.ln()))?;
+    case.set("problem.viscosity", "exp(log_viscosity)")?;
+    case.set("boundary.0.velocity", "['exp(log_speed)', 0]")?;
     Ok(case)
 }
 
-/// The squared distance from the measured velocities, as a function of the viscosity's logarithm.
-struct Misfit {
-    measured: Array2<f64>,
-    latest: RefCell<Solved>,
-    solves: Cell<usize>,
-    steps: Cell<usize>,
-}
-
-impl CostFunction for &Misfit {
-    type Param = Vec<f64>;
-    type Output = f64;
-
-    fn cost(&self, logarithm: &Vec<f64>) -> Result<f64, Error> {
-        let solved =
-            cavity(logarithm[0].exp())?.solve_from(&self.latest.borrow(), &mut |_| ControlFlow::Continue(()))?;
-        if !solved.report().converged {
-            return Err(Error::msg(solved.report().reason.clone()));
-        }
-        self.solves.set(self.solves.get() + 1);
-        self.steps.set(self.steps.get() + solved.report().outer_iterations);
-        let misfit = (&solved.values("velocity")? - &self.measured).pow2().sum();
-        self.latest.replace(solved);
-        Ok(misfit)
-    }
-}
-
-impl Gradient for &Misfit {
-    type Param = Vec<f64>;
-    type Gradient = Vec<f64>;
-
-    fn gradient(&self, logarithm: &Vec<f64>) -> Result<Vec<f64>, Error> {
-        let h = 1e-4;
-        Ok(vec![(self.cost(&vec![logarithm[0] + h])? - self.cost(&vec![logarithm[0] - h])?) / (2.0 * h)])
-    }
-}
-
 pub(crate) fn main() -> Result<(), Error> {
-    let mut from_rest = cavity(TRUTH)?;
-    from_rest.set("nonlinear.coarse_start", "false")?;
-    let truth = from_rest.solve()?;
-    let misfit = Misfit {
-        measured: truth.values("velocity")?.to_owned(),
-        latest: RefCell::new(cavity(GUESS)?.solve()?),
-        solves: Cell::new(0),
-        steps: Cell::new(0),
-    };
-    let lbfgs = LBFGS::new(MoreThuenteLineSearch::new(), 5).with_tolerance_grad(1e-6)?;
-    let result = Executor::new(&misfit, lbfgs).configure(|state| state.param(vec![GUESS.ln()]).max_iters(30)).run()?;
-    let found = result.state.get_best_param().ok_or_else(|| Error::msg("L-BFGS gave no result"))?[0].exp();
+    let points = format!("{:?}", Vec::from_iter((0..9).map(|k| [k % 3, k / 3].map(|own| 0.3 + 0.25 * f64::from(own)))));
+    let mut truth = cavity(TRUTH)?;
+    truth.set("output.probes", &points)?;
+    truth.set("stop.tolerance", "1e-10")?;
+    let measured: Vec<f64> =
+        truth.solve()?.report().quantities.probes.iter().map(|probe| probe.fields[0].1[0]).collect();
 
-    let (solves, cold) = (misfit.solves.get(), truth.report().outer_iterations);
-    let warm = misfit.steps.get() as f64 / solves as f64;
-    println!("viscosity {found:.8} after {solves} solves of {warm:.1} Newton steps each; from rest one takes {cold}");
-    assert!((found / TRUTH - 1.0).abs() < 1e-5);
-    assert!(warm < 0.7 * cold as f64);
+    let mut case = cavity(GUESS)?;
+    case.set("results.misfit", &format!("{{ value = 'u', at = {points}, measured = {measured:?} }}"))?;
+    let misfit = Objective::new(case, "misfit", &["log_viscosity", "log_speed"])?;
+    let (start, lbfgs) = (misfit.start(), LBFGS::new(MoreThuenteLineSearch::new(), 5).with_tolerance_grad(1e-8)?);
+    let result = Executor::new(misfit, lbfgs).configure(|state| state.param(start).max_iters(30)).run()?;
+
+    let found: Vec<f64> = result.state.get_best_param().into_iter().flatten().map(|own| own.exp()).collect();
+    println!("viscosity and speed {found:.6?} after {} steps", result.state.get_iter());
+    assert!(found.len() == 2 && found.iter().zip(TRUTH).all(|(own, truth)| (own / truth - 1.0).abs() < 1e-4));
     Ok(())
 }

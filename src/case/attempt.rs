@@ -10,7 +10,7 @@ use super::outputs::Outputs;
 use super::recorder::Recorder;
 use super::solved::Solved;
 use super::start::{self, Start};
-use super::{CoarseWork, Estimate, Named, Refinement, Report, accuracy, coarseness, meshes, strategy, units};
+use super::{CoarseWork, Estimate, Named, Refinement, Report, accuracy, coarseness, gradient, meshes, strategy, units};
 use crate::models::{FieldError, Model};
 use crate::norm::total;
 use crate::{ErrorEstimates, NonlinearReport, Outcome, Problem, Result};
@@ -41,23 +41,32 @@ pub(super) fn attempt(
     }
 
     let (results, mut bars) = (outputs.functionals(level.model.equations())?, None);
-    if result.outcome.is_converged() && case.output.has_error_bars() {
+    let (is_solved, has_gradient) = (result.outcome.is_converged(), !case.output.gradient.is_empty());
+    if is_solved && has_gradient && strategy::is_balanced(&case) {
+        let reduction = gradient::SOLUTION * level.norm().of_solution(&x)? / result.residual.dual;
+        if reduction < 1.0 {
+            solver.improve(&mut level, &mut x, reduction, recorder)?;
+        }
+    }
+    if is_solved && case.output.has_error_bars() {
+        let result = solver.report();
         let errors = level.errors(&x, result.estimates.is_some());
         let values = results.iter().map(|own| own.at(level.model.equations(), &x, None));
         let is_settled = result.outer_iterations == 0 && start.is_some_and(|start| start.was_settled_for(values));
         let found = bars.insert(Bars::new(&case, &mut *level.model, (&x, &errors), recorder));
-        if strategy::is_balanced(&case) && !is_settled {
+        if strategy::is_balanced(&case) && !is_settled && !has_gradient {
             accuracy::settle((&case, &outputs, &results), found.richer(), (&mut solver, &mut level), &mut x, recorder)?;
         }
     }
     let mut result = solver.report().clone();
-    if bars.is_some() && recorder.interrupted {
+    if is_solved && (bars.is_some() || has_gradient) && recorder.interrupted {
         (result.outcome, result.parameter, bars) = (Outcome::Interrupted, None, None);
     }
     if !case.description.habits.trusts_norm {
         level.model.equations().level(level.norm(), &mut x, None);
     }
 
+    level.model.enforce_bounds(&mut x);
     let errors = level.errors(&x, result.estimates.is_some());
     let mut report = report(&case, &*level.model, (&result, &errors), recorder)?;
     if report.converged {
@@ -65,6 +74,11 @@ pub(super) fn attempt(
     }
     error_bars::add_values(&case, &results, (level.model.equations(), &x), &mut report);
     let need = bars.and_then(|bars| bars.report(&case, &results, (&mut *level.model, &x), &mut report));
+    let worst = report.estimated_relative_errors.iter().map(|own| own.1).fold(0.0, f64::max);
+    let unmet = case.mesh.tolerance.filter(|&tolerance| worst > tolerance);
+    if report.converged && has_gradient && need.is_none() && unmet.is_none() {
+        gradient::report((&case, &results), (&mut *level.model, &x), recorder, &mut report);
+    }
     report.seconds = recorder.seconds();
     if adaptation::is_asked_for(&case) {
         let Report { unknowns, seconds, results, estimated_relative_errors, .. } = &report;
@@ -76,9 +90,7 @@ pub(super) fn attempt(
         };
         report.adaptation = case.refined.iter().flat_map(|own| &own.earlier).cloned().chain([own]).collect();
     }
-    let worst = report.estimated_relative_errors.iter().map(|own| own.1).fold(0.0, f64::max);
     let mut solved = Solved::new(&case, &*level.model, (&outputs, &errors), x, report)?;
-    let unmet = case.mesh.tolerance.filter(|&tolerance| worst > tolerance);
     let of_fields = unmet.map(|tolerance| Need::of_fields(solved.form(), &solved.indicators(), worst / tolerance));
     solved.need = need.into_iter().chain(of_fields).reduce(Need::and);
     solved.extras = start::extras(&result, &solved.report.results);
@@ -87,6 +99,7 @@ pub(super) fn attempt(
 
 /// The requested mesh's model comes first, so that a fault in the case shows before any solving.
 fn prepare(case: &Rc<CaseFile>, recorder: &mut Recorder<'_>) -> Result<(Level, Outputs)> {
+    gradient::check(case)?;
     let meshes::Meshes { levels, findings } = meshes::build(case, strategy::starts_coarse(case))?;
     let explained = |fault| meshes::explained(fault, &findings);
     let mut level = Level::new(case.clone(), levels).map_err(explained)?;

@@ -24,6 +24,7 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "heated-cavity", text: include_str!("../../problems/heated-cavity.toml") },
     BuiltIn { name: "stenosis", text: include_str!("../../problems/stenosis.toml") },
     BuiltIn { name: "state-control", text: include_str!("../../problems/state-control.toml") },
+    BuiltIn { name: "step-control", text: include_str!("../../problems/step-control.toml") },
     BuiltIn { name: "stokes-cube", text: include_str!("../../problems/stokes-cube.toml") },
     BuiltIn { name: "stokes-channel", text: include_str!("../../problems/stokes-channel.toml") },
     BuiltIn { name: "elasticity-rod", text: include_str!("../../problems/elasticity-rod.toml") },

@@ -1,12 +1,14 @@
 //! A case, checked as far as it can be without its mesh.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use super::Refinement;
+use super::builtin::MESHES;
 use crate::Result;
 use crate::form::Physics;
 use crate::io::case_file::{
-    BoundarySpec, Data, Document, EmbeddedMesh, MeshSpec, OutputSpec, Place, Scope, Settings, Table,
+    BoundarySpec, Data, Document, MeshSpec, OutputSpec, Place, Scope, Settings, Table, Variable,
 };
 use crate::mesh::Mesh;
 use crate::mesh::MeshDescription;
@@ -31,6 +33,23 @@ pub(crate) struct CaseFile {
     pub refined: Option<Arc<Refined>>,
     /// The case as a whole.
     pub place: Place,
+    /// What it was read from.
+    pub(super) source: Arc<(Document, Option<Written>)>,
+}
+
+/// Equations in Rust, which add their terms to the `[fields]`. They are only read, so no panic leaves them half changed.
+pub(super) struct Written(pub AssertUnwindSafe<Arc<dyn Physics>>);
+
+impl Clone for Written {
+    fn clone(&self) -> Self {
+        Self(AssertUnwindSafe(Arc::clone(&self.0)))
+    }
+}
+
+impl std::fmt::Debug for Written {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.0.fields()).finish()
+    }
 }
 
 /// A refined mesh, and what the earlier ones gave.
@@ -41,7 +60,9 @@ pub(crate) struct Refined {
 }
 
 impl CaseFile {
-    pub fn read(document: &Document, physics: Option<&dyn Physics>, embedded: &[EmbeddedMesh]) -> Result<Self> {
+    pub(super) fn read(document: Document, physics: Option<Written>) -> Result<Self> {
+        let source = Arc::new((document, physics));
+        let (document, physics) = (&source.0, source.1.as_ref().map(|own| &**own.0));
         let mut sections = [&SECTIONS[..], &Settings::SECTIONS].concat();
         for section in KINDS.iter().flat_map(|kind| kind.sections).filter(|own| !own.contains('.')) {
             sections.extend((!sections.contains(section)).then_some(section));
@@ -52,7 +73,7 @@ impl CaseFile {
         refuse_foreign(kind, &root)?;
         let scope = (kind.scope)(kind, &root)?;
         let equation = (kind.read)(&Source { root: &root, problem, scope: &scope, physics })?;
-        let (description, mesh) = (equation.describe(), MeshSpec::read(&root, &scope, &document.folder, embedded)?);
+        let (description, mesh) = (equation.describe(), MeshSpec::read(&root, &scope, &document.folder, MESHES)?);
         let boundaries = read_boundaries(&root, &scope, &description)?;
         let names: Vec<&str> = description.fields.iter().map(|field| field.0.name.as_str()).collect();
         let exact = root.table("exact")?.only("field", &names)?;
@@ -70,9 +91,22 @@ impl CaseFile {
             refined: None,
             place: root.place.clone(),
             description,
+            source: source.clone(),
         };
         scope.check_added_constants(root.table("constants")?.entries)?;
         Ok(file)
+    }
+
+    /// The case as it was written, with no change that a solve has made.
+    pub fn read_again(&self) -> Result<Self> {
+        Self::read(self.source.0.clone(), self.source.1.clone())
+    }
+
+    /// Likewise, but with another value of one number.
+    pub fn with_number(&self, variable: &Variable, value: f64) -> Result<Self> {
+        let mut document = self.source.0.clone();
+        document.change(&variable.key, value)?;
+        Self::read(document, self.source.1.clone())
     }
 
     pub fn domain<'a>(&'a self, mesh: &'a Arc<Mesh>) -> Result<Domain<'a>> {

@@ -39,7 +39,7 @@ fn read(text: &str, overrides: &[(&str, &str)]) -> Result<CaseFile> {
     for (key, value) in overrides {
         case.set(key, value)?;
     }
-    CaseFile::read(&case.document, None, &[("disk.msh", b"content")])
+    case.file()
 }
 
 fn channel(overrides: &[(&str, &str)]) -> CaseFile {
@@ -128,9 +128,12 @@ fn mesh_paths_start_from_the_case_file() {
     };
     let source = |value| with_file(value).unwrap().mesh.source;
     assert_eq!(source(r"'my meshes\a.msh'"), MeshSource::File(PathBuf::from("cases/my meshes/a.msh")));
-    assert_eq!(source("'disk.msh'"), MeshSource::File(PathBuf::from("cases/disk.msh")));
-    assert_eq!(source("'builtin:disk.msh'"), MeshSource::Embedded { name: "disk.msh", bytes: b"content" });
-    assert_refused(with_file("'builtin:disc.msh'"), &[":13:", "disk.msh"]);
+    assert_eq!(source("'cylinder.msh'"), MeshSource::File(PathBuf::from("cases/cylinder.msh")));
+    assert_eq!(
+        source("'builtin:cylinder.msh'"),
+        MeshSource::Embedded { name: "cylinder.msh", bytes: super::builtin::MESHES[0].1 }
+    );
+    assert_refused(with_file("'builtin:cylindr.msh'"), &[":13:", "cylinder.msh"]);
     assert_refused(with_file(r#""meshes\test.msh""#), &[":13:", "single quotes"]);
     assert_refused(with_file(r#""meshes\a.msh""#), &[":13:", "single quotes"]);
 }

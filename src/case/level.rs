@@ -81,6 +81,10 @@ impl Problem for Level {
         self.model.active_set(x)
     }
 
+    fn monotone_work(&self, update: &[f64], residual: &[f64]) -> Option<f64> {
+        self.model.monotone_work(update, residual)
+    }
+
     fn strengthen(&mut self, x: &[f64]) -> Result<Option<String>> {
         self.model.strengthen(x)
     }

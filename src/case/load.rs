@@ -4,8 +4,8 @@ use std::panic::AssertUnwindSafe;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::builtin::{BuiltIn, CASES, MESHES};
-use super::file::{self, CaseFile};
+use super::builtin::{BuiltIn, CASES};
+use super::file::{self, CaseFile, Written};
 use crate::form::{Physics, Unknown};
 use crate::io::case_file::Document;
 use crate::io::text::read_text;
@@ -27,21 +27,6 @@ use crate::{Error, Result};
 pub struct Case {
     pub(super) document: Document,
     physics: Option<Written>,
-}
-
-/// Equations in Rust, which add their terms to the `[fields]`. They are only read, so no panic leaves them half changed.
-struct Written(AssertUnwindSafe<Arc<dyn Physics>>);
-
-impl Clone for Written {
-    fn clone(&self) -> Self {
-        Self(AssertUnwindSafe(Arc::clone(&self.0)))
-    }
-}
-
-impl std::fmt::Debug for Written {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.0.fields()).finish()
-    }
 }
 
 impl Case {
@@ -101,7 +86,7 @@ impl Case {
 
     /// Checks every key and gives the typed case.
     pub(crate) fn file(&self) -> Result<CaseFile> {
-        CaseFile::read(&self.document, self.physics.as_ref().map(|own| &**own.0), MESHES)
+        CaseFile::read(self.document.clone(), self.physics.clone())
     }
 
     pub(super) fn parse(text: &str, path: &Path) -> Result<Self> {

@@ -14,12 +14,15 @@ mod fallback;
 mod file;
 #[cfg(test)]
 mod file_tests;
+mod gradient;
 mod level;
 mod linear;
 mod lines;
 mod load;
 mod meshes;
 mod model;
+#[cfg(feature = "argmin")]
+mod objective;
 mod outputs;
 mod picture;
 mod points;
@@ -41,6 +44,8 @@ pub use check::{Checked, CheckedCondition, CheckedGroup, MeshQuality};
 pub use compare::{Comparison, NamedRule, Reference, Run};
 pub use linear::{Blocks, Chosen, LinearCase, LinearCaseReport, LinearSolved};
 pub use load::Case;
+#[cfg(feature = "argmin")]
+pub use objective::Objective;
 pub use report::{CoarseWork, Computed, Estimate, HistoryRow, Named, Progress, Refinement, Report, Residual, Results};
 pub use solved::Solved;
 pub use units::ResidualUnits;

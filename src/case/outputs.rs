@@ -29,8 +29,11 @@ impl Outputs {
         let mut locate = |point: &_, what: &str| points::locate(point, what, mesh, &locator, &mut notes);
         let probes = case.output.probes.iter().map(|probe| Ok((probe.value.clone(), locate(probe, "probe")?)));
         let probes = probes.collect::<Result<_>>()?;
-        let results =
-            case.output.results.iter().map(|spec| Request::new(spec, case, model, &mut |point| locate(point, "point")));
+        let results = case
+            .output
+            .results
+            .iter()
+            .map(|spec| Request::new(spec, case, model.equations(), &mut |point| locate(point, "point")));
         let results = results.collect::<Result<_>>()?;
         let lines = case.output.lines.iter().map(|spec| Line::new(spec, mesh, &locator)).collect::<Result<_>>()?;
         case.output.section.iter().try_for_each(|section| picture::check_section(section, mesh))?;
@@ -54,9 +57,8 @@ impl Outputs {
 
     /// The points of each probe and each line.
     pub fn spots(&self) -> Vec<Vec<Spot>> {
-        let spot = |own: &Location| Spot { cell: own.cell, coordinates: own.coordinates, opposite: None };
-        let lines = self.lines.iter().map(|line| line.locations().map(spot).collect());
-        self.probes.iter().map(|probe| vec![spot(&probe.1)]).chain(lines).collect()
+        let lines = self.lines.iter().map(|line| line.locations().map(Spot::from).collect());
+        self.probes.iter().map(|probe| vec![Spot::from(&probe.1)]).chain(lines).collect()
     }
 
     /// Adds to `report` the errors and the probes' values, given the fields' `values`.

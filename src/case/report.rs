@@ -45,6 +45,9 @@ pub struct Computed {
     /// Its estimated absolute error against the PDE's own solution, unless error bars are off or the solve has failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<f64>,
+    /// Its derivatives by the numbers in `output.gradient`, on this mesh.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub gradient: Named,
 }
 
 /// The value with its error and no more digits than that supports, as in `5.5796 ± 0.0002` or `(2.146 ± 0.003)e-5`.
@@ -269,7 +272,7 @@ mod tests {
             (101_325.0, 420.0, "(1.013 ± 0.005)e5"),
             (0.0, 7.0, "0 ± 7"),
         ] {
-            assert_eq!(Computed { value, error: Some(error) }.to_string(), text);
+            assert_eq!(Computed { value, error: Some(error), ..Computed::default() }.to_string(), text);
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::form::{Spot, Statement};
 use crate::io::case_file::{Placed, ResultKind, ResultSpec, Selector};
 use crate::io::expression::Expression;
 use crate::mesh::Location;
-use crate::models::{Discretisation, Functional, Model};
+use crate::models::{Discretisation, Functional};
 use crate::physics::{self, selection};
 use crate::symbolic::Formula;
 
@@ -24,22 +24,21 @@ enum Way {
         sign: f64,
     },
     Integral(Formula, Option<Vec<usize>>),
-    Value(Formula, Location),
+    Value(Formula, Vec<Spot>, Option<Vec<f64>>),
 }
 
 type Locate<'a> = &'a mut dyn FnMut(&Placed<Vec<f64>>) -> Result<Location>;
 
 impl Request {
-    pub fn new(spec: &ResultSpec, case: &CaseFile, model: &dyn Model, locate: Locate<'_>) -> Result<Self> {
-        let (mesh, statement) = (&**model.mesh(), &model.equations().form.statement);
+    pub fn new(spec: &ResultSpec, case: &CaseFile, equations: &Discretisation, locate: Locate<'_>) -> Result<Self> {
+        let (mesh, statement) = (&*equations.form.mesh, &equations.form.statement);
         let facets = |selector: &Selector| {
             let mut facets = selection::select(selector, mesh, &selection::midpoints(mesh))?;
             facets.retain(|&facet| !mesh.is_on_axis(&mesh.boundary[facet]));
             Ok(facets)
         };
         let through = |field: usize, selector: &Selector| -> Result<Vec<usize>> {
-            let (facets, conditions): (Vec<usize>, _) =
-                (facets(selector)?, &model.equations().constraints[field].conditions);
+            let (facets, conditions): (Vec<usize>, _) = (facets(selector)?, &equations.constraints[field].conditions);
             match facets
                 .iter()
                 .any(|&facet| matches!(conditions.entries[conditions.of_facet[facet]], crate::fem::Condition::Periodic))
@@ -57,7 +56,8 @@ impl Request {
         };
         let way = match &spec.kind {
             ResultKind::Force(direction, selector) => {
-                let field = case.description.forces.filter(|&field| model.fields()[field].components == mesh.dim);
+                let field =
+                    case.description.forces.filter(|&field| equations.form.fields[field].components == mesh.dim);
                 let field = field
                     .ok_or_else(|| spec.place.error("these equations have no force; use `inflow` or `integral`"))?;
                 let mut weights = physics::functions(direction, mesh.dim, mesh)?;
@@ -73,8 +73,8 @@ impl Request {
                 Way::Flux { field, facets, weights, sign: -1.0 }
             }
             ResultKind::Inflow(field, selector) => {
-                let first = model.equations().form.first_component(*field);
-                if model.fields()[*field].components > 1
+                let first = equations.form.first_component(*field);
+                if equations.form.fields[*field].components > 1
                     || statement.equations[first][1..].iter().all(|flux| flux.is_zero())
                 {
                     return Err(spec.place.error(
@@ -87,18 +87,26 @@ impl Request {
             ResultKind::Integral(own, selector) => {
                 Way::Integral(formula(own, selector.is_some())?, selector.as_ref().map(facets).transpose()?)
             }
-            ResultKind::Value(own, point) => Way::Value(formula(own, false)?, locate(point)?),
+            ResultKind::Value(own, points, measured) => {
+                let spots = points.iter().map(|point| Ok(Spot::from(&locate(point)?)));
+                Way::Value(formula(own, false)?, spots.collect::<Result<_>>()?, measured.clone())
+            }
         };
         Ok(Self { way })
+    }
+
+    pub fn facets(&self) -> &[usize] {
+        match &self.way {
+            Way::Flux { facets, .. } | Way::Integral(_, Some(facets)) => facets,
+            _ => &[],
+        }
     }
 
     pub fn functional(&self, equations: &Discretisation) -> Result<Functional> {
         Ok(match &self.way {
             Way::Flux { field, facets, weights, sign } => equations.flux(*field, facets, weights, *sign)?,
             Way::Integral(formula, facets) => equations.integral(formula, facets.as_deref()),
-            Way::Value(formula, Location { cell, coordinates, .. }) => {
-                equations.point_value(formula, Spot { cell: *cell, coordinates: *coordinates, opposite: None })
-            }
+            Way::Value(formula, spots, measured) => equations.point_values(formula, spots, measured.as_deref()),
         })
     }
 }

@@ -23,7 +23,7 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
             Mass | Pcd => {
                 "\"mass\" and \"pcd\" are for flow with a constant viscosity and no heat, traction, axis or stabilisation"
             }
-            _ => "\"coupled\" and \"factored\" are for flow and for your own equations",
+            _ => "\"coupled\" and \"factored\" are for flow, its control and your own equations",
         };
         return refuse(format!("linear.preconditioner: {whose}; use \"auto\""));
     }

@@ -4,6 +4,7 @@
 //!
 //!   (flux, ∇v) − (source, v) − ⟨flux · n, v⟩ = 0.
 
+mod adjoint;
 mod geometry;
 mod indicator;
 mod jacobian;

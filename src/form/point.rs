@@ -64,7 +64,7 @@ impl<'a> Point<'a> {
         facets: &[usize],
         terms: impl IntoIterator<Item = (impl AsRef<str>, Symbol<'a>)>,
     ) {
-        let terms = terms.into_iter().map(|(name, flux)| (self.term(name.as_ref(), 0).component, flux.value)).collect();
+        let terms = terms.into_iter().map(|(name, flux)| (self.term(name.as_ref(), 0), flux.value)).collect();
         self.statement.borrow_mut().fluxes.push(BoundaryFlux { terms, facets: facets.to_vec() });
     }
 

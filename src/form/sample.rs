@@ -5,7 +5,7 @@ use super::{Form, Input, Term, surplus, sweep};
 use crate::algebra::parallel;
 use crate::algebra::simd::LANES;
 use crate::mesh::geometry::unit;
-use crate::mesh::{At, Order, Shape, node_coordinates};
+use crate::mesh::{At, Location, Order, Shape, node_coordinates};
 use crate::symbolic::{BLOCK, Graph, Operand, Registers, Tape, Value};
 
 /// A point on the axis of a body of revolution is moved this far towards its cell's centre, where v / r has its limit.
@@ -17,6 +17,12 @@ pub(crate) struct Spot {
     pub cell: usize,
     pub coordinates: [f64; 4],
     pub opposite: Option<usize>,
+}
+
+impl From<&Location> for Spot {
+    fn from(location: &Location) -> Self {
+        Self { cell: location.cell, coordinates: location.coordinates, opposite: None }
+    }
 }
 
 impl Form {

@@ -108,7 +108,8 @@ pub(crate) struct Shown {
 /// The outward flux of some components through some boundary facets.
 #[derive(Clone, Debug)]
 pub(crate) struct BoundaryFlux {
-    pub terms: Vec<(usize, Value)>,
+    /// An adjoint may also have terms for the derivatives of its test functions.
+    pub terms: Vec<(Term, Value)>,
     pub facets: Vec<usize>,
 }
 
@@ -150,10 +151,7 @@ impl Statement {
         let inside = self.equations.iter().enumerate().flat_map(|(component, values)| {
             values[..=dim].iter().enumerate().map(move |(slot, &value)| (Term { component, slot }, value))
         });
-        let on_boundary = self
-            .fluxes
-            .iter()
-            .map(|flux| flux.terms.iter().map(|&(component, value)| (Term { component, slot: 0 }, value)).collect());
+        let on_boundary = self.fluxes.iter().map(|flux| flux.terms.clone());
         std::iter::once(inside.collect())
             .chain(on_boundary)
             .map(|terms| Integrand::new(self.graph.clone(), terms, dim))

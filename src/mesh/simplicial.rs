@@ -184,6 +184,11 @@ impl Mesh {
         (piece_of, free)
     }
 
+    /// Whether it differs from `other` at most in the positions of its nodes.
+    pub fn has_cells_of(&self, other: &Self) -> bool {
+        self.cells == other.cells
+    }
+
     /// For each vertex, the length of the shortest path along edges to a `source` vertex (Dijkstra's algorithm).
     pub fn distances_from(&self, source: impl Fn(usize) -> bool) -> Vec<f64> {
         let neighbours = self.pattern(Order::Linear, Order::Linear);

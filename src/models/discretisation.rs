@@ -83,26 +83,28 @@ impl Discretisation {
     /// Moves `x` along the `norm`'s null vectors until, with any `surplus`, it is orthogonal to them in L2. So a free constant gives
     /// the mean zero.
     pub fn level(&self, norm: &Norm, x: &mut [f64], surplus: Option<&Surplus>) {
-        let mut vectors: Vec<Vec<f64>> = norm.null_vectors().map(<[f64]>::to_vec).collect();
-        if vectors.is_empty() {
-            return;
+        let Some(mass) = norm.null_vectors().next().map(|_| self.mass()) else { return };
+        let mut moments = vec![0.0; x.len()];
+        mass.with_surplus(surplus.cloned()).residual(x, &mut moments);
+        for (own, image) in orthogonal(&mass, norm) {
+            vector::axpy(x, -vector::dot(&own, &moments) / vector::dot(&own, &image), &own);
         }
+    }
+
+    /// Turns the gradient of a function into that of the same function of the [levelled](Self::level) unknowns.
+    pub fn level_gradient(&self, norm: &Norm, gradient: &mut [f64]) {
+        for (own, image) in norm.null_vectors().next().map_or(Vec::new(), |_| orthogonal(&self.mass(), norm)) {
+            vector::axpy(gradient, -vector::dot(&own, gradient) / vector::dot(&own, &image), &image);
+        }
+    }
+
+    /// The form whose residual is minus the mass matrix times the unknowns.
+    fn mass(&self) -> Form {
         let mut statement = Statement::new(self.form.statement.fields.clone());
         for (component, terms) in statement.equations.iter_mut().enumerate() {
             terms[0] = statement.graph.input(Input::Unknown(Term { component, slot: 0 }).index());
         }
-        let mass = self.form.restated(statement);
-        let [mut moments, mut image] = [(); 2].map(|()| vec![0.0; x.len()]);
-        mass.with_surplus(surplus.cloned()).residual(x, &mut moments);
-        while let Some(own) = vectors.pop() {
-            mass.residual(&own, &mut image);
-            let square = vector::dot(&own, &image);
-            vector::axpy(x, -vector::dot(&own, &moments) / square, &own);
-            for other in &mut vectors {
-                let overlap = vector::dot(other, &image) / square;
-                vector::axpy(other, -overlap, &own);
-            }
-        }
+        self.form.restated(statement)
     }
 
     /// The force of the pressure's known part on some facets, with each component times a weight at the nodes; over the density.
@@ -135,4 +137,19 @@ impl Discretisation {
             .map(|c| if mesh.radial == Some(c) { 0.0 } else { self.flux_unit(field) * sum(c) })
             .collect()
     }
+}
+
+/// The `norm`'s null vectors made orthogonal under `mass`, each with its image.
+fn orthogonal(mass: &Form, norm: &Norm) -> Vec<(Vec<f64>, Vec<f64>)> {
+    let mut done: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
+    for null in norm.null_vectors() {
+        let (mut own, mut image) = (null.to_vec(), vec![0.0; null.len()]);
+        for (other, image) in &done {
+            let overlap = vector::dot(&own, image) / vector::dot(other, image);
+            vector::axpy(&mut own, -overlap, other);
+        }
+        mass.residual(&own, &mut image);
+        done.push((own, image));
+    }
+    done
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::Discretisation;
 use crate::algebra::vector;
 use crate::fem::{Condition, Function};
-use crate::form::{Basis, BoundaryFlux, Form, Spot, Statement, Surplus};
+use crate::form::{Basis, BoundaryFlux, Form, Spot, Statement, Surplus, Term};
 use crate::symbolic::{Formula, Value};
 use crate::{Linearization, Result};
 
@@ -21,8 +21,8 @@ pub(crate) struct Functional {
 enum Way {
     /// The form's residual times these weights, plus a constant.
     Weighted(Vec<f64>, f64),
-    /// A value of the form's graph at one point.
-    Sampled(Value, Spot),
+    /// A value of the form's graph at one point; or half the sum of its squared differences from measured values at several.
+    Sampled(Value, Vec<Spot>, Option<Vec<f64>>),
 }
 
 /// The step of a difference quotient, over the largest unknown of its field.
@@ -39,7 +39,13 @@ impl Functional {
         }
         let form = self.form.with_surplus(surplus);
         match &self.way {
-            Way::Sampled(value, spot) => form.sample(&form.statement.graph, &[*value], &[*spot], &x)[0],
+            Way::Sampled(value, spots, measured) => {
+                let found = form.sample(&form.statement.graph, &[*value], spots, &x);
+                let squares = |measured: &Vec<f64>| {
+                    found.iter().zip(measured).map(|(own, other)| 0.5 * (own - other).powi(2)).sum()
+                };
+                measured.as_ref().map_or(found[0], squares)
+            }
             Way::Weighted(weights, constant) => {
                 let mut residual = vec![0.0; x.len()];
                 form.add_residual(&x, &mut residual);
@@ -49,26 +55,34 @@ impl Functional {
     }
 
     /// Its derivatives at `x`, by the unknowns and by the numbers of a `surplus` of zero. A point value is given none of the latter.
-    pub fn gradient(&self, equations: &Discretisation, x: &[f64], surplus: &Surplus) -> [Vec<f64>; 2] {
-        let form = self.form.with_surplus(Some(surplus.clone()));
+    pub fn gradient(&self, equations: &Discretisation, x: &[f64], surplus: Option<&Surplus>) -> (Vec<f64>, Vec<f64>) {
+        let form = self.form.with_surplus(surplus.cloned());
         let mut x = if self.takes_values { equations.values(x).into_owned() } else { x.to_vec() };
         let mut both = [Basis::Own, Basis::Surplus].map(|basis| vec![0.0; form.size(basis)]);
         match &self.way {
             Way::Weighted(weights, _) => {
                 let [own, added] = &mut both;
                 let images = &mut [(Basis::Own, &mut own[..]), (Basis::Surplus, &mut added[..])];
+                let images = &mut images[..1 + usize::from(surplus.is_some())];
                 form.add_product((&x, Linearization::Newton, true), &[(Basis::Own, weights)], images);
             }
-            Way::Sampled(value, spot) => {
-                let (mesh, at) =
-                    (&*form.mesh, |x: &[f64]| form.sample(&form.statement.graph, &[*value], &[*spot], x)[0]);
-                for (component, field) in form.components.iter().map(|own| &form.fields[own.0]).enumerate() {
-                    let step = STEP
-                        * x[field.range.clone()].iter().fold(f64::MIN_POSITIVE.sqrt(), |most, own| own.abs().max(most));
-                    for &node in &mesh.cell(spot.cell)[..field.order.local_nodes(mesh.dim)] {
-                        let (place, before) = (form.place(component, mesh.owner(node as usize)), at(&x));
-                        x[place] += step;
-                        both[0][place] = (at(&x) - before) / step;
+            Way::Sampled(value, spots, measured) => {
+                let largest =
+                    |rows: &[f64]| rows.iter().fold(f64::MIN_POSITIVE.sqrt(), |most, own| own.abs().max(most));
+                let steps: Vec<f64> = form.fields.iter().map(|field| STEP * largest(&x[field.range.clone()])).collect();
+                for (index, spot) in spots.iter().enumerate() {
+                    let (mesh, at) =
+                        (&*form.mesh, |x: &[f64]| form.sample(&form.statement.graph, &[*value], &[*spot], x)[0]);
+                    let before = at(&x);
+                    let factor = measured.as_ref().map_or(1.0, |own| before - own[index]);
+                    for (component, &(field, _)) in form.components.iter().enumerate() {
+                        for &node in &mesh.cell(spot.cell)[..form.fields[field].order.local_nodes(mesh.dim)] {
+                            let place = form.place(component, mesh.owner(node as usize));
+                            let own = x[place];
+                            x[place] += steps[field];
+                            both[0][place] += factor * (at(&x) - before) / steps[field];
+                            x[place] = own;
+                        }
                     }
                 }
             }
@@ -76,18 +90,18 @@ impl Functional {
         for (component, &(field, c)) in form.components.iter().enumerate().filter(|_| self.takes_values) {
             let ([own, added], rows) = (&mut both, &form.fields[field]);
             let own = own[rows.range.clone()][c..].iter_mut().step_by(rows.components);
-            own.chain(added[component..].iter_mut().step_by(form.components.len()))
+            own.chain(added.iter_mut().skip(component).step_by(form.components.len()))
                 .for_each(|own| *own *= equations.unit(field));
         }
-        both
+        both.into()
     }
 }
 
 impl Discretisation {
-    /// A formula in the fields at one point.
-    pub fn point_value(&self, formula: &Formula, spot: Spot) -> Functional {
+    /// A formula in the fields at one point, or its misfit at several.
+    pub fn point_values(&self, formula: &Formula, spots: &[Spot], measured: Option<&[f64]>) -> Functional {
         let mut statement = Statement::clone(&self.form.statement);
-        let way = Way::Sampled(statement.value_of(formula), spot);
+        let way = Way::Sampled(statement.value_of(formula), spots.to_vec(), measured.map(<[f64]>::to_vec));
         statement.equations.fill([Value::ZERO; 4]);
         Functional { form: self.form.restated(statement), way, takes_values: true }
     }
@@ -97,8 +111,10 @@ impl Discretisation {
         let mut statement = Statement::clone(&self.form.statement);
         let (value, first) = (statement.value_of(formula), &self.form.fields[0]);
         statement.equations.fill([Value::ZERO; 4]);
-        statement.fluxes =
-            Vec::from_iter(facets.map(|facets| BoundaryFlux { terms: vec![(0, value)], facets: facets.to_vec() }));
+        statement.fluxes = Vec::from_iter(facets.map(|facets| BoundaryFlux {
+            terms: vec![(Term { component: 0, slot: 0 }, value)],
+            facets: facets.to_vec(),
+        }));
         if facets.is_none() {
             statement.equations[0][0] = value;
         }
@@ -146,8 +162,9 @@ impl Discretisation {
             .iter_mut()
             .for_each(|flux| flux.facets.retain(|&facet| !is_own[facet] && !is_evaluated(facet)));
         let terms = statement.unstated_flux.clone().into_iter();
-        let terms =
-            terms.map(|(component, flux)| (component, statement.graph.chain(Value::constant(-1.0), flux))).collect();
+        let terms = terms
+            .map(|(component, flux)| (Term { component, slot: 0 }, statement.graph.chain(Value::constant(-1.0), flux)))
+            .collect();
         statement.fluxes.push(BoundaryFlux { terms, facets: facets.to_vec() });
         let (first, names) = (self.form.first_component(field), statement.fields[field].components.clone());
         let statement = statement.with(|at| {

@@ -1,5 +1,6 @@
 //! Discrete equations as problems for the solvers: each with its norm, its null space and its preconditioners.
 
+pub(crate) mod adjoint;
 pub(crate) mod derived;
 mod discretisation;
 pub(crate) mod enclosure;
@@ -51,6 +52,14 @@ pub(crate) trait Model: Problem + Send {
     fn row_factors(&self) -> Vec<f64> {
         vec![1.0; self.fields().len()]
     }
+
+    /// Whether its residual is that of its form.
+    fn is_its_form(&self) -> bool {
+        true
+    }
+
+    /// Brings a solution within the bounds that it may miss by its algebraic error.
+    fn enforce_bounds(&self, _x: &mut [f64]) {}
 
     /// The residual of all rows, those of given values included, without those factors.
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {

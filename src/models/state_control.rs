@@ -10,7 +10,10 @@
 //!   [ −K   M    0 ]
 //!
 //! The penalty must be lumped: with G M G the residual is discontinuous, and Newton's method can cycle for ever.
+//!
+//! With bounds on the control, the second rows are βM (v − clamp(−p/β)) at the nodes, and the matrix is no longer symmetric.
 
+use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
@@ -33,6 +36,7 @@ pub(crate) struct StateControlData {
     pub target: Function,
     /// The lower and the upper bound.
     pub bounds: [Option<Function>; 2],
+    pub of_control: [Option<Function>; 2],
 }
 
 pub(crate) struct StateControl {
@@ -46,6 +50,8 @@ pub(crate) struct StateControl {
     load: Vec<f64>,
     /// The bounds at each node; infinite where there is none, and at Dirichlet nodes.
     bounds: [Vec<f64>; 2],
+    /// Those of the control, if it has any.
+    of_control: Option<[Vec<f64>; 2]>,
     cost: f64,
     rest: Vec<f64>,
     norm: Norm,
@@ -66,18 +72,23 @@ impl StateControl {
             function.map_or(Ok(()), |function| function(&mesh.points[..size], &mut values)).map(|()| values)
         };
         let target = interpolate(Some(&data.target), 0.0)?;
-        let mut lower = interpolate(data.bounds[0].as_ref(), f64::NEG_INFINITY)?;
-        let mut upper = interpolate(data.bounds[1].as_ref(), f64::INFINITY)?;
-        if let Some(node) =
-            (0..size).find(|&node| lower[node] > upper[node] + 1e-14 * upper[node].abs().max(target[node].abs()))
-        {
-            return Err(Error::input(format!(
-                "the bounds cross: at {} the lower bound {} is above the upper bound {}",
-                mesh.show(&mesh.points[node]),
-                lower[node],
-                upper[node]
-            )));
-        }
+        let range = |[lower, upper]: &[Option<Function>; 2], scales: &[f64]| {
+            let [lower, upper] =
+                [interpolate(lower.as_ref(), f64::NEG_INFINITY)?, interpolate(upper.as_ref(), f64::INFINITY)?];
+            let scale = |node: usize| upper[node].abs().max(scales.get(node).map_or(0.0, |own| own.abs()));
+            match (0..size).find(|&node| lower[node] > upper[node] + 1e-14 * scale(node)) {
+                Some(node) => Err(Error::input(format!(
+                    "the bounds cross: at {} the lower bound {} is above the upper bound {}",
+                    mesh.show(&mesh.points[node]),
+                    lower[node],
+                    upper[node]
+                ))),
+                None => Ok([lower, upper]),
+            }
+        };
+        let [mut lower, mut upper] = range(&data.bounds, &target)?;
+        let of_control =
+            data.of_control.iter().any(Option::is_some).then(|| range(&data.of_control, &[])).transpose()?;
         (0..size)
             .filter(|&node| dirichlet.fixed[node])
             .for_each(|node| (lower[node], upper[node]) = (f64::NEG_INFINITY, f64::INFINITY));
@@ -112,6 +123,7 @@ impl StateControl {
             target,
             load,
             bounds,
+            of_control,
             cost,
             rest,
             norm,
@@ -131,8 +143,29 @@ impl StateControl {
         (0..self.equations.form.mesh.vertices).map(|node| self.violation(x, node) != 0.0)
     }
 
-    /// The product with the matrix without its penalty, plus `extra(node)` in the state's rows.
-    fn multiply(&self, x: &[f64], y: &mut [f64], extra: impl Fn(usize) -> f64 + Sync) {
+    /// The adjoint at a node, brought within the range in which the control follows it.
+    fn effective_adjoint(&self, x: &[f64], node: usize) -> f64 {
+        let p = x[2 * self.lumped.len() + node];
+        self.of_control
+            .as_ref()
+            .map_or(p, |[lower, upper]| p.min(-self.cost * lower[node]).max(-self.cost * upper[node]))
+    }
+
+    /// One at each node where the control follows the adjoint, and zero where it is at a bound.
+    fn freedom(&self, x: &[f64]) -> Vec<f64> {
+        let adjoints = x[2 * self.lumped.len()..].iter().enumerate();
+        adjoints.map(|(node, &p)| f64::from(self.effective_adjoint(x, node) == p)).collect()
+    }
+
+    /// The product with the matrix without its penalty, plus `extra(node)` in the state's rows. The control's rows see `adjoint`, and
+    /// M v counts `share` times in the adjoint's.
+    fn multiply(
+        &self,
+        x: &[f64],
+        y: &mut [f64],
+        extra: impl Fn(usize) -> f64 + Sync,
+        (adjoint, share): (&[f64], impl Fn(usize) -> f64 + Sync),
+    ) {
         let (size, pattern, fixed) =
             (self.equations.form.mesh.vertices, self.mass.pattern(), &self.equations.constraints[0].fixed);
         let [u, v, p] = [0, 1, 2].map(|field| &x[field * size..][..size]);
@@ -140,11 +173,11 @@ impl StateControl {
         let (y_v, y_p) = rest.split_at_mut(size);
         parallel::fork(0..size, GRAIN / 2, [y_u, y_v, y_p], &|nodes, [y_u, y_v, y_p]| {
             for (i, node) in nodes.enumerate() {
-                let mut sums = [extra(node), 0.0, 0.0];
+                let (mut sums, share) = ([extra(node), 0.0, 0.0], share(node));
                 for ((j, m), k) in self.mass.row(node).zip(&self.stiffness.values()[pattern.span(node)]) {
                     sums[0] += m * u[j] - k * p[j];
-                    sums[1] += m * (self.cost * v[j] + p[j]);
-                    sums[2] += m * v[j] - k * u[j];
+                    sums[1] += m * (self.cost * v[j] + adjoint[j]);
+                    sums[2] += share * m * v[j] - k * u[j];
                 }
                 let free = f64::from(!fixed[node]);
                 (y_u[i], y_v[i], y_p[i]) = (free * sums[0], sums[1], free * sums[2]);
@@ -153,8 +186,8 @@ impl StateControl {
         });
     }
 
-    /// The whole matrix, given the diagonal G W / ε.
-    fn matrix(&self, penalties: &[f64]) -> Csr {
+    /// The whole matrix, given the diagonal G W / ε and the control's [freedom](Self::freedom).
+    fn matrix(&self, penalties: &[f64], freedom: &[f64]) -> Csr {
         let size = self.equations.form.mesh.vertices;
         let (mass, stiffness) = (&self.mass, &self.stiffness);
         let rows = [
@@ -164,7 +197,10 @@ impl StateControl {
         ];
         let whole = Csr::from_rows(3 * size, 3 * size, |row, sum| {
             for (block, factor, matrix) in rows[row / size] {
-                matrix.row(row % size).for_each(|(node, value)| sum.add(block * size + node, factor * value));
+                let share = |node: usize| if (row / size, block) == (1, 2) { freedom[node] } else { 1.0 };
+                matrix
+                    .row(row % size)
+                    .for_each(|(node, value)| sum.add(block * size + node, share(node) * factor * value));
             }
             penalties.get(row).into_iter().for_each(|&penalty| sum.add(row, penalty));
         });
@@ -177,16 +213,17 @@ impl StateControl {
     /// The match suffers where c jumps, and multigrid more so. Here c falls off as β/d⁴ with the distance d from the
     /// active set. By Rellich's inequality the cost of the control already bounds that weight, so the norm is the same
     /// up to a constant.
-    fn matching_norm(&self, penalties: &[f64]) -> Result<Norm> {
+    fn matching_norm(&self, penalties: &[f64], freedom: &[f64]) -> Result<Norm> {
         let (fixed, root) = (&self.equations.constraints[0].fixed, self.cost.sqrt());
         let layer = (self.cost * self.equations.form.parameter).powf(0.25);
         let mut weights = self.equations.form.mesh.distances_from(|node| penalties[node] > 0.0);
         weights.iter_mut().for_each(|distance| *distance = self.cost / (*distance + layer).powi(4));
         let penalised = self.mass.shifted(|node| weights[node] * self.lumped[node]);
-        let matched = self
-            .stiffness
-            .plus(1.0 / root, &self.mass)
-            .shifted(|node| ((1.0 + weights[node]).sqrt() - 1.0) * self.lumped[node] / root);
+        let added = |node: usize| {
+            ((1.0 + weights[node]).sqrt() * freedom[node] - f64::from(self.of_control.is_none())) * self.lumped[node]
+                / root
+        };
+        let matched = self.stiffness.plus(f64::from(self.of_control.is_none()) / root, &self.mass).shifted(added);
         // Applying K̂⁻¹ twice magnifies its errors, so multigrid has to be more accurate than usual.
         let options = MultigridOptions::default().fixed(fixed).cycles(2).sweeps(2);
         let (inverse, state) = parallel::both(
@@ -214,42 +251,37 @@ impl StateControl {
             [Gram::new(SparseMatrix(penalised), state), self.control_gram.weighted(self.cost), schur.weighted(0.5)];
         Norm::with_layout(self.norm.layout().clone(), blocks)
     }
-}
 
-impl Problem for StateControl {
-    fn norm(&self) -> &Norm {
-        &self.norm
-    }
-
-    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
-        self.multiply(x, residual, |node| {
-            self.lumped[node] * self.violation(x, node) / self.equations.form.parameter - self.load[node]
-        });
-        Ok(())
-    }
-
-    fn linearize<'a>(&'a mut self, x: &'a [f64], _: Request) -> Result<System<'a>> {
+    /// The Newton matrix at `x`, or its transpose.
+    fn system<'a>(&'a mut self, x: &'a [f64], transposed: bool) -> Result<System<'a>> {
         let penalties: Vec<f64> = self
             .active(x)
             .zip(&self.lumped)
             .map(|(active, w)| f64::from(active) * w / self.equations.form.parameter)
             .collect();
+        let freedom = self.freedom(x);
         if self.choices.preconditioning == Preconditioning::Direct {
-            let matrix = SparseMatrix(self.matrix(&penalties));
+            let matrix = self.matrix(&penalties, &freedom);
+            let matrix = SparseMatrix(if transposed { matrix.transpose() } else { matrix });
             self.factored =
                 Some(self.factored.take().map_or_else(|| Factorization::lu(&matrix), |last| last.refactor(&matrix))?);
         } else if self.choices.preconditioning == Preconditioning::Rhss {
             self.rhss = Some(ScaledRhss::new(
-                &self.matrix(&penalties),
+                &self.matrix(&penalties, &freedom),
                 &self.equations.constraints[0].fixed,
                 self.rhss.take(),
             )?);
         }
         let this = &*self;
         let by_matching = this.factored.is_none() && this.choices.preconditioning == Preconditioning::Auto;
-        let matching = by_matching.then(|| this.matching_norm(&penalties)).transpose()?;
+        let matching = by_matching.then(|| this.matching_norm(&penalties, &freedom)).transpose()?;
         let system = System::new(operator_fn(x.len(), move |update, residual| {
-            this.multiply(update, residual, |node| penalties[node] * update[node]);
+            let mut adjoint = Cow::Borrowed(&update[2 * freedom.len()..]);
+            if this.of_control.is_some() && !transposed {
+                vector::zip(adjoint.to_mut(), &freedom, |own, share| *own *= share);
+            }
+            let share = |node: usize| if transposed { freedom[node] } else { 1.0 };
+            this.multiply(update, residual, |node| penalties[node] * update[node], (&adjoint, share));
             Ok(())
         }));
         Ok(match (&this.factored, &this.rhss, matching) {
@@ -259,6 +291,24 @@ impl Problem for StateControl {
             _ if this.choices.preconditioning == Preconditioning::None => system.preconditioner(Identity(x.len())),
             _ => system,
         })
+    }
+}
+
+impl Problem for StateControl {
+    fn norm(&self) -> &Norm {
+        &self.norm
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
+        let adjoint = parallel::collect(self.lumped.len(), GRAIN, |node| self.effective_adjoint(x, node));
+        let extra =
+            |node: usize| self.lumped[node] * self.violation(x, node) / self.equations.form.parameter - self.load[node];
+        self.multiply(x, residual, extra, (&adjoint, |_| 1.0));
+        Ok(())
+    }
+
+    fn linearize<'a>(&'a mut self, x: &'a [f64], _: Request) -> Result<System<'a>> {
+        self.system(x, false)
     }
 
     fn reference_state(&self) -> Option<&[f64]> {
@@ -275,13 +325,39 @@ impl Problem for StateControl {
         for node in (0..self.equations.form.mesh.vertices).filter(|&node| self.violation(x, node) != 0.0) {
             (node, self.violation(x, node) > 0.0).hash(&mut hasher);
         }
-        Some(hasher.finish())
+        self.of_control.is_none().then(|| hasher.finish())
+    }
+
+    /// With the control eliminated, the rows are the derivatives of a function that is convex in u and concave in p.
+    fn monotone_work(&self, update: &[f64], residual: &[f64]) -> Option<f64> {
+        let size = self.of_control.as_ref()?[0].len();
+        let work = |[of, rows]: [usize; 2]| vector::dot(&update[of * size..][..size], &residual[rows * size..][..size]);
+        Some(work([0, 0]) + work([2, 1]) / self.cost - work([2, 2]))
     }
 }
 
 impl Model for StateControl {
     fn equations(&self) -> &Discretisation {
         &self.equations
+    }
+
+    fn is_its_form(&self) -> bool {
+        false
+    }
+
+    fn suits_minres(&self) -> bool {
+        self.of_control.is_none()
+    }
+
+    fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
+        self.system(x, true)
+    }
+
+    fn enforce_bounds(&self, x: &mut [f64]) {
+        for [lower, upper] in self.of_control.iter() {
+            let controls = x[lower.len()..].iter_mut().zip(lower.iter().zip(upper));
+            controls.for_each(|(own, (lower, upper))| *own = own.max(*lower).min(*upper));
+        }
     }
 
     fn parameter(&self) -> Option<super::Parameter> {

@@ -214,7 +214,7 @@ impl Equation for Custom {
             own.start.as_ref().map(|start| domain.functions(start, field.components.len())).transpose()
         };
         let starts = self.fields.iter().zip(&domain.fields).map(start).collect::<Result<_>>()?;
-        Ok(Box::new(Derived::new(equations, Hints { starts, path: self.path.clone() }, choices)?))
+        Ok(Box::new(Derived::new(equations, Hints { starts, path: self.path.clone(), has_kinks: false }, choices)?))
     }
 
     fn place_of<'a>(&'a self, fault: &EquationFault, domain: &Domain<'a>) -> Option<&'a Place> {

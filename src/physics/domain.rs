@@ -116,7 +116,7 @@ impl<'a> Domain<'a> {
                 })
             };
             // One entry more stands for the facets with no condition.
-            let is_axis = field == 0 && self.description.slides_on_axis;
+            let is_axis = speaker == 0 && self.description.slides_on_axis;
             let unselected = if is_axis { Condition::Sliding } else { Condition::Natural };
             let entries = self.entries.iter().map(condition).chain([Ok(unselected)]).collect::<Result<_>>()?;
             Ok(Conditions {

@@ -29,5 +29,6 @@ pub(crate) const KINDS: &[Kind] = &[
     heat_control::DISTRIBUTED,
     heat_control::ON_BOUNDARY,
     stokes_control::KIND,
+    flow::control::KIND,
     custom::KIND,
 ];

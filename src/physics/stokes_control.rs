@@ -6,11 +6,13 @@ use super::description::field;
 use super::tracking::Tracking;
 use super::{Description, Domain, Equation, Habits, Kind, Unselected};
 use crate::Result;
+use crate::algebra::memory;
 use crate::form::{Point, Symbol};
+use crate::io::case_file::settings::PreconditionerKind;
 use crate::io::case_file::{BoundaryKey, Role, Shape};
 use crate::mesh::Order;
 use crate::models::linear::{self, Assembled};
-use crate::models::{Choices, Discretisation, Model, Quantities};
+use crate::models::{Choices, Discretisation, Model, Preconditioning, Quantities};
 
 pub(super) const KIND: Kind = Kind {
     required: &[("alpha", "0.01"), ("beta", "1"), ("viscosity", "1")],
@@ -27,6 +29,9 @@ pub(super) const KIND: Kind = Kind {
         }))
     })
 };
+
+/// The memory of a solve with the coupled multigrid, for each entry of its finest matrix.
+const BYTES: f64 = 14.0;
 
 #[derive(Debug)]
 struct StokesControl {
@@ -59,7 +64,7 @@ impl Equation for StokesControl {
             adjoint: Some(2),
             units: Some(("obj", vec!["m/s", "Pa", "obj m^3/(N V)", "obj s/V"])),
             cost: [[500.0, 5200.0], [1600.0, 7000.0]],
-            habits: Habits::LINEAR,
+            habits: Habits { preconditioners: &[PreconditionerKind::Coupled], ..Habits::LINEAR },
             ..Description::new(fields, KIND.conditions)
         }
     }
@@ -75,9 +80,18 @@ impl Equation for StokesControl {
         })
     }
 
-    fn model(&self, equations: Discretisation, _: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {
+    fn model(&self, equations: Discretisation, domain: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {
         let costs = [self.tracking.alpha, self.tracking.beta];
-        Ok(Box::new(linear::with_control_norm(Assembled::new(equations)?, costs, self.viscosity, &choices)?))
+        let entries = domain.mesh.pattern(Order::Quadratic, Order::Quadratic).columns().len()
+            * equations.form.components.len().pow(2);
+        let fits = memory::shortage(BYTES * entries as f64).is_none();
+        let mut model = linear::with_control_norm(Assembled::new(equations)?, costs, self.viscosity, &choices)?;
+        // The other rules keep the published method, so that their counts can be compared.
+        let is_free = choices.preconditioning == Preconditioning::Auto && choices.is_balanced && !choices.exact_norm;
+        if is_free && fits || choices.preconditioning == Preconditioning::Coupled {
+            model.couple()?;
+        }
+        Ok(Box::new(model))
     }
 
     fn quantities(&self, model: &dyn Model, domain: &Domain<'_>, x: &[f64]) -> Quantities {

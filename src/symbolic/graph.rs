@@ -50,6 +50,13 @@ pub(crate) struct Formula {
     pub symbols: Vec<String>,
 }
 
+impl Formula {
+    /// The formula that is just this symbol.
+    pub fn symbol(name: &str) -> Self {
+        Self { nodes: vec![Node::Input(3)], value: Value::Node(0), symbols: vec![name.to_owned()] }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
     nodes: Vec<Node>,

@@ -14,6 +14,8 @@ mod drawing;
 mod error_bars;
 mod file_forms;
 mod flow;
+mod flow_control;
+mod gradients;
 mod gravity;
 mod grids;
 mod hard_flows;

@@ -40,9 +40,10 @@ pub fn of(report: &Report) -> String {
         add("estimated relative errors", shares.collect::<Vec<_>>().join(", "));
     }
 
-    report.results.iter().for_each(|(name, result)| {
-        add(name, result.error.map_or_else(|| quantity(result.value), |_| result.to_string()))
-    });
+    for (name, result) in report.results.iter() {
+        add(name, result.error.map_or_else(|| quantity(result.value), |_| result.to_string()));
+        result.gradient.iter().for_each(|(number, slope)| add(&format!("  d/d {number}"), quantity(slope)));
+    }
     let quantities = &report.quantities;
     if let Some(energy) = quantities.kinetic_energy {
         add("kinetic energy", quantity(energy));

@@ -40,6 +40,25 @@ impl Document {
         Ok(())
     }
 
+    /// Changes the number at a dotted key that is there.
+    pub(crate) fn change(&mut self, key: &str, number: f64) -> Result<()> {
+        let place = self.root.place.clone();
+        key.split('.').try_fold(&mut self.root, |node, part| child(node, part, &place))?.value = Value::Float(number);
+        Ok(())
+    }
+
+    /// Removes the entry at the end of a path through tables, if there is one.
+    #[cfg(feature = "argmin")]
+    pub(crate) fn remove(&mut self, path: &[&str]) {
+        fn within(node: &mut Node, path: &[&str]) {
+            if let (Value::Table(entries), [first, rest @ ..]) = (&mut node.value, path) {
+                entries.retain(|entry| !rest.is_empty() || entry.name != *first);
+                entries.iter_mut().filter(|entry| entry.name == *first).for_each(|entry| within(&mut entry.node, rest));
+            }
+        }
+        within(&mut self.root, path);
+    }
+
     /// Replaces or adds the value at a dotted key. After an error the document is unchanged.
     pub(crate) fn set(&mut self, key: &str, value: &str) -> Result<()> {
         self.replace(key, value, &|_, _| Vec::new())

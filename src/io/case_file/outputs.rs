@@ -7,6 +7,7 @@ use super::scope::{Data, Scope};
 use super::shape::Shape;
 use crate::error::Result;
 use crate::io::expression::Expression;
+use crate::io::suggest;
 
 const MAX_POINTS: u32 = 1_000_000;
 const MAX_NAME: usize = 100;
@@ -20,6 +21,17 @@ pub(crate) struct OutputSpec {
     pub section: Option<Placed<(usize, f64)>>,
     pub results: Vec<ResultSpec>,
     pub error_bars: bool,
+    pub gradient: Vec<Variable>,
+}
+
+/// A number of the case by which the results are differentiated.
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    /// As `output.gradient` has it, and its dotted key.
+    pub name: String,
+    pub key: String,
+    pub value: f64,
+    pub place: Place,
 }
 
 /// Evenly spaced samples from one point to another.
@@ -46,7 +58,8 @@ pub(crate) enum ResultKind {
     Force(Data, Selector),
     /// Over some facets, or else over the domain.
     Integral(Expression, Option<Selector>),
-    Value(Expression, Placed<Vec<f64>>),
+    /// At one point; or at several, as half the sum of its squared differences from measured values.
+    Value(Expression, Vec<Placed<Vec<f64>>>, Option<Vec<f64>>),
     /// What enters through some facets, for the field with this number.
     Inflow(usize, Selector),
 }
@@ -57,7 +70,7 @@ impl OutputSpec {
     }
 
     pub fn read(root: &Table<'_>, scope: &Scope, fields: &[&str]) -> Result<Self> {
-        let output = root.section("output", &["probes", "lines", "section", "error_bars"])?;
+        let output = root.section("output", &["probes", "lines", "section", "error_bars", "gradient"])?;
         let probes =
             output.read("probes", |node| node.list("a list of points, such as [[0.5, 0.5]]"))?.unwrap_or_default();
         let section = output.read("section", |node| match node.table()?.only("axis", &["x", "y", "z"])?.entries {
@@ -81,13 +94,65 @@ impl OutputSpec {
             }
             flag => Ok(flag),
         })?;
+        let gradient =
+            output.read("gradient", |node| match node.list("a list of names, such as [\"viscosity\"]")? {
+                [_, ..] if results.is_empty() => {
+                    Err(node.place.error("there is nothing to differentiate; add an entry to [results]"))
+                }
+                names => names.iter().map(|name| variable(name, root, scope)).collect::<Result<Vec<_>>>(),
+            })?;
+        let mut seen = std::collections::HashSet::new();
+        if let Some(twice) = gradient.iter().flatten().find(|own| !seen.insert(&own.key)) {
+            return Err(twice.place.error(format!("`{}` is named twice", twice.name)));
+        }
         Ok(Self {
+            gradient: gradient.unwrap_or_default(),
             probes: probes.iter().map(|node| point(node, scope, "probes = [[0.5, 0.5]]")).collect::<Result<_>>()?,
             lines,
             section,
             results,
             error_bars: error_bars.unwrap_or(true),
         })
+    }
+}
+
+/// A bare name is a key of `[problem]` or a constant, and any other number has its dotted key.
+fn variable(node: &Node, root: &Table<'_>, scope: &Scope) -> Result<Variable> {
+    let name = node.text("the name of a number in quotes")?;
+    let find = |key: &String| {
+        let (section, rest) = key.split_once('.')?;
+        rest.split('.').try_fold(root.get(section)?, |node, part| match (node.table(), node.list("")) {
+            (Ok(table), _) => table.get(part),
+            (_, items) => items.ok()?.get(part.parse::<usize>().ok()?),
+        })
+    };
+    let keys = [format!("problem.{name}"), format!("constants.{name}"), name.to_owned()];
+    let Some((found, key)) = keys.into_iter().find_map(|key| Some((find(&key)?, key))) else {
+        let entries = root.table("problem")?.entries.iter().chain(root.table("constants")?.entries);
+        let numbers: Vec<&str> =
+            entries.filter(|own| scope.number(&own.node).is_ok()).map(|own| own.name.as_str()).collect();
+        return Err(node.place.error(suggest::unknown("number", name, &numbers)));
+    };
+    let varies =
+        |_| node.place.error(format!("`{name}` is not a single number; let it depend on a constant, and name that"));
+    Ok(Variable { name: name.to_owned(), key, value: scope.number(found).map_err(varies)?, place: node.place.clone() })
+}
+
+fn point_values(node: &Node, table: &Table<'_>, scope: &Scope) -> Result<ResultKind> {
+    let at = &table.require("at", "[0.5, 0.5]")?.node;
+    let Some(measured) = table.get("measured") else {
+        return Ok(ResultKind::Value(scope.term(node)?, vec![point(at, scope, "at = [0.5, 0.5]")?], None));
+    };
+    let points = at.list("a list of points")?.iter().map(|own| point(own, scope, "at = [[0.5, 0.5], [0.5, 0.7]]"));
+    let points: Vec<_> = points.collect::<Result<_>>()?;
+    let what = format!("a list of {} numbers, one for each point", points.len());
+    match measured.list(&what)? {
+        values if values.len() == points.len() && !values.is_empty() => Ok(ResultKind::Value(
+            scope.term(node)?,
+            points,
+            Some(values.iter().map(|own| scope.number(own)).collect::<Result<_>>()?),
+        )),
+        _ => Err(measured.expected(&what)),
     }
 }
 
@@ -109,22 +174,20 @@ fn line(entry: &Entry, scope: &Scope) -> Result<LineSpec> {
 
 fn result(entry: &Entry, scope: &Scope, fields: &[&str]) -> Result<ResultSpec> {
     const KINDS: [&str; 4] = ["force", "integral", "value", "inflow"];
-    let table = entry.node.table()?.only("key", &[&KINDS[..], &["on", "where", "at", "tolerance"]].concat())?;
+    let table =
+        entry.node.table()?.only("key", &[&KINDS[..], &["on", "where", "at", "measured", "tolerance"]].concat())?;
     let (key, node) = match KINDS.iter().filter_map(|&key| Some((key, table.get(key)?))).collect::<Vec<_>>()[..] {
         [only] => only,
         _ => return Err(table.place.error("give exactly one of `force`, `integral`, `value` and `inflow`")),
     };
     let table = table.only(
         "key",
-        &if key == "value" { vec![key, "at", "tolerance"] } else { vec![key, "on", "where", "tolerance"] },
+        &if key == "value" { vec![key, "at", "measured", "tolerance"] } else { vec![key, "on", "where", "tolerance"] },
     )?;
     let kind = match key {
         "force" => ResultKind::Force(Shape::Vector.read(node, scope)?, Selector::require(&table, scope)?),
         "integral" => ResultKind::Integral(scope.term(node)?, Selector::read(&table, scope)?),
-        "value" => ResultKind::Value(
-            scope.term(node)?,
-            point(&table.require("at", "[0.5, 0.5]")?.node, scope, "at = [0.5, 0.5]")?,
-        ),
+        "value" => point_values(node, &table, scope)?,
         _ => ResultKind::Inflow(
             node.choice(&fields.iter().copied().zip(0..).collect::<Vec<_>>())?,
             Selector::require(&table, scope)?,

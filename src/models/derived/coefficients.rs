@@ -78,6 +78,18 @@ impl<'a> Coefficients<'a> {
         values
     }
 
+    /// In each cell, the mean coefficient of a component of one field in the row of the same component of another.
+    pub fn between(&self, fields: [usize; 2]) -> Vec<f64> {
+        let (form, count) = (self.form, self.form.fields[fields[0]].components as f64);
+        let pairs = self.pairs(|pair| {
+            let [row, column] = pair.map(|term| form.components[term.component]);
+            pair.map(|term| term.slot) == [0; 2] && [row.0, column.0] == fields && row.1 == column.1
+        });
+        parallel::collect(self.shares.len(), GRAIN, |cell| {
+            pairs.iter().map(|pair| self.centres.at(cell, pair.0)).sum::<f64>() / count
+        })
+    }
+
     /// The velocity that carries a field, by axis and cell.
     pub fn wind(&self, field: usize, factor: f64) -> [Vec<f64>; 3] {
         [0, 1, 2].map(|axis| self.of(field, Part::Convection(axis), factor))

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::Equations;
 use super::coefficients::{Coefficients, Part};
-use super::roles::Role;
+use super::roles::{self, Role};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::simd::{LANES, Lanes};
 use crate::algebra::sparse::Csr;
@@ -22,7 +22,7 @@ use crate::precond::coupled::{
 };
 use crate::{Preconditioner, Result};
 
-pub(super) const MOST_COMPONENTS: usize = 5;
+pub(super) const MOST_COMPONENTS: usize = 8;
 
 /// What depends on the mesh alone.
 pub(super) struct Levels {
@@ -88,6 +88,8 @@ impl Levels {
             ..=2 => Box::new(self.build::<2>(equations, &components, jacobian, &terms)?),
             3 => Box::new(self.build::<3>(equations, &components, jacobian, &terms)?),
             4 => Box::new(self.build::<4>(equations, &components, jacobian, &terms)?),
+            5 => Box::new(self.build::<5>(equations, &components, jacobian, &terms)?),
+            6 => Box::new(self.build::<6>(equations, &components, jacobian, &terms)?),
             _ => Box::new(self.build::<MOST_COMPONENTS>(equations, &components, jacobian, &terms)?),
         })
     }
@@ -229,10 +231,10 @@ impl Stabilisation {
         let (form, mesh) = (&equations.form, &*equations.form.mesh);
         let coefficients = Coefficients::at(form, x);
         let transport = |field: usize| {
-            let ([diffusion, reaction], factor) = ([Part::Diffusion, Part::Reaction], roles[field].factor);
+            let (diffusion, factor) = (Part::Diffusion, roles[field].factor);
             let own = Transport {
                 diffusion: coefficients.of(field, diffusion, factor).into_iter().map(f64::abs).collect(),
-                reaction: coefficients.of(field, reaction, factor),
+                reaction: roles::reaction(&coefficients, roles, field),
                 wind: coefficients.wind(field, factor),
             };
             let times = own.times(mesh, Order::Linear, VISCOUS);

@@ -17,7 +17,9 @@ use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioni
 use crate::algebra::{parallel, vector};
 use crate::fem::{Function, Scalar};
 use crate::form::{Input, Jacobian};
-use crate::{DifferenceQuotient, Error, Linearization, Norm, Problem, Request, Result, System, operator_fn};
+use crate::{
+    DifferenceQuotient, Error, Linearization, Norm, Preconditioner, Problem, Request, Result, System, operator_fn,
+};
 use coefficients::{Coefficients, Part};
 
 /// The iterations that a linear solve is given before a stronger preconditioner is considered.
@@ -32,6 +34,8 @@ pub(crate) struct Hints {
     /// For each field, the components of its start if that is not zero.
     pub starts: Vec<Option<Vec<Function>>>,
     pub path: Option<Path>,
+    /// Whether the second half of the fields are the adjoints of the first, in a problem of control with kinks.
+    pub has_kinks: bool,
 }
 
 /// What continuation needs to know of the form's parameter.
@@ -75,6 +79,7 @@ pub(crate) struct Derived {
     laplacians: Vec<Option<Block>>,
     choices: Choices,
     path: Option<Path>,
+    has_kinks: bool,
     /// The largest Peclet number of a field across the domain, if convection did not slow the flow.
     peclet: f64,
     start: Vec<f64>,
@@ -107,7 +112,17 @@ impl Derived {
         faults::check_terms(&equations.form, &start, true)?;
         let scaling = Scaling::new(&equations, &laplacians, &choices, &state)?;
         let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &scaling, levels)?;
-        Ok(Self { equations, laplacians, choices, path: hints.path, peclet, start, scaling, preconditioners })
+        Ok(Self {
+            equations,
+            laplacians,
+            choices,
+            path: hints.path,
+            has_kinks: hints.has_kinks,
+            peclet,
+            start,
+            scaling,
+            preconditioners,
+        })
     }
 
     /// The system with this matrix, which is one at `x`.
@@ -128,6 +143,15 @@ impl Derived {
             self.preconditioners.current.is_some() && self.choices.preconditioning != Preconditioning::None;
         Ok(self.preconditioners.current.iter().fold(system, System::preconditioner))
     }
+}
+
+/// The coupled multigrid for linear equations with constraints, and the factor that it needs on each field's rows.
+pub(crate) fn coupled_multigrid(general: Discretisation) -> Result<(Box<dyn Preconditioner + Send>, Vec<f64>)> {
+    let equations = Equations { lengths: roles::lengths(&general), general, scales_convection: false };
+    let (form, x) = (&equations.form, equations.constraints.at_rest());
+    let roles = roles::assign(&equations, &Coefficients::at(form, &x), &x)?;
+    let jacobian = form.jacobian(&x, &factors(&roles), Linearization::Newton);
+    Ok((coupled::Levels::new(&equations, true)?.preconditioner(&equations, &roles, &x, &jacobian)?, factors(&roles)))
 }
 
 impl Scaling {
@@ -192,6 +216,16 @@ impl Problem for Derived {
 
     fn strengthen(&mut self, _: &[f64]) -> Result<Option<String>> {
         Ok(self.preconditioners.strengthen(&self.equations))
+    }
+
+    /// Each field works against its partner's rows, as in the derivative of the Lagrangian.
+    fn monotone_work(&self, update: &[f64], residual: &[f64]) -> Option<f64> {
+        let (fields, roles) = (&self.equations.form.fields, &self.scaling.roles);
+        let work = |of: usize, rows: usize| {
+            vector::dot(&update[fields[of].range.clone()], &residual[fields[rows].range.clone()]) / roles[rows].factor
+        };
+        let half = fields.len() / 2;
+        self.has_kinks.then(|| (0..half).map(|own| work(half + own, own) - work(own, half + own)).sum())
     }
 
     fn reference_state(&self) -> Option<&[f64]> {

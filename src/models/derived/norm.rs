@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Equations;
 use super::coefficients::{Coefficients, Part};
-use super::roles::{Coupling, Role};
+use super::roles::{self, Coupling, Role};
 use crate::algebra::sparse::Csr;
 use crate::fem::assemble::{self, Elements};
 use crate::fem::{Field, Scalar};
@@ -174,7 +174,9 @@ fn weights(
     // A constraint gets the Schur complement that each field which it constrains leaves it.
     for &(g, product) in &roles[f].constrains {
         let (length, (diffusion, reaction)) = (equations.lengths[g], own_weights(coefficients, roles, g));
-        for (cell, reaction) in reaction.into_iter().enumerate() {
+        let drives = roles::drive(coefficients, roles, g);
+        let drive = coefficients.mean(|cell| drives[cell]);
+        for (cell, reaction) in reaction.into_iter().map(|own| own + drive).enumerate() {
             let resistance =
                 diffusion.as_ref().map_or(0.0, |own| own[cell]) + (roles[g].speed + reaction * length) * length;
             r[cell] += product / resistance;
@@ -189,7 +191,11 @@ fn weights(
         let [to, from] = [[f, g], [g, f]].map(|fields| Coupling::of(coefficients, fields, length));
         let product = (roles[f].factor * roles[g].factor).abs() * to.size * from.size;
         let added = match (roles[f].diffusion, roles[g].diffusion) {
-            _ if to.has_derivative() || from.has_derivative() => 0.0,
+            _ if to.has_derivative() || from.has_derivative() => {
+                let [to, from] = [[f, g], [g, f]].map(|fields| coefficients.between(fields));
+                let product = coefficients.mean(|cell| to[cell]) * coefficients.mean(|cell| from[cell]);
+                (-roles[f].factor * roles[g].factor * product * roles[f].diffusion / roles[g].diffusion).sqrt()
+            }
             (0.0, other) => product / (other / length.powi(2) + roles[g].reaction.abs()),
             (_, 0.0) => 0.0,
             (own, other) => (product * own / other).sqrt(),

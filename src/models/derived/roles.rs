@@ -138,6 +138,29 @@ pub(super) fn assign(equations: &Equations, coefficients: &Coefficients<'_>, x: 
     Ok(roles)
 }
 
+/// In each cell, the reaction by which a field and another with as many components stiffen each other, as a state and its adjoint
+/// do: the mean of their couplings, if those have opposite signs.
+pub(super) fn drive(coefficients: &Coefficients<'_>, roles: &[Role], f: usize) -> Vec<f64> {
+    let (fields, mut drives) = (&coefficients.form.fields, vec![0.0; coefficients.form.mesh.cell_count()]);
+    let is_alike = |&g: &usize| g != f && fields[g].components == fields[f].components && roles[g].diffusion > 0.0;
+    for g in (0..roles.len()).filter(is_alike) {
+        let factor = -roles[f].factor * roles[g].factor * roles[f].diffusion / roles[g].diffusion;
+        for ((sum, to), from) in drives.iter_mut().zip(coefficients.between([f, g])).zip(coefficients.between([g, f])) {
+            *sum += (factor * to * from).max(0.0).sqrt();
+        }
+    }
+    drives
+}
+
+/// That and the field's own reaction.
+pub(super) fn reaction(coefficients: &Coefficients<'_>, roles: &[Role], field: usize) -> Vec<f64> {
+    let own = coefficients.of(field, Part::Reaction, roles[field].factor);
+    own.into_iter()
+        .zip(drive(coefficients, roles, field))
+        .map(|(own, drive)| if drive > 0.0 { own.max(0.0) + drive } else { own })
+        .collect()
+}
+
 fn unscaled(coefficients: &Coefficients<'_>, field: usize) -> Role {
     let [diffusion, reaction] = [Part::Diffusion, Part::Reaction].map(|part| {
         let values = coefficients.of(field, part, 1.0);

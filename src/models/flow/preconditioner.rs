@@ -6,6 +6,7 @@ use super::coupled::{self, Finest, Linearized};
 use super::kernel::Terms;
 use super::{Equations, Matrices, triangular};
 use crate::algebra::memory;
+use crate::algebra::sparse::Csr;
 use crate::fem::Field;
 use crate::mesh::Order;
 use crate::models::{Preconditioning, factoring_cost, stabilisation};
@@ -162,7 +163,7 @@ impl Preconditioners {
                 triangular::preconditioner(equations, matrices, &mut self.poisson, x, choice != Preconditioning::Mass)?
             }
             (_, Rung::Coupled | Rung::CoarseFactored) => self.coupled(equations, matrices, (x, terms, false))?,
-            (_, Rung::Factored) => Box::new(self.factor(equations, x, terms)?),
+            (_, Rung::Factored) => Box::new(self.factor(equations.matrix(x, terms))?),
         }));
         Ok(())
     }
@@ -175,7 +176,11 @@ impl Preconditioners {
         x: &[f64],
     ) -> Result<Box<dyn Preconditioner + Send>> {
         self.current = None;
-        let made = self.coupled(equations, matrices, (x, equations.terms(Linearization::Newton), true))?;
+        let terms = equations.terms(Linearization::Newton);
+        let made = match self.choice == Preconditioning::Direct || self.ladder.rung() == Rung::Factored {
+            true => Box::new(self.factor(equations.matrix(x, terms).transpose())?),
+            false => self.coupled(equations, matrices, (x, terms, true))?,
+        };
         Ok(equations.constraints.confining(made))
     }
 
@@ -194,8 +199,7 @@ impl Preconditioners {
     }
 
     /// The analysis is new only if Picard and Newton steps have changed places since the last.
-    fn factor(&mut self, equations: &Equations, x: &[f64], terms: Terms) -> Result<Frontal> {
-        let matrix = equations.matrix(x, terms);
+    fn factor(&mut self, matrix: Csr) -> Result<Frontal> {
         let known = self.analysis.take().filter(|analysis| analysis.fits(&matrix));
         let analysis = self.analysis.insert(known.map_or_else(|| Analysis::new(&matrix).map(Arc::new), Ok)?);
         match memory::shortage(analysis.memory() as f64) {

@@ -8,12 +8,13 @@ pub(crate) use boundary_control::with_layer_norm;
 pub(crate) use schur::with_control_norm;
 pub(crate) use strain::with_strain_norm;
 
-use super::{Choices, Discretisation, FieldError, Model, Preconditioning, factoring_cost, faults};
+use super::{Choices, Discretisation, FieldError, Model, Preconditioning, derived, factoring_cost, faults};
 use crate::algebra::vector;
-use crate::form::Jacobian;
+use crate::form::{Jacobian, Statement};
 use crate::precond::{Elimination, Ladder, Rung};
 use crate::{
-    Factorization, Gram, Identity, Linearization, Norm, Problem, Request, Result, SparseMatrix, System, operator_fn,
+    Factorization, Gram, Identity, Linearization, Norm, Preconditioner, Problem, Request, Result, SparseMatrix, System,
+    operator_fn, preconditioner_fn,
 };
 
 /// The iterations that MINRES is given before a factorisation is considered. The norms need well under this for the
@@ -69,6 +70,7 @@ impl Assembled {
             preconditioning: choices.preconditioning,
             ladder: Ladder::new(&[Rung::Blocks, Rung::Factored], PATIENCE),
             factored: None,
+            coupled: None,
         })
     }
 }
@@ -81,9 +83,27 @@ pub(crate) struct LinearModel {
     preconditioning: Preconditioning,
     ladder: Ladder,
     factored: Option<Factorization>,
+    /// A preconditioner in place of the norm.
+    coupled: Option<Box<dyn Preconditioner + Send>>,
 }
 
 impl LinearModel {
+    /// Gives a control problem the coupled multigrid. That needs each field's own equation in its rows, which for the sake of symmetry
+    /// hold those of its adjoint.
+    pub fn couple(&mut self) -> Result<()> {
+        let (mut equations, half) = (self.equations().clone(), self.rest.len() / 2);
+        let mut statement = Statement::clone(&equations.form.statement);
+        statement.equations.rotate_left(equations.form.components.len() / 2);
+        equations.form = equations.form.restated(statement);
+        let (form, (multigrid, factors)) = (equations.form.clone(), derived::coupled_multigrid(equations)?);
+        self.coupled = Some(Box::new(preconditioner_fn(2 * half, move |residual, update| {
+            let mut swapped = [&residual[half..], &residual[..half]].concat();
+            form.scale_fields(&mut swapped, &factors);
+            multigrid.solve(&swapped, update)
+        })));
+        Ok(())
+    }
+
     fn factor(&self) -> Result<Factorization> {
         Factorization::lu_with_null_space(SparseMatrix(self.equations().matrix(&self.assembled.jacobian)), &self.norm)
     }
@@ -117,7 +137,7 @@ impl Problem for LinearModel {
                 system
             }
             None if self.preconditioning == Preconditioning::None => system.preconditioner(Identity(x.len())),
-            None => system,
+            None => self.coupled.iter().fold(system, System::preconditioner),
         })
     }
 
@@ -144,6 +164,10 @@ impl Problem for LinearModel {
 impl Model for LinearModel {
     fn equations(&self) -> &Discretisation {
         &self.assembled.equations
+    }
+
+    fn suits_minres(&self) -> bool {
+        self.coupled.is_none()
     }
 
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {

@@ -10,7 +10,7 @@ mod joint;
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{FieldError, Functional, Model};
+use super::{FieldError, Functional, Model, adjoint};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::{memory, vector};
 use crate::form::{Basis, Slots, Surplus};
@@ -29,7 +29,6 @@ const TIGHT: f64 = 0.005;
 const ROUNDING: f64 = 1e-13;
 /// The loose solve is of use if its iterations leave no more than this share of the residual.
 const SETTLED: f64 = 0.1;
-const ITERATIONS: usize = 300;
 
 pub(crate) struct Richer {
     pub x: Vec<f64>,
@@ -38,17 +37,12 @@ pub(crate) struct Richer {
     pub is_settled: bool,
 }
 
-fn solver(is_symmetric: bool, rule: Stop) -> LinearSolver {
-    let solver =
-        if is_symmetric { LinearSolver::minres() } else { LinearSolver::gmres().compact_basis(true).restart(100) };
-    solver.stop(rule).max_iterations(ITERATIONS)
-}
-
 impl Richer {
     /// From a solution `x` of the model, with its estimated `errors`.
     pub fn new(model: &mut dyn Model, x: &[f64], errors: &[FieldError], observer: &mut dyn Observer) -> Result<Self> {
         let (equations, factors, norm) = (model.equations().clone(), model.row_factors(), model.norm().clone());
-        let (slots, is_symmetric) = (Arc::new(Slots::new(model.mesh())), model.suits_minres());
+        let (slots, is_symmetric, solver) =
+            (Arc::new(Slots::new(model.mesh())), model.suits_minres(), adjoint::solver(model));
         let form = equations.form.with_surplus(Some(Surplus { slots: slots.clone(), values: Arc::default() }));
         // The loose solve has 60 vectors in single precision, some 12 in double, and a block for each slot.
         let bytes = (x.len() + form.size(Basis::Surplus)) * (336 + 8 * form.components.len());
@@ -88,7 +82,7 @@ impl Richer {
 
         let (rows, least) = (&mut residual[..x.len()], TIGHT * error * (error / size).min(1.0));
         own_rows(&surplus, &better, rows)?;
-        let (mut tight, mut update) = (solver(is_symmetric, Stop::absolute(least.max(rounding))), vec![0.0; x.len()]);
+        let (mut tight, mut update) = (solver.stop(Stop::absolute(least.max(rounding))), vec![0.0; x.len()]);
         let tight = tight.solve_in_place(&system, &norm, rows, &mut update, observer)?;
         vector::axpy(&mut better, -1.0, &update);
 
@@ -108,21 +102,15 @@ impl Richer {
     /// Each cell's share in the error of a weighted sum of `results` at `x`: the surplus there, times the adjoint's residual
     /// (Becker and Rannacher).
     pub fn shares(&self, model: &mut dyn Model, x: &[f64], results: &[(&Functional, f64)]) -> Result<Vec<f64>> {
-        let (equations, factors, norm) = (model.equations().clone(), model.row_factors(), model.norm().clone());
-        let (zero, is_symmetric) = (Surplus { values: Arc::default(), ..self.surplus.clone() }, model.suits_minres());
+        let (equations, zero) = (model.equations().clone(), Surplus { values: Arc::default(), ..self.surplus.clone() });
         let (form, mesh) = (equations.form.with_surplus(Some(zero.clone())), &*equations.form.mesh);
         let [mut load, mut residual] = [Basis::Own, Basis::Surplus].map(|basis| vec![0.0; form.size(basis)]);
         for (result, weight) in results {
-            let [own, added] = result.gradient(&equations, x, &zero);
+            let (own, added) = result.gradient(&equations, x, Some(&zero));
             vector::axpy(&mut load, *weight, &own);
             vector::axpy(&mut residual, -weight, &added);
         }
-        equations.constraints.clear(&mut load);
-        norm.project_residual(&mut load)?;
-        let found = solver(is_symmetric, Stop::dual_reduction(ADJOINT)).solve(&model.transposed(x)?, &norm, &load)?;
-        log::debug!("the adjoint took {} iterations: {}", found.report.iterations, found.report.outcome);
-        let mut adjoint = found.x.to_vec();
-        form.scale_fields(&mut adjoint, &factors);
+        let adjoint = adjoint::solve(model, x, vec![load], ADJOINT, &mut Silent)?.remove(0).weights;
         form.add_product(
             (x, Linearization::Newton, true),
             &[(Basis::Own, &adjoint)],

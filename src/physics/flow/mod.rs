@@ -1,5 +1,6 @@
 //! Stokes and Navier-Stokes flow, with heat: its keys, and which model solves it.
 
+pub(super) mod control;
 mod inlets;
 mod known;
 mod material;
@@ -44,13 +45,13 @@ pub(super) const NAVIER_STOKES: Kind = Kind {
         BoundaryKey::new("temperature", TEMPERATURE, Some(Shape::Scalar), Role::Given),
         BoundaryKey::new("heat_flux", TEMPERATURE, Some(Shape::Scalar), Role::Wall),
     ],
-    ..Kind::new("navier-stokes", |source| Flow::read(source, true))
+    ..Kind::new("navier-stokes", |source| Ok(Arc::new(Flow::new(source, true)?)))
 };
 
 pub(super) const STOKES: Kind = Kind {
     name: "stokes",
     automatic: &[("convection", 0.0)],
-    read: |source| Flow::read(source, false),
+    read: |source| Ok(Arc::new(Flow::new(source, false)?)),
     ..NAVIER_STOKES
 };
 
@@ -90,7 +91,7 @@ impl Flow {
         matches!(self.backflow, Backflow::Damped | Backflow::DampedAtLast)
     }
 
-    fn read(source: &Source<'_>, convection: bool) -> Result<Arc<dyn Equation>> {
+    fn new(source: &Source<'_>, convection: bool) -> Result<Self> {
         let density = source.problem.read("density", |node| source.scope.positive(node))?;
         let (heat, force) = (Heat::read(source)?, source.data("force", Shape::Vector)?);
         let viscosity = Viscosity::read(source, density, heat.is_some())?;
@@ -111,7 +112,7 @@ impl Flow {
             viscosity.constant().filter(|_| is_plain),
             !["slip", "periodic"].iter().any(|key| source.has_condition(key)),
         );
-        Ok(Arc::new(Self {
+        Ok(Self {
             convection,
             viscosity,
             density,
@@ -122,7 +123,7 @@ impl Flow {
             has_whole_stress,
             fast,
             has_plain_walls,
-        }))
+        })
     }
 
     fn habits(&self) -> Habits {
@@ -162,6 +163,14 @@ impl Flow {
         let gravity = pressure.map_or([0.0; 3], |own| own.gravity);
         Ok(Some(domain.functions(force, domain.mesh.dim)?.into_iter().zip(gravity).map(less).collect()))
     }
+}
+
+/// Refuses a net inflow that has no way out. A derived model would too, but not in a flow's words.
+fn check_inflow(equations: &Discretisation) -> Result<()> {
+    let (mesh, walls, rest) =
+        (&*equations.form.mesh, &equations.constraints[0].conditions, equations.constraints.at_rest());
+    let (enclosed, mass) = (enclosure::enclosed_pieces(mesh, walls)?, assemble::mass(mesh, Order::Linear));
+    enclosure::inflow_source(mesh, walls, &equations.form.fields[0], &rest, &enclosed, &mass).map(drop)
 }
 
 impl Equation for Flow {
@@ -211,24 +220,13 @@ impl Equation for Flow {
             };
             return Ok(Box::new(models::Flow::new(equations, &data, choices)?));
         }
-        // The derived model would refuse the same, but not in a flow's words.
-        let (mesh, walls, rest) =
-            (&**domain.mesh, &equations.constraints[0].conditions, equations.constraints.at_rest());
-        let enclosed = enclosure::enclosed_pieces(mesh, walls)?;
-        enclosure::inflow_source(
-            mesh,
-            walls,
-            &equations.form.fields[0],
-            &rest,
-            &enclosed,
-            &assemble::mass(mesh, Order::Linear),
-        )?;
+        check_inflow(&equations)?;
         let path = (self.convection || self.heat.is_some()).then(|| Path {
             name: "convection".into(),
             easy: None,
             advice: models::FLOW_ADVICE,
         });
-        let model = Derived::new(equations, Hints { starts: Vec::new(), path }, choices)?;
+        let model = Derived::new(equations, Hints { path, ..Hints::default() }, choices)?;
         let start =
             crate::Problem::reference_state(&model).and_then(|start| self.viscosity.fault(model.equations(), start));
         start.map_or(Ok(Box::new(model)), |fault| {
