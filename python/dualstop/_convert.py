@@ -49,7 +49,7 @@ class NativeOperator:
 def real(values: ArrayLike, what: str) -> Vector:
     array = np.asarray(values)
     if array.dtype.kind == "c":
-        raise TypeError(f"{what} is complex; solve the real system [[Re, -Im], [Im, Re]] instead")
+        raise TypeError(f"{what} is complex, but must be real here")
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{what} must hold real numbers, not {type(values).__name__} of {array.dtype}")
     return array.astype(np.float64, copy=False)

@@ -1,6 +1,10 @@
 """The library's preconditioners."""
 
-from ._convert import Matrix, NativeOperator, Operator, count, entries, operator, square
+from collections.abc import Callable
+from typing import Any, Literal
+
+from . import _complex, _native
+from ._convert import Matrix, NativeOperator, Operator, count, entries, is_matrix, operator, square
 from ._native import Gram, Map
 from ._native import Norm as NativeNorm
 from ._norms import Norm
@@ -10,24 +14,75 @@ class Preconditioner(NativeOperator):
     """An approximate inverse, for the argument `M` of our solvers or SciPy's. Apply it with `P @ r`."""
 
 
+class Splitting(Preconditioner):
+    """One of the HSS family, with the parameters that were given or found."""
+
+    def __init__(self, native: Map, alpha: float, gamma: float | None) -> None:
+        super().__init__(native)
+        self.alpha, self.gamma = alpha, gamma
+
+
+def _inverse(matrix: Matrix, make: Callable[[Map], Map]) -> Any:
+    """A `Preconditioner`, or the like for a complex matrix."""
+    if _complex.is_complex(matrix) and is_matrix(matrix):
+        return _complex.ComplexOperator(make(entries(_complex.operator(matrix))))
+    return Preconditioner(make(entries(matrix)))
+
+
+def hss(
+    primal: Matrix,
+    coupling: Matrix,
+    kind: Literal["hss", "phss", "rhss"] = "rhss",
+    *,
+    regularization: Literal["shifted", "plain", "diagonal"] = "shifted",
+    matrix: Matrix | None = None,
+    alpha: float | None = None,
+    gamma: float | None = None,
+    negated: bool = False,
+    inner: str | tuple[str, str] = "exact",
+    inner_tolerance: float = 0.01,
+    stationary: bool = False,
+) -> Splitting:
+    """A splitting of [B E; Eᵀ 0], for `gmres` or `stationary`, from the definite `primal` B and the `coupling` E.
+
+    regularization: for rhss, Q is gamma W - alpha I, gamma W, or gamma diag(W).
+    matrix: that W, which is EᵀE by default; for phss, the stand-in for the Schur complement.
+    alpha, gamma: chosen by trial if left out; for the `stationary` iteration if that is set.
+    negated: the system is [B E; -Eᵀ 0].
+    inner: for both inner systems or each: exact, incomplete-cholesky, modified-incomplete-cholesky or multigrid.
+    """
+    options = {
+        "kind": kind,
+        "regularization": regularization,
+        "matrix": None if matrix is None else entries(matrix),
+        "alpha": alpha,
+        "gamma": gamma,
+        "negated": negated,
+        "inner": [inner] * 2 if isinstance(inner, str) else list(inner),
+        "inner_tolerance": inner_tolerance,
+        "stationary": stationary,
+    }
+    return Splitting(*_native.hss(entries(primal, "the primal block"), entries(coupling, "the coupling"), options))
+
+
 def multigrid(matrix: Matrix, *, sweeps: int = 1, cycles: int = 1) -> Preconditioner:
     """Smoothed-aggregation multigrid, for a matrix with a positive diagonal."""
     return Preconditioner(entries(matrix).multigrid(count(sweeps, "sweeps"), count(cycles, "cycles")))
 
 
-def cholesky(matrix: Matrix) -> Preconditioner:
+def cholesky(matrix: Matrix) -> Any:
     """The exact inverse of a symmetric positive definite matrix."""
-    return Preconditioner(entries(matrix).cholesky())
+    return _inverse(matrix, Map.cholesky)
 
 
-def lu(matrix: Matrix, *, norm: Norm | None = None) -> Preconditioner:
+def lu(matrix: Matrix, *, norm: Norm | None = None) -> Any:
     """The exact inverse of a matrix that is regular, or singular only along the null vectors of `norm`."""
-    return Preconditioner(entries(matrix).lu() if norm is None else norm._native.lu(entries(matrix)))
+    return _inverse(matrix, Map.lu if norm is None else norm._native.lu)
 
 
-def incomplete_cholesky(matrix: Matrix, *, drop_tolerance: float | None = None) -> Preconditioner:
+def incomplete_cholesky(matrix: Matrix, *, drop_tolerance: float | None = None) -> Any:
     """An incomplete factorisation, without fill unless `drop_tolerance` is given."""
-    return Preconditioner(entries(matrix).incomplete_cholesky(drop_tolerance))
+    return _inverse(matrix, lambda own: own.incomplete_cholesky(drop_tolerance))
 
 
 def chebyshev(matrix: Matrix, bounds: tuple[float, float], steps: int) -> Preconditioner:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._convert import Vector
 from ._team import Team
@@ -41,10 +42,10 @@ class Iteration:
 
     number: int
     residual: Residual
-    x: Vector | None = field(repr=False)
+    x: NDArray[Any] | None = field(repr=False)
 
     @classmethod
-    def _of(cls, names: Sequence[str], row: _Row, x: Vector | None = None) -> Self:
+    def _of(cls, names: Sequence[str], row: _Row, x: NDArray[Any] | None = None) -> Self:
         return cls(row[0], Residual._of(names, row[1]), x)
 
 
@@ -54,24 +55,27 @@ class Step:
 
     number: int
     residual: Residual
-    x: Vector | None = field(repr=False)
+    x: NDArray[Any] | None = field(repr=False)
     method: str
     forcing: float
     inner_iterations: int
     length: float
 
     @classmethod
-    def _of(cls, names: Sequence[str], row: _Row, x: Vector | None = None) -> Self:
+    def _of(cls, names: Sequence[str], row: _Row, x: NDArray[Any] | None = None) -> Self:
         return cls(row[0], Residual._of(names, row[1]), x, *(row[2] or ("start", 0.0, 0, 0.0)))
 
 
 @dataclass(frozen=True)
 class _Result:
-    x: Vector = field(repr=False)
+    x: NDArray[Any] = field(repr=False)
     converged: bool
     outcome: str
     reason: str
     residual: Residual
+
+    success = property(lambda self: self.converged)
+    message = property(lambda self: self.reason)
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,19 @@ class LinearResult(_Result):
 
     iterations: int
     history: list[Iteration] = field(repr=False)
+
+    @property
+    def info(self) -> int:
+        """As in SciPy: zero after convergence, the iterations if they fell short, and negative after a breakdown."""
+        is_short = self.outcome in ("iteration_limit", "stagnated", "accuracy_exhausted", "interrupted")
+        return 0 if self.converged else max(self.iterations, 1) if is_short else -1
+
+    def __iter__(self) -> Iterator[Any]:
+        """For `x, info = gmres(A, b)`."""
+        return iter((self.x, self.info))
+
+    def __getitem__(self, index: int) -> Any:
+        return (self.x, self.info)[index]
 
 
 @dataclass(frozen=True)
@@ -99,6 +116,10 @@ class NonlinearResult(_Result):
     inner_iterations: int
     history: list[Step] = field(repr=False)
     estimates: ErrorEstimates | None = None
+    #: With continuation, the value that `x` is the solution for.
+    parameter: float | None = None
+
+    nit = property(lambda self: self.outer_iterations)
 
 
 def verdict(outcome: str, reason: str) -> tuple[bool, str, str]:

@@ -2,10 +2,13 @@
 //!
 //! All work runs with the GIL released. A callback takes it back, and receives copies of the solver's vectors.
 
+mod cases;
 mod csr;
 mod errors;
+mod hss;
 mod invoke;
 mod map;
+mod minimize;
 mod norm;
 mod rules;
 mod solve;
@@ -15,10 +18,13 @@ mod watch;
 mod _native {
     #[pymodule_export]
     use crate::{
+        cases::{SolvedCase, check_case},
+        hss::hss,
         map::Map,
+        minimize::minimize,
         norm::{Gram, Norm},
         rules::{Forcing, Stop},
-        solve::{Krylov, solve_case, solve_linear, solve_nonlinear},
+        solve::{Krylov, solve_linear, solve_nonlinear},
     };
 
     #[pymodule_init]

@@ -69,13 +69,16 @@ impl Map {
         ))
     }
 
+    pub fn matrix(&self) -> PyResult<SparseMatrix> {
+        self.entries.as_ref().map(|own| own.copy()).ok_or_else(|| invalid("this needs a matrix, not only its products"))
+    }
+
     pub fn inverse<P: Preconditioner + Send + Sync + 'static>(
         &self,
         py: Python<'_>,
         build: impl FnOnce(SparseMatrix) -> Result<P> + Send,
     ) -> PyResult<Self> {
-        let entries = self.entries.as_ref().ok_or_else(|| invalid("this needs a matrix, not only its products"))?;
-        py.detach(|| build(entries.copy())).map(Self::solving).map_err(raise)
+        py.detach(|| self.matrix().map(build))?.map(Self::solving).map_err(raise)
     }
 }
 

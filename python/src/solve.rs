@@ -1,11 +1,8 @@
-//! Linear solves, nonlinear solves and case files.
+//! Linear and nonlinear solves.
 
-use std::path::PathBuf;
-
-use dualstop::case::Case;
 use dualstop::{
-    DifferenceQuotient, Globalization, LinearMethod, LinearSolver, Linearization, NonlinearMethod, NonlinearSolver,
-    Problem, Request, Result, System,
+    Continuation, DifferenceQuotient, Globalization, LinearMethod, LinearSolver, Linearization, NonlinearMethod,
+    NonlinearSolver, Problem, Request, Result, System,
 };
 use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
@@ -38,6 +35,7 @@ impl Krylov {
             "minres" => LinearMethod::Minres,
             "gmres" => LinearMethod::Gmres,
             "cg" => LinearMethod::Cg,
+            "stationary" => LinearMethod::Stationary,
             _ => return Err(invalid(format!("there is no linear method `{method}`; use minres, gmres or cg"))),
         };
         Ok(Self(restart.into_iter().fold(LinearSolver::new(method).max_iterations(limit), LinearSolver::restart)))
@@ -67,10 +65,18 @@ pub fn solve_linear(
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct Options {
+pub struct Functions {
     residual: Py<PyAny>,
     linearize: Py<PyAny>,
     error_estimate: Option<Py<PyAny>>,
+    set_parameter: Option<Py<PyAny>>,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Options {
+    /// The parameter's name, its easy and its target value, the first step, and whether to begin at the easy one.
+    continuation: Option<(String, f64, f64, f64, bool)>,
     method: String,
     stop: Option<Stop>,
     forcing: Option<Forcing>,
@@ -104,11 +110,15 @@ impl Options {
             .anderson(self.anderson);
         let solver = self.stop.iter().fold(solver, |solver, rule| solver.stop(rule.0.clone()));
         let solver = self.forcing.iter().fold(solver, |solver, rule| solver.forcing(rule.0));
+        let solver = self.continuation.iter().fold(solver, |solver, (name, easy, target, step, always)| {
+            let path = Continuation::new(name, *easy, *target).first_step(*step);
+            solver.continuation(if *always { path.always() } else { path })
+        });
         Ok(self.line_search.into_iter().fold(solver, NonlinearSolver::line_search))
     }
 }
 
-struct Callbacks(Options, Norm);
+pub struct Callbacks(pub Functions, pub Norm);
 
 impl Problem for Callbacks {
     fn norm(&self) -> &dualstop::Norm {
@@ -130,6 +140,13 @@ impl Problem for Callbacks {
         Ok(preconditioned(system, preconditioner))
     }
 
+    fn set_parameter(&mut self, value: f64) -> Result<()> {
+        self.0
+            .set_parameter
+            .iter()
+            .try_for_each(|function| attached(|py| invoke(function.bind(py), (value,)).map(drop)))
+    }
+
     fn discretisation_error(&self, x: &[f64]) -> Result<Option<Vec<f64>>> {
         self.0.error_estimate.as_ref().map(|estimate| call(estimate, x, |values| Ok(values.to_vec()))).transpose()
     }
@@ -138,37 +155,24 @@ impl Problem for Callbacks {
 #[pyfunction]
 pub fn solve_nonlinear(
     krylov: &Krylov,
+    functions: Functions,
     options: Options,
     norm: Norm,
     mut x: PyReadwriteArray1<'_, f64>,
     listener: Option<Py<PyAny>>,
-) -> PyResult<(Report, Estimates)> {
+) -> PyResult<(Report, Estimates, Option<f64>)> {
     let (py, x) = (x.py(), x.as_slice_mut()?);
     let mut solver = options.solver()?.linear(krylov.0.clone());
-    let (mut problem, mut watch) = (Callbacks(options, norm), Watch::new(listener, Topic::Steps));
+    let (mut problem, mut watch) = (Callbacks(functions, norm), Watch::new(listener, Topic::Steps));
     let report = py.detach(|| solver.solve_in_place(&mut problem, x, &mut watch));
     watch.finish()?;
     let report = report.map_err(raise)?;
     let (outcome, history) = (&report.outcome, report.history.iter().map(row).collect());
     let (outer, inner) = (report.outer_iterations, report.inner_iterations);
     let estimates = report.estimates.clone().map(|errors| [errors.discretisation, errors.algebraic, errors.stability]);
-    Ok(((outcome.name(), outcome.to_string(), outer, inner, measured(&report.residual), history), estimates))
-}
-
-/// Solves the case at `path`, or else the one with this `text`. Returns the report as JSON.
-#[pyfunction]
-pub fn solve_case(
-    py: Python<'_>,
-    path: Option<PathBuf>,
-    text: String,
-    overrides: Vec<(String, String)>,
-) -> PyResult<String> {
-    let mut watch = Watch::new(None, Topic::Steps);
-    let report = py.detach(|| {
-        let mut case = path.map_or_else(|| Case::from_toml(&text), Case::load)?;
-        overrides.iter().try_for_each(|(key, value)| case.set(key, value))?;
-        serde_json::to_string(case.solve_with(&mut |_| watch.poll())?.report()).map_err(dualstop::Error::user)
-    });
-    watch.finish()?;
-    report.map_err(raise)
+    Ok((
+        (outcome.name(), outcome.to_string(), outer, inner, measured(&report.residual), history),
+        estimates,
+        report.parameter,
+    ))
 }

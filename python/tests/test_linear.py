@@ -53,8 +53,7 @@ def test_a_corrupt_matrix_is_refused(saddle: Saddle, form: str, array: str, at: 
 @pytest.mark.parametrize(
     ("change", "error", "message"),
     [
-        ({"A": sp.eye(50) * 1j}, TypeError, "A is complex"),
-        ({"b": np.ones(50) * 1j}, TypeError, "b is complex"),
+        ({"A": lambda x: 1j * x}, TypeError, "A is complex"),
         ({"A": lambda x: x[1:]}, ValueError, "size 49"),
         ({"A": lambda x: None}, TypeError, "real numbers"),
         ({"b": np.ones(3)}, ValueError, "shape"),
