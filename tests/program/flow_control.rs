@@ -82,3 +82,14 @@ fn bounds_on_the_control_of_poissons_equation_hold() {
         "{own:?} against {direct:?}"
     );
 }
+
+/// Newton's method fails from rest here, where the viscosity has a kink.
+#[test]
+fn blood_in_an_artery_comes_closer_to_its_target() {
+    let [free, controlled] = ["1e6", "1e-2"].map(|cost| {
+        let cost = format!("problem.control_cost={cost}");
+        let keys = ["problem.kind=flow-control", "problem.target=[0.2, 0]", "output.error_bars=false", &cost];
+        number(&solve("stenosis", &keys).converged(), "/quantities/objective")
+    });
+    assert!(controlled < 0.97 * free, "{controlled} {free}");
+}

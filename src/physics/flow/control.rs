@@ -16,7 +16,7 @@ use crate::mesh::Order;
 use crate::models::derived::{Derived, Hints, Path};
 use crate::models::{Choices, Discretisation, Model, Quantities};
 use crate::physics::description::field;
-use crate::physics::{Description, Domain, Equation, Habits, Kind, Pace, Source, Steps};
+use crate::physics::{Description, Domain, Equation, Habits, Kind, Source};
 use crate::symbolic::Formula;
 
 pub(in crate::physics) const KIND: Kind = Kind {
@@ -161,13 +161,7 @@ impl Equation for FlowControl {
             field("adjoint_pressure", Order::Linear, &["adjoint_p"]),
         ];
         let Description { fields, cost, .. } = Description::new([&flow.fields[..], &adjoints].concat(), &[]);
-        let habits = Habits {
-            unsymmetric: Some("controlled flow's"),
-            steps: Steps::LineSearch,
-            pace: Pace::Up,
-            trusts_norm: true,
-            ..Habits::DERIVED
-        };
+        let habits = Habits { unsymmetric: Some("controlled flow's"), trusts_norm: true, ..flow.habits };
         Description { fields, cost, habits, adjoint: Some(ADJOINT), units: None, ..flow }
     }
 
