@@ -2,8 +2,8 @@
 
     mpirun -n 2 python petsc_cavity.py -snes_type python -snes_python_type dualstop.petsc.SNES
 
-With `-grams` it also tells dualstop the norms of its spaces. The solve can then end at the discretisation error:
-add `-snes_dualstop_stop dual -snes_dualstop_tolerance 1e-4`. `-cells N` sets the mesh.
+With `-grams` it also tells dualstop the norms of its spaces. The solve can then end much sooner:
+add `-snes_dualstop_stop dual -snes_dualstop_tolerance 1e-5`. `-cells N` sets the mesh.
 """
 
 import json

@@ -51,12 +51,12 @@ def test_options_alone_hand_a_snes_program_over(ranks: int) -> None:
 
 
 def test_gram_matrices_let_a_snes_program_stop_sooner() -> None:
-    dual = "-grams -snes_dualstop_stop dual -snes_dualstop_tolerance 1e-4"
+    dual = "-grams -snes_dualstop_stop dual -snes_dualstop_tolerance 1e-5"
     plain, own = (
         run(HERE.parent / "examples/petsc_cavity.py", "dolfinx", 2, f"{PLUG_IN} {more}") for more in ("", dual)
     )
-    assert own["inner_iterations"] < 0.6 * plain["inner_iterations"]
-    assert own["kinetic_energy"] == pytest.approx(ENERGY, rel=1e-3)
+    assert own["inner_iterations"] < 0.7 * plain["inner_iterations"]
+    assert own["kinetic_energy"] == pytest.approx(ENERGY, rel=5e-4)
 
 
 @pytest.mark.parametrize("ranks", [2, 4])
