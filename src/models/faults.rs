@@ -1,7 +1,7 @@
 //! Mistakes in a statement of equations or in their conditions.
 
 use crate::form::{Form, NotFinite};
-use crate::mesh::Point;
+use crate::mesh::{Mesh, Point};
 use crate::{Error, Result};
 
 /// A fault that a model finds in one boundary entry. Whoever stated the entries adds where that one stands.
@@ -67,4 +67,10 @@ pub(super) fn check_terms(form: &Form, start: &[f64], derivatives: bool) -> Resu
         form.mesh.show(&position)
     );
     Err(Error::user(EquationFault { field: form.field_of(term), part, position: Some(position), message }))
+}
+
+/// The words for a lower bound that is above the upper one at a node.
+pub(crate) fn crossed_bounds(mesh: &Mesh, node: usize, [lower, upper]: [f64; 2]) -> String {
+    let place = mesh.show(&mesh.points[node]);
+    format!("the bounds cross: at {place} the lower bound {lower} is above the upper bound {upper}")
 }

@@ -20,6 +20,7 @@ mod state_control_rhss;
 use std::sync::Arc;
 
 pub(crate) use discretisation::{Discretisation, Pressure};
+pub(crate) use faults::crossed_bounds;
 pub(crate) use faults::{ConditionFault, EquationFault, FaultyPart};
 pub(crate) use flow::{ADVICE as FLOW_ADVICE, Flow, FlowData, PATIENCE as FLOW_PATIENCE};
 pub(crate) use functionals::Functional;

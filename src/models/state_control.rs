@@ -77,12 +77,7 @@ impl StateControl {
                 [interpolate(lower.as_ref(), f64::NEG_INFINITY)?, interpolate(upper.as_ref(), f64::INFINITY)?];
             let scale = |node: usize| upper[node].abs().max(scales.get(node).map_or(0.0, |own| own.abs()));
             match (0..size).find(|&node| lower[node] > upper[node] + 1e-14 * scale(node)) {
-                Some(node) => Err(Error::input(format!(
-                    "the bounds cross: at {} the lower bound {} is above the upper bound {}",
-                    mesh.show(&mesh.points[node]),
-                    lower[node],
-                    upper[node]
-                ))),
+                Some(node) => Err(Error::input(super::crossed_bounds(mesh, node, [lower[node], upper[node]]))),
                 None => Ok([lower, upper]),
             }
         };
@@ -300,7 +295,10 @@ impl Problem for StateControl {
     }
 
     fn residual(&self, x: &[f64], residual: &mut [f64]) -> Result<()> {
-        let adjoint = parallel::collect(self.lumped.len(), GRAIN, |node| self.effective_adjoint(x, node));
+        let adjoint = match self.of_control {
+            Some(_) => Cow::Owned(parallel::collect(self.lumped.len(), GRAIN, |node| self.effective_adjoint(x, node))),
+            None => Cow::Borrowed(&x[2 * self.lumped.len()..]),
+        };
         let extra =
             |node: usize| self.lumped[node] * self.violation(x, node) / self.equations.form.parameter - self.load[node];
         self.multiply(x, residual, extra, (&adjoint, |_| 1.0));

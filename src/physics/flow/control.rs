@@ -14,7 +14,7 @@ use crate::form::{Input, Point, Symbol};
 use crate::io::case_file::{Data, Shape};
 use crate::mesh::Order;
 use crate::models::derived::{Derived, Hints, Path};
-use crate::models::{Choices, Discretisation, Model, Quantities};
+use crate::models::{Choices, Discretisation, Model, Quantities, crossed_bounds};
 use crate::physics::description::field;
 use crate::physics::{Description, Domain, Equation, Habits, Kind, Source};
 use crate::symbolic::Formula;
@@ -104,12 +104,7 @@ fn at_nodes(domain: &Domain<'_>, bounds: &Bounds) -> Result<[Vec<f64>; 2]> {
     };
     let [lower, upper] = [sampled(&bounds[0], f64::NEG_INFINITY)?, sampled(&bounds[1], f64::INFINITY)?];
     match (lower.iter().zip(&upper).position(|(lower, upper)| lower - upper > 1e-14 * upper.abs()), &bounds[0]) {
-        (Some(k), Some(bound)) => Err(bound.place.error(format!(
-            "the bounds cross: at {} the lower bound {} is above the upper bound {}",
-            domain.mesh.show(&points[k / dim]),
-            lower[k],
-            upper[k]
-        ))),
+        (Some(k), Some(bound)) => Err(bound.place.error(crossed_bounds(domain.mesh, k / dim, [lower[k], upper[k]]))),
         _ => Ok([lower, upper]),
     }
 }
