@@ -9,12 +9,13 @@ use super::file::CaseFile;
 use super::level::Level;
 use super::outputs::Outputs;
 use super::recorder::Recorder;
+use super::strategy;
 use crate::form::{Spot, Surplus};
 use crate::io::case_file::ResultKind;
 use crate::models::richer::Richer;
 use crate::models::{Discretisation, Functional};
 use crate::norm::total;
-use crate::{NonlinearSolver, Problem, Result, Stop};
+use crate::{NonlinearSolver, Problem, Result};
 
 /// The range of the reduction that one further step is asked for. The first gains about a digit.
 const REDUCTIONS: [f64; 2] = [1e-3, 0.1];
@@ -75,7 +76,7 @@ pub(super) fn settle(
     };
     let force = case.description.forces.zip(case.domain(level.model.mesh())?.force_nodes());
     let watched = Watched { equations: level.model.equations().clone(), results, spots: outputs.spots(), force };
-    let fraction = case.settings.stop.fraction.unwrap_or(Stop::BALANCED_FRACTION);
+    let fraction = strategy::fraction(case);
     let distance = |a: &[f64], b: &[f64]| total(&a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>());
     let (best, mut before) = (watched.at(&richer.x, Some(&richer.surplus)), watched.at(x, None));
     let (mut reduction, mut dual) = (REDUCTIONS[1], solver.report().residual.dual);

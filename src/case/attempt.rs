@@ -11,6 +11,7 @@ use super::recorder::Recorder;
 use super::solved::Solved;
 use super::start::{self, Start};
 use super::{CoarseWork, Estimate, Named, Refinement, Report, accuracy, coarseness, gradient, meshes, strategy, units};
+use crate::mesh::repair::Findings;
 use crate::models::{FieldError, Model};
 use crate::norm::total;
 use crate::{ErrorEstimates, NonlinearReport, Outcome, Problem, Result};
@@ -110,6 +111,12 @@ fn prepare(case: &Rc<CaseFile>, recorder: &mut Recorder<'_>) -> Result<(Level, O
     if !strategy::starts_coarse(case) {
         recorder.begin_mesh(level.norm().layout(), true);
     }
+    announce(case, &findings, &outputs, recorder);
+    Ok((level, outputs))
+}
+
+/// Tells how the case and its mesh are treated, unless an earlier attempt has.
+pub(super) fn announce(case: &CaseFile, findings: &Findings, outputs: &Outputs, recorder: &mut Recorder<'_>) {
     let notes = findings.notes.iter().chain(&outputs.notes).map(String::as_str);
     for remark in strategy::remarks(case).collect::<Vec<_>>().into_iter().chain(notes) {
         if !recorder.notes.iter().any(|note| note == remark) {
@@ -117,11 +124,10 @@ fn prepare(case: &Rc<CaseFile>, recorder: &mut Recorder<'_>) -> Result<(Level, O
         }
     }
     findings.warnings.iter().for_each(|warning| recorder.warn(warning));
-    Ok((level, outputs))
 }
 
 /// What the solve itself has to tell.
-fn report(
+pub(super) fn report(
     case: &CaseFile,
     model: &dyn Model,
     (result, errors): (&NonlinearReport, &[FieldError]),
@@ -147,8 +153,8 @@ fn report(
         coarser_meshes: result.coarser.iter().map(work).collect(),
         notes: recorder.notes.clone(),
         warnings: recorder.warnings.clone(),
-        history: std::mem::take(&mut recorder.history),
-        trace: std::mem::take(&mut recorder.trace),
+        history: std::mem::take(&mut recorder.records.history),
+        trace: std::mem::take(&mut recorder.records.trace),
         ..Report::default()
     })
 }

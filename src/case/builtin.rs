@@ -19,6 +19,7 @@ pub(super) const CASES: &[BuiltIn] = &[
     BuiltIn { name: "cavity", text: include_str!("../../problems/cavity.toml") },
     BuiltIn { name: "cavity-3d", text: include_str!("../../problems/cavity-3d.toml") },
     BuiltIn { name: "cylinder", text: include_str!("../../problems/cylinder.toml") },
+    BuiltIn { name: "shedding", text: include_str!("../../problems/shedding.toml") },
     BuiltIn { name: "sphere", text: include_str!("../../problems/sphere.toml") },
     BuiltIn { name: "step", text: include_str!("../../problems/step.toml") },
     BuiltIn { name: "heated-cavity", text: include_str!("../../problems/heated-cavity.toml") },
@@ -39,6 +40,7 @@ pub(super) const CASES: &[BuiltIn] = &[
 
 pub(super) const MESHES: &[EmbeddedMesh] = &[
     ("cylinder.msh", include_bytes!("../../problems/cylinder.msh")),
+    ("shedding.msh", include_bytes!("../../problems/shedding.msh")),
     ("sphere.msh", include_bytes!("../../problems/sphere.msh")),
     ("stenosis.msh", include_bytes!("../../problems/stenosis.msh")),
 ];
@@ -92,7 +94,7 @@ mod tests {
             let (file, root) = (case.file().unwrap(), case.document.root.table().unwrap());
             let (own, force) =
                 (crate::case::file::kind_of(&root).unwrap(), root.table("problem").unwrap().get("force").unwrap());
-            let f = Shape::Vector.read(force, &(own.scope)(own, &root).unwrap()).unwrap().value;
+            let f = Shape::Vector.read(force, &(own.scope)(own, &root, None).unwrap()).unwrap().value;
             let (convection, viscosity) = (kind != "stokes", nu.parse::<f64>().unwrap());
             let (u, p) = (&file.exact[0].1.value, &file.exact[1].1.value[0]);
             for x in [[0.3, 0.8, 0.0], [0.7, 0.55, 0.0], [0.15, 0.93, 0.0]] {

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::Refinement;
 use super::builtin::MESHES;
 use crate::Result;
-use crate::form::Physics;
+use crate::form::{Physics, TimeStep};
 use crate::io::case_file::{
-    BoundarySpec, Data, Document, MeshSpec, OutputSpec, Place, Scope, Settings, Table, Variable,
+    BoundarySpec, Data, Document, MeshSpec, OutputSpec, Place, Scope, Settings, Table, TimeSpec, Variable,
 };
 use crate::mesh::Mesh;
 use crate::mesh::MeshDescription;
@@ -27,6 +27,7 @@ pub(crate) struct CaseFile {
     pub exact: Vec<(String, Data)>,
     pub output: OutputSpec,
     pub settings: Settings,
+    pub time: Option<TimeSpec>,
     /// Whether some expression has x, y and z.
     pub mentions: [bool; 3],
     /// The mesh that local refinement has put in the place of its own.
@@ -61,7 +62,11 @@ pub(crate) struct Refined {
 
 impl CaseFile {
     pub(super) fn read(document: Document, physics: Option<Written>) -> Result<Self> {
-        let source = Arc::new((document, physics));
+        Self::read_at(Arc::new((document, physics)), 0.0)
+    }
+
+    /// With all expressions at this time, if the case has a time.
+    fn read_at(source: Arc<(Document, Option<Written>)>, time: f64) -> Result<Self> {
         let (document, physics) = (&source.0, source.1.as_ref().map(|own| &**own.0));
         let mut sections = [&SECTIONS[..], &Settings::SECTIONS].concat();
         for section in KINDS.iter().flat_map(|kind| kind.sections).filter(|own| !own.contains('.')) {
@@ -71,7 +76,7 @@ impl CaseFile {
         let kind = kind_of(&root)?;
         let problem = root.table("problem")?.only("key", &kind.keys())?;
         refuse_foreign(kind, &root)?;
-        let scope = (kind.scope)(kind, &root)?;
+        let scope = (kind.scope)(kind, &root, root.get("time").map(|_| time))?;
         let equation = (kind.read)(&Source { root: &root, problem, scope: &scope, physics })?;
         let (description, mesh) = (equation.describe(), MeshSpec::read(&root, &scope, &document.folder, MESHES)?);
         let boundaries = read_boundaries(&root, &scope, &description)?;
@@ -80,6 +85,7 @@ impl CaseFile {
         let exact = description.fields.iter().filter_map(|(field, shape)| {
             Some(shape.read(exact.get(&field.name)?, &scope).map(|own| (field.name.clone(), own)))
         });
+        let shapes: Vec<_> = description.fields.iter().map(|(field, shape)| (field.name.as_str(), *shape)).collect();
         let file = Self {
             equation,
             mesh,
@@ -87,6 +93,7 @@ impl CaseFile {
             exact: exact.collect::<Result<_>>()?,
             output: OutputSpec::read(&root, &scope, &names)?,
             settings: Settings::read(&root, &scope, &names)?,
+            time: TimeSpec::read(&root, &scope, &shapes)?,
             mentions: ["x", "y", "z"].map(|name| scope.has_used(name)),
             refined: None,
             place: root.place.clone(),
@@ -102,15 +109,27 @@ impl CaseFile {
         Self::read(self.source.0.clone(), self.source.1.clone())
     }
 
-    /// Likewise, but with another value of one number.
+    /// The same case with its data at another time. Its settings stay as they are.
+    pub fn at(&self, time: f64) -> Result<Self> {
+        Ok(Self {
+            settings: self.settings.clone(),
+            time: self.time.clone(),
+            ..Self::read_at(self.source.clone(), time)?
+        })
+    }
+
+    /// The case as it was written, but with another value of one number.
     pub fn with_number(&self, variable: &Variable, value: f64) -> Result<Self> {
         let mut document = self.source.0.clone();
         document.change(&variable.key, value)?;
         Self::read(document, self.source.1.clone())
     }
 
+    /// In time, its equations are those of one step from rest to the end.
     pub fn domain<'a>(&'a self, mesh: &'a Arc<Mesh>) -> Result<Domain<'a>> {
-        Domain::new(mesh, &self.boundaries, &self.description, &self.place)
+        let mut domain = Domain::new(mesh, &self.boundaries, &self.description, &self.place)?;
+        domain.step = self.time.as_ref().map(|time| TimeStep { rate: 1.0 / time.end, base: Arc::default() });
+        Ok(domain)
     }
 }
 

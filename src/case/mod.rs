@@ -11,6 +11,7 @@ mod coarseness;
 mod compare;
 mod error_bars;
 mod fallback;
+mod fields;
 mod file;
 #[cfg(test)]
 mod file_tests;
@@ -33,6 +34,7 @@ mod solve;
 mod solved;
 mod start;
 mod strategy;
+mod time;
 mod trace;
 mod units;
 
@@ -48,4 +50,5 @@ pub use load::Case;
 pub use objective::Objective;
 pub use report::{CoarseWork, Computed, Estimate, HistoryRow, Named, Progress, Refinement, Report, Residual, Results};
 pub use solved::Solved;
+pub use time::{Frame, Series, TimeReport, TimeRow};
 pub use units::ResidualUnits;

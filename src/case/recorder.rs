@@ -9,6 +9,13 @@ use crate::{Event, Linearization, Observer, ResidualNorms, Step};
 
 pub(super) type Listener<'a> = &'a mut dyn FnMut(Progress<'_>) -> ControlFlow<()>;
 
+/// The steps and the iterations on the current mesh, or in the current step in time.
+#[derive(Default)]
+pub(super) struct Records {
+    pub history: Vec<HistoryRow>,
+    pub trace: Trace,
+}
+
 pub(super) struct Recorder<'a> {
     listener: Listener<'a>,
     /// It sees the events on the requested mesh.
@@ -16,10 +23,9 @@ pub(super) struct Recorder<'a> {
     on_requested_mesh: bool,
     started: Instant,
     blocks: Vec<String>,
-    /// The steps on the current mesh.
-    pub history: Vec<HistoryRow>,
-    /// The iterations on the current mesh.
-    pub trace: Trace,
+    pub records: Records,
+    /// Whether the solves are steps in time, whose own steps the listener is not told of.
+    is_in_time: bool,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
     /// Once the listener has asked to stop, every later solve stops at its start.
@@ -34,8 +40,8 @@ impl<'a> Recorder<'a> {
             on_requested_mesh: false,
             started: Instant::now(),
             blocks: Vec::new(),
-            history: Vec::new(),
-            trace: Trace::default(),
+            records: Records::default(),
+            is_in_time: false,
             notes: Vec::new(),
             warnings: Vec::new(),
             interrupted: false,
@@ -52,13 +58,16 @@ impl<'a> Recorder<'a> {
 
     pub fn begin_mesh(&mut self, layout: &crate::Layout, requested: bool) {
         self.blocks = layout.names().map(str::to_owned).collect();
-        self.history.clear();
-        self.trace.samples.clear();
+        self.records = Records::default();
         self.on_requested_mesh = requested;
         if let Some(follower) = self.follower.as_mut().filter(|_| requested) {
             self.interrupted |= follower.observe(Event::Mesh { layout, requested }).is_break();
         }
         self.tell(Progress::Mesh { unknowns: layout.unknowns(), requested });
+    }
+
+    pub fn begin_time_step(&mut self) {
+        (self.records, self.is_in_time) = (Records::default(), true);
     }
 
     pub fn note(&mut self, note: &str) {
@@ -87,7 +96,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn tell(&mut self, progress: Progress<'_>) {
+    pub fn tell(&mut self, progress: Progress<'_>) {
         self.interrupted |= (self.listener)(progress).is_break();
     }
 
@@ -99,7 +108,7 @@ impl<'a> Recorder<'a> {
         };
         let taken = step.linearization.is_some();
         let row = HistoryRow {
-            step: self.history.last().map_or(0, |row| row.step) + usize::from(taken),
+            step: self.records.history.last().map_or(0, |row| row.step) + usize::from(taken),
             method: method.to_owned(),
             inner_iterations: step.inner_iterations,
             forcing: taken.then_some(step.forcing),
@@ -107,14 +116,16 @@ impl<'a> Recorder<'a> {
             residual: self.residual(&step.residual),
             seconds: self.seconds(),
         };
-        self.tell(Progress::Step(&row));
-        self.history.push(row);
+        if !self.is_in_time {
+            self.tell(Progress::Step(&row));
+        }
+        self.records.history.push(row);
     }
 }
 
 impl Observer for Recorder<'_> {
     fn observe(&mut self, event: Event<'_>) -> ControlFlow<()> {
-        self.trace.record(event);
+        self.records.trace.record(event);
         if let Some(follower) = self.follower.as_mut().filter(|_| self.on_requested_mesh) {
             self.interrupted |= follower.observe(event).is_break();
         }

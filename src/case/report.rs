@@ -3,6 +3,7 @@
 use serde::{Serialize, Serializer};
 
 use super::trace::Trace;
+use super::{Frame, TimeReport, TimeRow};
 use crate::models::Quantities;
 
 /// Numbers by name, in a fixed order; a JSON object.
@@ -48,6 +49,18 @@ pub struct Computed {
     /// Its derivatives by the numbers in `output.gradient`, on this mesh.
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub gradient: Named,
+    /// In a run in time, its largest value at the start or after any step.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+    /// The time of that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_at: Option<f64>,
+    /// Likewise its least value.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    /// The time of that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_at: Option<f64>,
 }
 
 /// The value with its error and no more digits than that supports, as in `5.5796 ± 0.0002` or `(2.146 ± 0.003)e-5`.
@@ -122,6 +135,9 @@ pub struct Report {
     pub inner_iterations: usize,
     /// Wall time from reading the mesh to the last iteration.
     pub seconds: f64,
+    /// How a run in time went. The residual and the history are then those of its last step.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<TimeReport>,
     /// The residual, recomputed from the returned solution.
     pub residual: Residual,
     /// The residual's physical units, where the equation is known.
@@ -251,6 +267,10 @@ pub enum Progress<'a> {
     },
     /// An outer step has ended on the current mesh.
     Step(&'a HistoryRow),
+    /// A step in time has ended. Such a run tells of no outer steps.
+    Time(&'a TimeRow),
+    /// The fields of a run in time are due to be saved.
+    Frame(&'a Frame<'a>),
     /// An iteration for the error bars or the gradients has ended.
     Afterwork,
     /// The solver chose something by itself.

@@ -27,7 +27,7 @@ enum Way {
     Value(Formula, Vec<Spot>, Option<Vec<f64>>),
 }
 
-type Locate<'a> = &'a mut dyn FnMut(&Placed<Vec<f64>>) -> Result<Location>;
+pub(super) type Locate<'a> = &'a mut dyn FnMut(&Placed<Vec<f64>>) -> Result<Location>;
 
 impl Request {
     pub fn new(spec: &ResultSpec, case: &CaseFile, equations: &Discretisation, locate: Locate<'_>) -> Result<Self> {

@@ -11,7 +11,7 @@ use super::level::Level;
 use super::recorder::{Listener, Recorder};
 use super::solved::Solved;
 use super::start::Start;
-use super::{Case, Progress, adaptation, meshes, strategy};
+use super::{Case, Progress, adaptation, meshes, strategy, time};
 use crate::io::case_file::ResultSpec;
 use crate::io::saved::{self, Saved};
 use crate::{Error, Outcome, Problem, Result};
@@ -35,6 +35,8 @@ impl Case {
     /// If the meshes differ, the solution is interpolated. No coarser mesh is solved, and continuation is used only if
     /// the direct attempt fails. If that fails too, the solve may start again from rest.
     /// Relative rules still compare with the state at rest, so a good start saves steps.
+    ///
+    /// A case with `[time]` goes on from where an earlier run in time has ended. A steady solution is its state at time zero.
     pub fn solve_from(
         &self,
         start: &Solved,
@@ -63,6 +65,11 @@ impl Case {
     pub fn problem(&self) -> Result<Box<dyn Problem>> {
         let case = Rc::new(self.file()?);
         strategy::check(&case)?;
+        if case.time.is_some() {
+            return Err(case
+                .place
+                .error("a case with [time] is many systems of equations, and not one; solve it instead"));
+        }
         Ok(Box::new(Level::new(case.clone(), meshes::build(&case, strategy::starts_coarse(&case))?.levels)?))
     }
 
@@ -73,6 +80,9 @@ impl Case {
     /// Solves on the case's mesh, and on finer ones until the tolerances are met.
     fn run_from(mut case: CaseFile, start: Option<&Start<'_>>, mut recorder: Recorder<'_>) -> Result<Solved> {
         strategy::check(&case)?;
+        if let Some(spec) = &case.time {
+            return time::run((&case, spec), start, &mut recorder);
+        }
         let mut solved = Self::on_one_mesh(&case, start, &mut recorder)?;
         let (outcome, obstacle) = loop {
             let (Some(need), report) = (solved.need.take(), &solved.report) else {

@@ -11,14 +11,12 @@ use super::file::CaseFile;
 use super::lines::Line;
 use super::outputs::Outputs;
 use super::start::{self, Start};
-use super::{Report, picture, trace};
-use crate::fem::Field;
+use super::{Report, fields, picture, trace};
+use crate::Result;
 use crate::form::Form;
 use crate::io::saved;
-use crate::io::vtu::{self, Array};
-use crate::mesh::Order;
+use crate::io::vtu::Array;
 use crate::models::{Discretisation, FieldError, Model};
-use crate::{Error, Result};
 
 /// The last iterate of a case, with its report.
 pub struct Solved {
@@ -85,20 +83,12 @@ impl Solved {
 
     /// The values of a field, with a row for each of its [nodes](Solved::nodes) and a column for each component.
     pub fn values(&self, name: &str) -> Result<ArrayView2<'_, f64>> {
-        let field = self.find(name)?;
-        ArrayView2::from_shape((self.form().mesh.nodes(field.order), field.components), &self.x[field.range.clone()])
-            .map_err(|cause| Error::input(format!("the field `{name}` has no values at nodes: {cause}")))
+        fields::values(self.form(), &self.x, name)
     }
 
     /// The coordinates of a field's nodes. In 2D they are those of the mesh's plane, and the third is zero.
     pub fn nodes(&self, name: &str) -> Result<&[[f64; 3]]> {
-        Ok(&self.form().mesh.points[..self.form().mesh.nodes(self.find(name)?.order)])
-    }
-
-    fn find(&self, name: &str) -> Result<&Field> {
-        self.form().fields.iter().find(|field| field.name == name).ok_or_else(|| {
-            Error::input(format!("there is no field `{name}`; the fields are {}", listed(&self.form().fields)))
-        })
+        Ok(&self.form().mesh.points[..self.form().mesh.nodes(fields::find(self.form(), name)?.order)])
     }
 
     /// Records a later attempt whose result was not kept. Its time counts.
@@ -156,49 +146,10 @@ impl Solved {
 
     /// Writes the mesh and the fields in VTK's XML format, for ParaView or meshio.
     pub fn write_vtu(&self, out: &mut dyn Write) -> std::io::Result<()> {
-        let mesh = &*self.form().mesh;
-        let quadratic = mesh.is_curved() || self.form().fields.iter().any(|field| field.order == Order::Quadratic);
-        let order = if quadratic { Order::Quadratic } else { Order::Linear };
-        let stored = self
-            .form()
-            .fields
-            .iter()
-            .map(|field| (field.name.as_str(), field.components, &self.x[field.range.clone()]));
-        let all = stored.chain(self.derived.iter().map(|(name, values)| (*name, 1, &values[..])));
-        let shown = self
-            .form()
-            .statement
-            .shown
-            .iter()
-            .map(|own| (own.name, own.components.len(), self.form().at_nodes(own, &self.x)));
-        let shown: Vec<_> = shown.collect();
-        let all: Vec<_> = all
-            .chain(shown.iter().map(|(name, components, values)| (*name, *components, &values[..])))
-            .map(|(name, components, values)| match (mesh.extend_to(order, values, components), mesh.plane) {
-                (values, Some(plane)) if components == 2 => {
-                    (name, 3, values.chunks_exact(2).flat_map(|own| plane.vector(&[own[0], own[1], 0.0])).collect())
-                }
-                (values, _) => (name, components, values),
-            })
-            .collect();
-        let fields: Vec<_> =
-            all.iter().map(|(name, components, values)| Array { name, components: *components, values }).collect();
-        let points = &mesh.in_space(&mesh.points[..mesh.nodes(order)]);
-        let indicators = self.indicators();
-        let of_cells = [Array { name: "error_indicator", components: 1, values: &indicators }];
-        vtu::write(
-            out,
-            mesh.dim,
-            points,
-            order.local_nodes(mesh.dim),
-            &mesh.oriented_cells(order),
-            [&fields, &of_cells],
-        )
+        let (scalar, indicators) = (|name, values| Array { name, components: 1, values }, self.indicators());
+        let derived: Vec<_> = self.derived.iter().map(|(name, values)| scalar(name, values)).collect();
+        fields::write_vtu(self.form(), &self.x, [&derived, &[scalar("error_indicator", &indicators)]], out)
     }
-}
-
-fn listed(fields: &[Field]) -> String {
-    fields.iter().map(|field| field.name.as_str()).collect::<Vec<_>>().join(", ")
 }
 
 impl std::fmt::Debug for Solved {

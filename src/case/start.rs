@@ -52,9 +52,9 @@ impl Start<'_> {
         })
     }
 
-    /// Overwrites `x` with this start for `model`, with that model's boundary values.
-    pub fn write(&self, model: &dyn Model, x: &mut [f64]) -> Result<()> {
-        let (mesh, wanted) = (model.mesh(), kinds(model.fields()));
+    /// Refuses other `fields` than its own, and a `mesh` of another dimension.
+    pub fn check(&self, mesh: &Mesh, fields: &[Field]) -> Result<()> {
+        let wanted = kinds(fields);
         if mesh.dim != self.mesh.dim || wanted != self.fields {
             let listed = |fields: &[FieldKind]| {
                 fields.iter().map(|field| excerpt(&field.0).to_string()).collect::<Vec<_>>().join(", ")
@@ -67,12 +67,30 @@ impl Start<'_> {
                 mesh.dim
             )));
         }
-        if x.len() == self.x.len() && mesh.points == self.mesh.points {
-            x.copy_from_slice(self.x);
-            model.equations().to_unknowns(x);
-            return Ok(());
+        Ok(())
+    }
+
+    /// Whether its values serve on a `mesh` as they are.
+    pub fn is_on(&self, mesh: &Mesh) -> bool {
+        mesh.vertices == self.mesh.vertices && mesh.points == self.mesh.points
+    }
+
+    /// The `values` of its fields, or of another state of them, as those of the same `fields` on a `mesh`.
+    pub fn moved(&self, values: &[f64], mesh: &Mesh, fields: &[Field]) -> Vec<f64> {
+        if self.is_on(mesh) {
+            return values.to_vec();
         }
-        interpolate(self.mesh, &Field::moved(model.fields(), self.mesh), self.x, model, x)
+        let mut moved = vec![0.0; fields.last().map_or(0, |last| last.range.end)];
+        transfer(self.mesh, &Field::moved(fields, self.mesh), values, mesh, &mut moved);
+        moved
+    }
+
+    /// Overwrites `x` with this start for `model`, with that model's boundary values.
+    pub fn write(&self, model: &dyn Model, x: &mut [f64]) -> Result<()> {
+        self.check(model.mesh(), model.fields())?;
+        x.copy_from_slice(&self.moved(self.x, model.mesh(), model.fields()));
+        model.equations().to_unknowns(x);
+        if self.is_on(model.mesh()) { Ok(()) } else { model.improve_start(x) }
     }
 }
 

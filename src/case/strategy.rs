@@ -10,12 +10,25 @@ use crate::{
 };
 
 pub(super) const ANDERSON_DEPTH: usize = 5;
+/// Dembo's c where no nonlinearity calls for a new matrix soon.
+const NEARLY_LINEAR: f64 = 0.001;
+/// Extrapolation magnifies what the steps before have left, so a step in time leaves less than a steady solve.
+const FRACTION_IN_TIME: f64 = 0.1;
+/// The outer iterations of a step in time: if a shorter one can be tried instead, and if not.
+const ITERATIONS_IN_TIME: [usize; 2] = [20, 50];
 
 /// Refuses settings that cannot work together.
 pub(super) fn check(case: &CaseFile) -> Result<()> {
     use PreconditionerKind::{Auto, Coupled, Factored, Mass, Norm, Pcd, Rhss};
     let (linear, habits, refuse) =
         (&case.settings.linear, &case.description.habits, |fault| Err(case.place.error(fault)));
+    let has_tolerance = case.mesh.tolerance.is_some() || case.output.results.iter().any(|own| own.tolerance.is_some());
+    if case.time.is_some() && has_tolerance {
+        return refuse("with [time] the mesh is not refined to a `tolerance`; remove that, and set mesh.refine".into());
+    }
+    if case.time.is_some() && !case.output.gradient.is_empty() {
+        return refuse("output.gradient is for steady cases, and this one has [time]".into());
+    }
     let preconditioner = linear.preconditioner.unwrap_or(Auto);
     if ![Auto, Norm, PreconditionerKind::None].iter().chain(habits.preconditioners).any(|&own| own == preconditioner) {
         let whose = match preconditioner {
@@ -51,6 +64,10 @@ pub(super) fn remarks(case: &CaseFile) -> impl Iterator<Item = &'static str> {
     let idle = [
         (balanced && given.tolerance.is_some(), "stop.tolerance is ignored, as the balanced rule has none"),
         (!balanced && given.fraction.is_some(), "stop.fraction is ignored, as only the balanced rule has one"),
+        (
+            case.time.as_ref().is_some_and(|time| time.step.and(time.tolerance).is_some()),
+            "time.tolerance does not change the steps, as time.step fixes them",
+        ),
     ];
     idle.into_iter().filter(|remark| remark.0).map(|remark| remark.1)
 }
@@ -63,6 +80,12 @@ fn rule(case: &CaseFile) -> StopRule {
 
 pub(super) fn is_balanced(case: &CaseFile) -> bool {
     rule(case) == StopRule::Balanced
+}
+
+/// The algebraic error that the balanced rule leaves, over that of the mesh or of a step in time.
+pub(super) fn fraction(case: &CaseFile) -> f64 {
+    let usual = if case.time.is_some() { FRACTION_IN_TIME } else { Stop::BALANCED_FRACTION };
+    case.settings.stop.fraction.filter(|_| is_balanced(case)).unwrap_or(usual)
 }
 
 fn is_automatic(case: &CaseFile) -> bool {
@@ -150,6 +173,23 @@ pub(super) fn solver(case: &CaseFile, model: &dyn Model, warm: bool) -> Nonlinea
     })
 }
 
+/// The solver for steps in time, which begin so near their solutions that they are all but linear. Its rule is still to be set.
+pub(super) fn for_time_steps(case: &CaseFile, model: &dyn Model) -> NonlinearSolver {
+    let (mut case, is_fixed) = (case.clone(), case.time.as_ref().is_some_and(|time| time.step.is_some()));
+    let settings::Settings { nonlinear, forcing, .. } = &mut case.settings;
+    (nonlinear.coarse_start, nonlinear.continuation) = (Some(false), Some(false));
+    nonlinear.max_iterations.get_or_insert(ITERATIONS_IN_TIME[usize::from(is_fixed)]);
+    if forcing.rule.is_none() {
+        forcing.c.get_or_insert(NEARLY_LINEAR);
+    }
+    solver(&case, model, true)
+}
+
+/// The rule that a step in time needs, and any that the case asks for as well.
+pub(super) fn beside_own_rule(case: &CaseFile, needed: Stop) -> Stop {
+    if is_balanced(case) { with_blocks(&case.settings.stop, needed) } else { needed & stop(case) }
+}
+
 fn stop(case: &CaseFile) -> Stop {
     stop_with(&case.settings.stop, rule(case))
 }
@@ -162,12 +202,17 @@ pub(super) fn stop_with(given: &settings::StopSettings, rule: StopRule) -> Stop 
         StopRule::DualReduction => Stop::dual_reduction(tolerance),
         StopRule::Dual => Stop::dual(tolerance),
     };
+    with_blocks(given, rule)
+}
+
+fn with_blocks(given: &settings::StopSettings, rule: Stop) -> Stop {
     given.blocks.iter().fold(rule, |rule, (name, bound)| rule & Stop::block(name, *bound))
 }
 
 fn forcing(case: &CaseFile) -> Forcing {
     // Each restart of MINRES loses what it has learnt, and in a linear problem no nonlinearity calls for one.
-    let [c, q] = case.description.habits.forcing.unwrap_or(if is_linear(case) { [0.001, 0.5] } else { [0.1, 0.5] });
+    let [c, q] =
+        case.description.habits.forcing.unwrap_or(if is_linear(case) { [NEARLY_LINEAR, 0.5] } else { [0.1, 0.5] });
     let given = &case.settings.forcing;
     let (c, q) = (given.c.unwrap_or(c), given.q.unwrap_or(q));
     let forcing = match given.rule.unwrap_or(ForcingRule::Dembo) {

@@ -121,6 +121,18 @@ impl Field {
         }
     }
 
+    /// Overwrites its part of `x` with the values of these components at its nodes.
+    pub fn interpolate(&self, mesh: &Mesh, components: &[Function], x: &mut [f64]) -> Result<()> {
+        let points = &mesh.points[..mesh.nodes(self.order)];
+        let mut values = vec![0.0; points.len()];
+        for (c, function) in components.iter().enumerate() {
+            function(points, &mut values)?;
+            let own = x[self.range.clone()][c..].iter_mut().step_by(self.components);
+            own.zip(&values).for_each(|(own, value)| *own = *value);
+        }
+        Ok(())
+    }
+
     /// The name of its error: its own, and that of the norm.
     pub fn error_name(&self) -> String {
         format!("{}_{}", self.name, if self.by_gradient { "h1" } else { "l2" })

@@ -36,7 +36,7 @@ use crate::Linearization;
 use crate::algebra::parallel::{Shared, lock};
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::algebra::vector;
-use crate::fem::Field;
+use crate::fem::{Field, Scalar};
 use crate::mesh::{self, Mesh, Order};
 use crate::symbolic::Value;
 use statement::Integrand;
@@ -51,6 +51,7 @@ pub(crate) struct Form {
     /// The values of [`Input::Parameter`] and [`Input::Steepness`].
     pub parameter: f64,
     pub steepness: f64,
+    pub step: Option<TimeStep>,
     pub statement: Arc<Statement>,
     /// With it, the fields have the next degree.
     pub surplus: Option<Surplus>,
@@ -59,6 +60,16 @@ pub(crate) struct Form {
     /// That of the cells, and then that of each boundary flux.
     integrands: Vec<Integrand>,
     sides: Vec<Side>,
+    /// For each batch of cells, whether sweeps visit it, unless they visit all.
+    support: Option<Arc<[bool]>>,
+}
+
+/// An implicit step in time, in which the derivative of the fields x is `rate` (x − `base`).
+#[derive(Clone)]
+pub(crate) struct TimeStep {
+    pub rate: f64,
+    /// Empty if it is zero.
+    pub base: Arc<Vec<f64>>,
 }
 
 /// Where a term is NaN or infinite.
@@ -86,6 +97,8 @@ impl Form {
             has_order,
             parameter: statement.parameter,
             steepness: 0.0,
+            step: None,
+            support: None,
             surplus: None,
             statement: statement.into(),
             integrands,
@@ -100,9 +113,40 @@ impl Form {
         fields
     }
 
-    /// Other terms for the same fields, with the same parameter.
+    /// Other terms for the same fields, with the same parameter and step.
     pub fn restated(&self, statement: Statement) -> Self {
-        Self { parameter: self.parameter, steepness: self.steepness, ..Self::new(self.mesh.clone(), statement) }
+        let Self { parameter, steepness, .. } = *self;
+        Self { parameter, steepness, step: self.step.clone(), ..Self::new(self.mesh.clone(), statement) }
+    }
+
+    /// The same form on only the cells that reach the rows with a `weight`. What it gives in other rows has no meaning.
+    pub fn near(self, weights: &[f64]) -> Self {
+        let mut support = vec![false; self.mesh.batch_count()];
+        for field in &self.fields {
+            let of = |node: usize| &weights[field.range.start + self.mesh.owner(node) * field.components..];
+            let counts = |&node: &usize| of(node)[..field.components].iter().any(|&own| own != 0.0);
+            for node in (0..self.mesh.nodes(field.order)).filter(counts) {
+                self.mesh.cells_around(node).for_each(|cell| support[cell / LANES] = true);
+            }
+        }
+        Self { support: Some(support.into()), ..self }
+    }
+
+    /// The [rate](TimeStep) of its step, which is zero in a steady form.
+    pub fn rate(&self) -> f64 {
+        self.step.as_ref().map_or(0.0, |step| step.rate)
+    }
+
+    /// One component of its step's base.
+    pub fn base(&self, component: usize) -> Scalar<'_> {
+        let ((field, own), step) = (self.components[component], self.step.as_ref().filter(|own| !own.base.is_empty()));
+        step.map_or(Scalar::uniform(&0.0), |step| self.fields[field].component(&step.base, own))
+    }
+
+    /// Whether a field has a derivative in time.
+    pub fn evolves(&self, field: usize) -> bool {
+        let first = self.first_component(field);
+        (first..first + self.fields[field].components).any(|component| self.statement.uses(Input::Base(component)))
     }
 
     /// The same form without the terms in the cells, if it has any others.

@@ -80,6 +80,12 @@ impl<'a> Point<'a> {
         self.statement.borrow_mut().shown.push(Shown { name, components, facets });
     }
 
+    /// A component's derivative in time, as the form's [step](super::TimeStep) has it.
+    pub(crate) fn time_derivative(&self, component: &str) -> Symbol<'a> {
+        let base = self.input(Input::Base(self.term(component, 0).component));
+        self.input(Input::Rate) * (self.value(component) - base)
+    }
+
     /// The outward unit normal, on the boundary.
     pub(crate) fn normal(&self) -> [Symbol<'a>; 3] {
         [0, 1, 2].map(|axis| self.input(Input::Normal(axis)))

@@ -72,6 +72,11 @@ impl Form {
             Input::Parameter => self.parameter,
             Input::Exactness => 1.0,
             Input::Steepness => self.steepness,
+            Input::Rate => self.rate(),
+            Input::Base(component) => {
+                let base = self.base(component);
+                mesh.interpolate(base.order, spot.cell, &at.coordinates, |node| base.at_node(node))
+            }
             Input::Metric(entry) => sweep::metric(&mesh.batch(spot.cell / LANES), entry).0[lane],
             Input::Regional(index) => self.statement.regional[mesh.regions.of(spot.cell) as usize][index],
             Input::Unknown(term) => {

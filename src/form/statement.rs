@@ -38,11 +38,15 @@ pub(crate) enum Input {
     /// The entry 3 i + j of Σ ∇λ ∇λᵀ over the cell's barycentric coordinates, which goes as one over its squared size.
     Metric(usize),
     Unknown(Term),
+    /// The rate of the [step in time](super::TimeStep), and the value of its base for one component.
+    Rate,
+    Base(usize),
     /// A number that differs by region.
     Regional(usize),
 }
 
-const FIRST_UNKNOWN: usize = 18;
+const FIRST_BASE: usize = 19;
+const FIRST_UNKNOWN: usize = FIRST_BASE + MAX_COMPONENTS;
 const FIRST_REGIONAL: usize = FIRST_UNKNOWN + 4 * MAX_COMPONENTS;
 
 impl Input {
@@ -55,6 +59,8 @@ impl Input {
             Self::Exactness => 7,
             Self::Steepness => 8,
             Self::Metric(entry) => 9 + entry,
+            Self::Rate => 18,
+            Self::Base(component) => FIRST_BASE + component,
             Self::Unknown(Term { component, slot }) => FIRST_UNKNOWN + 4 * component + slot,
             Self::Regional(index) => FIRST_REGIONAL + index,
         }
@@ -68,7 +74,9 @@ impl Input {
             6 => Self::Parameter,
             7 => Self::Exactness,
             8 => Self::Steepness,
-            9..FIRST_UNKNOWN => Self::Metric(index - 9),
+            9..18 => Self::Metric(index - 9),
+            18 => Self::Rate,
+            FIRST_BASE..FIRST_UNKNOWN => Self::Base(index - FIRST_BASE),
             FIRST_UNKNOWN..FIRST_REGIONAL => {
                 Self::Unknown(Term { component: (index - FIRST_UNKNOWN) / 4, slot: (index - FIRST_UNKNOWN) % 4 })
             }

@@ -132,7 +132,8 @@ impl Form {
                 Box::new(Work { geometry: Geometry::new(), locals, registers, room, weighted })
             });
             work.room.get_mut().resize(self.components.len() + 1, Samples::default());
-            for (index, side) in batches.filter(|_| !is_idle(&self.integrands[0])).map(|own| (own, None)).chain(sides) {
+            let sites = batches.filter(|_| !is_idle(&self.integrands[0])).map(|own| (own, None)).chain(sides);
+            for (index, side) in sites.filter(|site| self.support.as_ref().is_none_or(|own| own[site.0])) {
                 let (batch, flux) = (mesh.batch(index), side.map(|side| side.flux));
                 let opposite = side.map(|side| side.opposite);
                 let rule =
@@ -234,6 +235,11 @@ impl Form {
                         (Input::Unknown(term), out) if term.slot <= batch.dim => {
                             out.iter_mut().zip(&room[term.component][term.slot]).for_each(|(out, own)| *out = own.0)
                         }
+                        (Input::Base(component), out) => {
+                            let (base, spare) = (self.base(component), &mut room[self.components.len()]);
+                            geometry.sample(base.order, 0..1, &[(Basis::Own, base.gather(batch))], spare);
+                            out.iter_mut().zip(&spare[0]).for_each(|(out, own)| *out = own.0)
+                        }
                         (other, out) => self.load(other, stage, batch, (&rule.nodes, &geometry.normals), out),
                     },
                 );
@@ -285,7 +291,8 @@ impl Form {
                 let region = |lane: usize| mesh.regions.of(batch.first + lane.min(batch.len - 1)) as usize;
                 out.fill(std::array::from_fn(|lane| self.statement.regional[region(lane)][index]));
             }
-            Input::Unknown(_) => out.fill([0.0; LANES]),
+            Input::Rate => out.fill([self.rate(); LANES]),
+            Input::Unknown(_) | Input::Base(_) => out.fill([0.0; LANES]),
         }
     }
 }

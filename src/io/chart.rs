@@ -11,10 +11,10 @@ const PLOT_HEIGHT: f64 = 360.0;
 const LINE_HEIGHT: f64 = 19.0;
 /// A generous width for one character.
 const CHARACTER: f64 = 7.2;
-const INK: &str = "#222222";
-const FAINT_INK: &str = "#666666";
+pub(super) const INK: &str = "#222222";
+pub(super) const FAINT_INK: &str = "#666666";
 /// Okabe and Ito's colours, which readers with a colour vision deficiency can tell apart.
-const COLOURS: [&str; 6] = ["#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73"];
+pub(super) const COLOURS: [&str; 6] = ["#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73"];
 
 #[derive(Debug, Default)]
 pub(crate) struct Chart {
@@ -91,13 +91,7 @@ impl Chart {
         let labels = self.place_labels(&frame);
         frame.top += LINE_HEIGHT * labels.iter().map(|label| label.row + 1).max().unwrap_or(0) as f64;
         let height = frame.bottom() + 58.0 + LINE_HEIGHT * self.caption.len() as f64;
-        writeln!(
-            out,
-            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{INK}">"#
-        )?;
-        writeln!(out, "<title>{}</title>", escape(&self.title))?;
-        writeln!(out, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
-        text(out, [LEFT, 28.0], r#"font-size="16" font-weight="bold""#, &self.title)?;
+        begin(out, [WIDTH, height], LEFT, &self.title)?;
         self.write_axes(out, &frame)?;
         let baseline = |label: &Label| frame.top - 8.0 - LINE_HEIGHT * label.row as f64;
         for (mark, label) in self.marks.iter().zip(&labels) {
@@ -216,6 +210,17 @@ impl Curve {
     }
 }
 
+/// Opens a page of this size, with a title that begins at `left`.
+pub(super) fn begin(out: &mut dyn Write, [width, height]: [f64; 2], left: f64, title: &str) -> Result<()> {
+    writeln!(
+        out,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{INK}">"#
+    )?;
+    writeln!(out, "<title>{}</title>", escape(title))?;
+    writeln!(out, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
+    text(out, [left, 28.0], r#"font-size="16" font-weight="bold""#, title)
+}
+
 fn has_logarithm(value: f64) -> bool {
     value > 0.0 && value.is_finite()
 }
@@ -226,7 +231,13 @@ fn tick_step(range: usize) -> usize {
     [power, 2 * power, 5 * power].into_iter().find(|step| range / step <= 10).unwrap_or(10 * power)
 }
 
-fn line(out: &mut dyn Write, [x1, y1]: [f64; 2], [x2, y2]: [f64; 2], colour: &str, width: f64) -> Result<()> {
+pub(super) fn line(
+    out: &mut dyn Write,
+    [x1, y1]: [f64; 2],
+    [x2, y2]: [f64; 2],
+    colour: &str,
+    width: f64,
+) -> Result<()> {
     writeln!(out, r#"<path d="M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}" stroke="{colour}" stroke-width="{width}"/>"#)
 }
 

@@ -6,6 +6,7 @@ pub(crate) mod expression;
 pub(crate) mod gmsh;
 mod markup;
 pub(crate) mod matrices;
+pub(crate) mod panels;
 pub(crate) mod picture;
 pub(crate) mod saved;
 pub(crate) mod suggest;

@@ -19,6 +19,9 @@ pub(crate) type FieldKind = (String, Order, usize);
 /// Named lists of numbers that a later solve may use.
 pub(crate) type Extras = Vec<(String, Vec<f64>)>;
 
+/// The extra that holds further values of all fields, one state after another. It follows the nodes as the fields do.
+pub(crate) const STATES: &str = "states";
+
 /// A mesh, and fields that follow one another in `x`.
 pub(crate) struct Saved {
     pub mesh: Mesh,
@@ -145,10 +148,16 @@ fn contents(bytes: &[u8], mut cursor: Cursor<'_>, version: usize) -> Result<Save
             stored[node as usize] = given as usize;
         }
     }
-    let mut x = Vec::new();
+    let (mut places, mut first) = (Vec::new(), 0);
     for &((_, order, components), values) in &fields {
-        let rows = stored[..mesh.nodes(order)].iter().flat_map(|node| &values[node * components..][..components]);
-        x.extend(rows.map(|&value| f64::from_le_bytes(value)));
+        places
+            .extend(stored[..mesh.nodes(order)].iter().flat_map(|node| (first + node * components..).take(components)));
+        first += values.len();
+    }
+    let renumbered = |state: &[f64]| Vec::from_iter(places.iter().map(|&place| state[place]));
+    let x = renumbered(&Vec::from_iter(fields.iter().flat_map(|field| field.1).map(|&own| f64::from_le_bytes(own))));
+    for (_, states) in extras.iter_mut().filter(|extra| extra.0 == STATES) {
+        *states = states.chunks_exact(first.max(1)).flat_map(renumbered).collect();
     }
     Ok(Saved { mesh, fields: fields.into_iter().map(|field| field.0).collect(), x, extras })
 }

@@ -37,7 +37,8 @@ impl Functional {
             own.values =
                 Arc::new(own.values.iter().zip(fields).map(|(own, field)| own * equations.unit(field.0)).collect());
         }
-        let form = self.form.with_surplus(surplus);
+        let mut form = self.form.with_surplus(surplus);
+        (form.step, form.steepness) = (equations.form.step.clone(), equations.form.steepness);
         match &self.way {
             Way::Sampled(value, spots, measured) => {
                 let found = form.sample(&form.statement.graph, &[*value], spots, &x);
@@ -177,7 +178,7 @@ impl Discretisation {
         let factor = sign * self.flux_unit(field);
         vector::scale(&mut tests, factor);
         Ok(Functional {
-            form: self.form.restated(statement),
+            form: self.form.restated(statement).near(&tests),
             way: Way::Weighted(tests, -factor * known),
             takes_values: false,
         })

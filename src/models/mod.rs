@@ -4,10 +4,12 @@ pub(crate) mod adjoint;
 pub(crate) mod derived;
 mod discretisation;
 pub(crate) mod enclosure;
+mod evolving;
 mod faults;
 mod flow;
 mod functionals;
 pub(crate) mod grams;
+mod inertial;
 pub(crate) mod linear;
 mod local;
 mod peclet;
@@ -20,6 +22,7 @@ mod state_control_rhss;
 use std::sync::Arc;
 
 pub(crate) use discretisation::{Discretisation, Pressure};
+pub(crate) use evolving::Evolving;
 pub(crate) use faults::crossed_bounds;
 pub(crate) use faults::{ConditionFault, EquationFault, FaultyPart};
 pub(crate) use flow::{ADVICE as FLOW_ADVICE, Flow, FlowData, PATIENCE as FLOW_PATIENCE};
@@ -71,6 +74,11 @@ pub(crate) trait Model: Problem + Send {
     /// keep that preconditioner, and so is not to be solved again.
     fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
         self.linearize(x, Request { reuse_preconditioner: true, ..Request::new(Linearization::Newton) })
+    }
+
+    /// The same model, if it can go from one step in time to the next.
+    fn into_evolving(self: Box<Self>) -> Option<Box<dyn Evolving>> {
+        None
     }
 
     /// What a user should know of how the case is treated.

@@ -75,9 +75,9 @@ pub(super) fn smoother<const K: usize>(matrix: BlockMatrix<K>) -> Box<dyn Smooth
 }
 
 /// The time τ in which a disturbance leaves the space between two nodes of elements of this `degree`, carried by the
-/// `wind` or by diffusion. On a stretched cell it heeds the length along the wind, and the least height.
+/// `wind` or by diffusion, or decays by a `reaction`. On a stretched cell it heeds the length along the wind, and the least height.
 #[inline(always)]
-pub(super) fn time_scale(dim: usize, at: &At, wind: &Vector, viscosity: Lanes, degree: f64) -> Lanes {
+pub(super) fn time_scale(dim: usize, at: &At, wind: &Vector, viscosity: Lanes, reaction: Lanes, degree: f64) -> Lanes {
     let (mut carried, mut spread) = (Lanes::ZERO, Lanes::ZERO);
     for gradient in &at.gradients[..=dim] {
         let rate = dot(wind, gradient);
@@ -89,6 +89,6 @@ pub(super) fn time_scale(dim: usize, at: &At, wind: &Vector, viscosity: Lanes, d
     let square = (carried * 2.0 + spread * spread) * (degree * degree);
     Lanes::from_fn(
         #[inline(always)]
-        |lane| 1.0 / square.0[lane].sqrt(),
+        |lane| 1.0 / (square.0[lane].sqrt() + reaction.0[lane].max(0.0)),
     )
 }

@@ -145,6 +145,11 @@ impl NonlinearSolver {
     }
 
     #[cfg(feature = "models")]
+    pub(crate) fn set_stop(&mut self, rule: Stop) {
+        (self.outer.options.stop, self.stepping) = (rule, false);
+    }
+
+    #[cfg(feature = "models")]
     pub(crate) fn venturing(self) -> Self {
         self.with(|options| options.ventures = true)
     }

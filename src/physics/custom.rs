@@ -15,8 +15,11 @@ use crate::mesh::Order;
 use crate::models::derived::{Derived, Hints, Path};
 use crate::models::{Choices, Discretisation, EquationFault, FaultyPart, Model};
 
-pub(super) const KIND: Kind =
-    Kind { sections: &["fields", "nonlinear.parameter", "mesh.axisymmetric"], scope, ..Kind::new("custom", read) };
+pub(super) const KIND: Kind = Kind {
+    sections: &["fields", "nonlinear.parameter", "mesh.axisymmetric", "time", "initial"],
+    scope,
+    ..Kind::new("custom", read)
+};
 
 /// The keys of a boundary entry that are not fields.
 const BOUNDARY_KEYS: [&str; 3] = ["on", "where", "flux"];
@@ -38,6 +41,8 @@ struct Stated {
     flux: Option<Placed<Vec<usize>>>,
     source: Option<Place>,
     start: Option<Data>,
+    /// The factor on each component's derivative in time, if the case gives it.
+    time_factor: Option<Data>,
 }
 
 /// Each field's entry, with its keys and the names of its components.
@@ -49,7 +54,8 @@ fn declared<'a>(root: &Table<'a>) -> Result<Vec<(&'a Entry, Table<'a>, Vec<Entry
             .error("there is no field; add for example [fields.u] with flux = [\"u_x\", \"u_y\"] and source = 1"));
     }
     let declared = |entry: &'a Entry| {
-        let table = entry.node.table()?.only("key", &["degree", "components", "flux", "source", "start"])?;
+        let table =
+            entry.node.table()?.only("key", &["degree", "components", "flux", "source", "start", "time_factor"])?;
         if BOUNDARY_KEYS.contains(&entry.name.as_str()) {
             return Err(entry.place.error("this is a key of [[boundary]] entries; choose another name for the field"));
         }
@@ -75,7 +81,7 @@ fn parameter<'a>(root: &Table<'a>) -> Result<Option<Table<'a>>> {
     root.table("nonlinear")?.read("parameter", |node| node.table()?.only("key", &["name", "from"]))
 }
 
-fn scope(_: &Kind, root: &Table<'_>) -> Result<Scope> {
+fn scope(_: &Kind, root: &Table<'_>, time: Option<f64>) -> Result<Scope> {
     let constants = root.table("constants")?.entries;
     let mut taken: Vec<String> = constants.iter().map(|own| own.name.clone()).collect();
     let components: Vec<Entry> = declared(root)?.into_iter().flat_map(|field| field.2).collect();
@@ -102,7 +108,7 @@ fn scope(_: &Kind, root: &Table<'_>) -> Result<Scope> {
     let (regional, constants): (Vec<&Entry>, _) = constants.iter().partition(is_regional);
     let mut symbols = form::symbols(components.iter().map(|own| own.name.as_str()));
     symbols.extend(regional.iter().map(|own| own.name.clone()));
-    Scope::new(Definitions { symbols, parameter, constants, ..Definitions::default() })
+    Scope::new(Definitions { symbols, parameter, constants, time, ..Definitions::default() })
 }
 
 fn read(&Source { root, scope, physics, .. }: &Source<'_>) -> Result<Arc<dyn Equation>> {
@@ -176,7 +182,14 @@ fn state_field(
         ))
     })?;
     let start = table.read("start", |node| Shape::Components(components.len()).read(node, scope))?;
-    Ok(Stated { place: entry.place.clone(), flux, source, start })
+    let time_factor = table.read("time_factor", |node| {
+        let shape = if node.list("").is_ok() { Shape::Components(components.len()) } else { Shape::Scalar };
+        per_component(node, if shape == Shape::Scalar { 1 } else { components.len() }, false)?
+            .iter()
+            .try_for_each(|own| term(own).map(drop))?;
+        shape.read_with(node, scope, true)
+    })?;
+    Ok(Stated { place: entry.place.clone(), flux, source, start, time_factor })
 }
 
 impl Equation for Custom {
@@ -205,6 +218,14 @@ impl Equation for Custom {
         let statement =
             Statement { regional: Regional::values(&self.regional, domain.mesh)?, ..self.statement.clone() };
         domain.discretise_from(statement, domain.constraints(domain.conditions()?)?, |at| {
+            for (stated, field) in self.fields.iter().zip(&domain.fields) {
+                for (c, name) in field.components.iter().enumerate() {
+                    let given =
+                        stated.time_factor.as_ref().map(|own| at.formula(own.value[c % own.value.len()].formula()));
+                    let factor = given.unwrap_or(at.number(f64::from(field.by_gradient)));
+                    at.source(name, -factor.times(domain.time_derivative(at, name)));
+                }
+            }
             (0..self.fields.len()).try_for_each(|field| domain.state_fluxes(at, field))
         })
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::{Description, Unselected, data, selection};
 use crate::algebra::parallel::lock;
 use crate::fem::{Condition, Conditions, Constraints, Function, constant};
-use crate::form::{FieldSpec, Form, Point, Statement, Symbol};
+use crate::form::{FieldSpec, Form, Point, Statement, Symbol, TimeStep};
 use crate::io::case_file::{BoundarySpec, Data, Place, Role, Said};
 use crate::mesh::{self, Mesh};
 use crate::models::{Discretisation, Model};
@@ -18,6 +18,8 @@ pub(crate) struct Domain<'a> {
     /// The case as a whole.
     pub place: &'a Place,
     pub fields: Vec<FieldSpec>,
+    /// With it, the equations have their time derivatives.
+    pub step: Option<TimeStep>,
     description: &'a Description,
     /// For each field and boundary facet, the last entry that selects it and speaks of the field.
     last: Vec<Vec<Option<usize>>>,
@@ -50,7 +52,7 @@ impl<'a> Domain<'a> {
                 mesh.show(&midpoints[first])
             )));
         }
-        Ok(Self { mesh, entries, place, fields, description, last, stated: Mutex::default() })
+        Ok(Self { mesh, entries, place, fields, step: None, description, last, stated: Mutex::default() })
     }
 
     /// The names of a field's components.
@@ -92,7 +94,14 @@ impl<'a> Domain<'a> {
         constraints: Constraints,
         state: impl FnOnce(&Point<'_>) -> Result<()>,
     ) -> Result<Discretisation> {
-        Ok(Discretisation { form: Form::new(self.mesh.clone(), statement.with(state)?), constraints, pressure: None })
+        let mut form = Form::new(self.mesh.clone(), statement.with(state)?);
+        form.step.clone_from(&self.step);
+        Ok(Discretisation { form, constraints, pressure: None })
+    }
+
+    /// A component's derivative in time, which is zero in a steady case.
+    pub fn time_derivative<'p>(&self, at: &Point<'p>, component: &str) -> Symbol<'p> {
+        if self.step.is_some() { at.time_derivative(component) } else { at.number(0.0) }
     }
 
     pub fn constraints(&self, conditions: Vec<Conditions>) -> Result<Constraints> {

@@ -54,23 +54,26 @@ pub(crate) trait Equation: std::fmt::Debug + Send + Sync {
 impl dyn Equation {
     /// The model on one mesh. A fault names its place in the case.
     pub fn build(&self, domain: &Domain<'_>, choices: Choices) -> Result<Box<dyn Model>> {
-        self.discretise(domain).and_then(|equations| self.model(equations, domain, choices)).map_err(
-            |error| match error {
-                Error::Input(message) if !message.starts_with("--set") => domain.place.error(message),
-                Error::NotFinite => {
-                    domain.place.error("the mesh or the data are too large or too small for floating point")
+        let model = self.discretise(domain).and_then(|equations| self.model(equations, domain, choices));
+        model.map_err(|error| self.placed(error, domain))
+    }
+
+    /// A fault of its equations or of their model, with its place in the case.
+    pub fn placed(&self, error: Error, domain: &Domain<'_>) -> Error {
+        match error {
+            Error::Input(message) if !message.starts_with("--set") => domain.place.error(message),
+            Error::NotFinite => {
+                domain.place.error("the mesh or the data are too large or too small for floating point")
+            }
+            Error::User(cause) => {
+                if let Some(fault) = cause.downcast_ref::<ConditionFault>() {
+                    return domain.entries[fault.entry].selector.place.error(&fault.message);
                 }
-                Error::User(cause) => {
-                    if let Some(fault) = cause.downcast_ref::<ConditionFault>() {
-                        return domain.entries[fault.entry].selector.place.error(&fault.message);
-                    }
-                    let Some(fault) = cause.downcast_ref::<EquationFault>() else { return Error::User(cause) };
-                    let of_data = fault.position.and_then(|position| domain.fault_of_data(&position));
-                    of_data
-                        .unwrap_or_else(|| self.place_of(fault, domain).unwrap_or(domain.place).error(&fault.message))
-                }
-                error => error,
-            },
-        )
+                let Some(fault) = cause.downcast_ref::<EquationFault>() else { return Error::User(cause) };
+                let of_data = fault.position.and_then(|position| domain.fault_of_data(&position));
+                of_data.unwrap_or_else(|| self.place_of(fault, domain).unwrap_or(domain.place).error(&fault.message))
+            }
+            error => error,
+        }
     }
 }

@@ -27,7 +27,8 @@ pub(crate) struct Kind {
     pub symbols: &'static [&'static str],
     /// The keys of its boundary entries.
     pub conditions: &'static [BoundaryKey],
-    pub scope: fn(&Self, &Table<'_>) -> Result<Scope>,
+    /// The names in its expressions, at a time if the case has one.
+    pub scope: fn(&Self, &Table<'_>, Option<f64>) -> Result<Scope>,
     pub read: fn(&Source<'_>) -> Result<Arc<dyn Equation>>,
 }
 
@@ -62,7 +63,7 @@ impl Kind {
         self.conditions.iter().filter(|own| own.excludes(given) && own.name != key).map(|own| &*own.name).collect()
     }
 
-    fn scope_of_keys(&self, root: &Table<'_>) -> Result<Scope> {
+    fn scope_of_keys(&self, root: &Table<'_>, time: Option<f64>) -> Result<Scope> {
         let problem = root.table("problem")?;
         let required = self.required.iter().map(|(key, example)| problem.require(key, example));
         let optional = problem.entries.iter().filter(|entry| self.optional.contains(&entry.name.as_str()));
@@ -71,6 +72,7 @@ impl Kind {
         Scope::new(Definitions {
             symbols,
             parameter: None,
+            time,
             automatic: self.automatic,
             keys: required.chain(optional.map(Ok)).collect::<Result<Vec<&Entry>>>()?,
             constants: root.table("constants")?.entries.iter().collect(),

@@ -45,6 +45,17 @@ pub(crate) enum Elimination {
     Pivoted,
 }
 
+impl Rung {
+    /// The iterations with this preconditioner that cost as much as making it.
+    pub fn setup_cost(self) -> usize {
+        match self {
+            Self::Blocks => 10,
+            Self::Coupled | Self::CoarseFactored => 15,
+            Self::Factored => 40,
+        }
+    }
+}
+
 /// The price of factoring a matrix.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cost {

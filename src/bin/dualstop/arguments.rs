@@ -32,7 +32,7 @@ pub enum Command {
     Solve {
         #[command(flatten)]
         case: CaseArguments,
-        /// Start from the solution that --out saved in this folder, also on another mesh
+        /// Start from the solution that --out saved in this folder, also on another mesh; a run in time goes on from there
         #[arg(long, value_name = "DIR")]
         resume: Option<PathBuf>,
     },
@@ -94,7 +94,7 @@ pub struct CaseChoice {
 pub struct CaseArguments {
     #[command(flatten)]
     pub choice: CaseChoice,
-    /// Write report.json, history.csv, convergence.svg and, for solve, the solution with its picture and lines into this folder
+    /// Write report.json, history.csv, convergence.svg and, for solve, the solution with its picture, lines and series into this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }

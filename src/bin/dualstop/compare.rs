@@ -51,13 +51,16 @@ fn table(runs: &[Run]) -> String {
     let heading = ["rule", "tolerance", "converged", "steps", "inner", "seconds"].map(str::to_owned).into_iter();
     let results =
         distinct(runs.iter().flat_map(|run| run.report.results.iter().filter_map(|own| own.1.error.and(Some(own.0)))));
-    let mut rows = vec![heading.chain(errors.iter().chain(&results).map(|name| format!("error {name}"))).collect()];
+    let peaks =
+        distinct(runs.iter().flat_map(|run| run.report.results.iter().filter_map(|own| own.1.max.and(Some(own.0)))));
+    let heading = heading.chain(errors.iter().chain(&results).map(|name| format!("error {name}")));
+    let mut rows = vec![heading.chain(peaks.iter().map(|name| format!("max {name}"))).collect()];
     for run @ Run { report, .. } in runs {
         let work = [
             run.rule.to_owned(),
             format!("{:e}", run.tolerance),
             if report.converged { "yes" } else { "no" }.to_owned(),
-            report.outer_iterations.to_string(),
+            report.time.as_ref().map_or(report.outer_iterations, |time| time.steps).to_string(),
             report.inner_iterations.to_string(),
             format!("{:.3}", report.seconds - report.error_bar_seconds.unwrap_or(0.0)),
         ];
@@ -65,7 +68,9 @@ fn table(runs: &[Run]) -> String {
         let bars = results
             .iter()
             .map(|name| report.results.get(name).and_then(|own| own.error).map_or("-".into(), format::norm));
-        rows.push(work.into_iter().chain(errors).chain(bars).collect());
+        let peaks =
+            peaks.iter().map(|name| report.results.get(name).and_then(|own| own.max).map_or("-".into(), format::rough));
+        rows.push(work.into_iter().chain(errors).chain(bars).chain(peaks).collect());
     }
     format::table(&rows)
 }
@@ -76,11 +81,16 @@ fn explanation(comparison: &Comparison) -> String {
     let mut lines = Vec::new();
     if let Some(report) = reports().next() {
         let coarser = if report.coarser_meshes.is_empty() { "" } else { "; seconds include the coarser meshes" };
-        lines.push(format!("Steps and iterations are for {}{coarser}.", format::count(report.unknowns, "unknown")));
+        let steps = if report.time.is_some() { "Steps in time" } else { "Steps" };
+        lines.push(format!("{steps} and iterations are for {}{coarser}.", format::count(report.unknowns, "unknown")));
     }
     if reports().any(|report| !report.errors.is_empty()) {
         lines.push(match comparison.reference {
             Reference::Exact => "Errors are against the exact solution.".into(),
+            Reference::ShorterSteps => {
+                "Errors are those at the end against a run with shorter steps, so they leave out the mesh's error."
+                    .into()
+            }
             _ => {
                 "Errors are against a tight solve on the same mesh, so they leave out the discretisation error.".into()
             }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use dualstop::case::{HistoryRow, Progress};
+use dualstop::case::{HistoryRow, Progress, TimeRow};
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
 use crate::console::Console;
@@ -12,6 +12,11 @@ use crate::format;
 /// A shorter run shows no spinner.
 const SPINNER_DELAY: Duration = Duration::from_millis(500);
 const SPINNER_TICK: Duration = Duration::from_millis(100);
+/// The positions of the bar for a run in time, and the rows of its table.
+const POSITIONS: f64 = 1e6;
+const ROWS: f64 = 20.0;
+/// The most results that a row has.
+const SHOWN: usize = 4;
 
 pub struct LiveTable<'a> {
     console: &'a Console,
@@ -24,6 +29,8 @@ pub struct LiveTable<'a> {
     /// The number of the step that is under way.
     step: usize,
     warned: HashSet<String>,
+    /// In a run in time, the last row's share of the run in rows, and the inner iterations since.
+    in_time: Option<(f64, usize)>,
 }
 
 impl<'a> LiveTable<'a> {
@@ -33,7 +40,8 @@ impl<'a> LiveTable<'a> {
             spinner.set_style(spinner_style());
             spinner.enable_steady_tick(SPINNER_TICK);
         }
-        Self { console, print, spinner, on_requested_mesh: true, needs_heading: true, step: 1, warned: HashSet::new() }
+        let (warned, in_time) = (HashSet::new(), None);
+        Self { console, print, spinner, on_requested_mesh: true, needs_heading: true, step: 1, warned, in_time }
     }
 
     pub fn show(&mut self, progress: Progress<'_>) {
@@ -41,11 +49,15 @@ impl<'a> LiveTable<'a> {
             Progress::Run(name) => self.spinner.set_prefix(format!("{name}: ")),
             Progress::Mesh { unknowns, requested, .. } => {
                 (self.on_requested_mesh, self.needs_heading, self.step) = (requested, true, 1);
+                if self.in_time.take().is_some() {
+                    self.spinner.set_style(spinner_style());
+                }
                 let size = format::count(unknowns, "unknown");
                 self.line(&format!("{} {size}", if requested { "Solving for" } else { "Coarser mesh first:" }));
                 self.status(|| size);
             }
-            Progress::Inner { iteration, dual, .. } => {
+            Progress::Time(row) => self.show_time(row),
+            Progress::Inner { iteration, dual, .. } if self.in_time.is_none() => {
                 self.status(|| format!("step {}, iteration {iteration}, dual norm {}", self.step, format::norm(dual)));
             }
             Progress::Step(row) => {
@@ -61,6 +73,26 @@ impl<'a> LiveTable<'a> {
             // Standard error shows it whatever is printed, and once for all the runs of a comparison.
             Progress::Warning(warning) if self.warned.insert(warning.to_owned()) => self.console.warn(warning),
             _ => {}
+        }
+    }
+
+    fn show_time(&mut self, row: &TimeRow) {
+        let (share, results) = (row.time / row.end, || row.results.iter().take(SHOWN));
+        self.spinner.set_position((POSITIONS * share) as u64);
+        if self.in_time.is_none() {
+            self.spinner.set_length(POSITIONS as u64);
+            self.spinner.set_style(bar_style());
+            self.spinner.reset_eta();
+            let names = ["step", "t", "length", "inner"].into_iter().chain(results().map(|own| own.0));
+            self.line(&format!("\n{}", time_cells(names.map(str::to_owned))));
+        }
+        self.status(|| format!("t = {} of {}, step {}", format::rough(row.time), row.end, row.step));
+        let ((last, inner), now) = (self.in_time.unwrap_or((-1.0, 0)), (ROWS * share + 1e-9).floor());
+        let inner = inner + row.inner_iterations;
+        self.in_time = Some(if now > last { (now, 0) } else { (last, inner) });
+        if now > last {
+            let cells = [row.step.to_string(), format::rough(row.time), format::norm(row.length), inner.to_string()];
+            self.line(&time_cells(cells.into_iter().chain(results().map(|own| format::rough(own.1)))));
         }
     }
 
@@ -93,6 +125,16 @@ fn spinner_style() -> ProgressStyle {
     };
     let style = ProgressStyle::with_template("{clock}  {wide_msg}");
     style.unwrap_or_else(|_| ProgressStyle::default_spinner()).with_key("clock", clock)
+}
+
+fn bar_style() -> ProgressStyle {
+    let style = ProgressStyle::with_template("[{bar:30}] {percent:>3}%  {eta} left  {wide_msg}");
+    style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ")
+}
+
+fn time_cells(cells: impl Iterator<Item = String>) -> String {
+    let widths = [6, 10, 9, 6].into_iter().chain(std::iter::repeat(14));
+    cells.zip(widths).map(|(cell, width)| format!("{cell:>width$}")).collect::<Vec<_>>().join(" ")
 }
 
 fn heading(row: &HistoryRow) -> String {

@@ -8,6 +8,7 @@ mod console;
 mod exhaustion;
 mod files;
 mod format;
+mod frames;
 mod interrupt;
 mod linear;
 mod live;

@@ -1,6 +1,7 @@
 //! The command `solve`.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use dualstop::Result;
@@ -8,6 +9,7 @@ use dualstop::case::{Progress, Solved};
 
 use crate::arguments::{CaseArguments, Shared};
 use crate::console::Console;
+use crate::frames::{self, Frames};
 use crate::interrupt;
 use crate::live::LiveTable;
 use crate::output::{Contents, Output};
@@ -21,14 +23,18 @@ pub fn run(arguments: &CaseArguments, resume: Option<&Path>, shared: &Shared, co
     let out = arguments.out.as_deref().map(Output::create).transpose()?;
     let readable = !shared.json && !shared.quiet;
 
-    let mut table = LiveTable::new(console, readable);
+    let saved = resume.map(|own| if own.is_file() { own.to_owned() } else { own.join(SAVED) });
+    let mut frames = out.as_ref().map(|out| Frames::new(out, saved.as_deref().and_then(Path::parent)));
+    let (mut table, mut unwritten) = (LiveTable::new(console, readable), Ok(()));
     let mut progress = |progress: Progress<'_>| {
         table.show(progress);
-        interrupt::verdict()
+        if let (Progress::Frame(frame), Some(frames), Ok(())) = (progress, &mut frames, &unwritten) {
+            unwritten = frames.add(frame);
+        }
+        if unwritten.is_ok() { interrupt::verdict() } else { ControlFlow::Break(()) }
     };
-    let solved = match resume {
-        Some(file) if file.is_file() => case.resume(file, &mut progress),
-        Some(folder) => case.resume(folder.join(SAVED), &mut progress),
+    let solved = match &saved {
+        Some(file) => case.resume(file, &mut progress),
         None => case.solve_with(&mut progress),
     }?;
     drop(table);
@@ -39,7 +45,12 @@ pub fn run(arguments: &CaseArguments, resume: Option<&Path>, shared: &Shared, co
     } else if !report.converged {
         console.complain(&format!("not converged: {}", report.reason));
     }
-    let written = out.map(|out| write(&solved, &out)).transpose()?;
+    if let Some((time, frames)) = report.time.as_ref().zip(frames.as_mut()) {
+        unwritten = unwritten.and(frames.take_over(&time.frames));
+    }
+    // After a frame that could not be written, the rest is still tried.
+    let written = out.as_ref().zip(frames.as_ref()).map(|(out, frames)| write(&solved, out, frames)).transpose();
+    let written = unwritten.and(written)?;
     if shared.json {
         console.print_json(report);
     } else if readable && let Some(written) = written {
@@ -49,7 +60,7 @@ pub fn run(arguments: &CaseArguments, resume: Option<&Path>, shared: &Shared, co
 }
 
 /// Writes the files of `--out`, and says so.
-fn write(solved: &Solved, out: &Output) -> Result<String> {
+fn write(solved: &Solved, out: &Output, frames: &Frames<'_>) -> Result<String> {
     let line = |name| move |file: &mut dyn Write| solved.write_line(name, file);
     let lines: Vec<_> = solved.line_names().map(|name| (format!("line-{name}.csv"), line(name))).collect();
     let fixed: [(&str, Contents<'_>); 6] = [
@@ -62,8 +73,15 @@ fn write(solved: &Solved, out: &Output) -> Result<String> {
     ];
     let plot: (&str, Contents<'_>) = ("adaptation.svg", &|file| solved.write_adaptation(file));
     let plot = Some(plot).filter(|_| !solved.report().adaptation.is_empty());
-    let all: Vec<_> =
-        lines.iter().map(|(name, line)| (name.as_str(), line as Contents<'_>)).chain(plot).chain(fixed).collect();
+    let time = solved.report().time.as_ref();
+    let in_time: [(&str, Contents<'_>); 4] = [
+        (frames::INDEX, &|file| frames.write_index(file)),
+        ("results.csv", &|file| time.map_or(Ok(()), |own| own.results.write_csv(file))),
+        ("results.svg", &|file| time.map_or(Ok(()), |own| own.results.write_svg(file))),
+        ("steps.csv", &|file| time.map_or(Ok(()), |own| own.work.write_csv(file))),
+    ];
+    let lines = lines.iter().map(|(name, line)| (name.as_str(), line as Contents<'_>));
+    let all: Vec<_> = in_time.into_iter().filter(|_| time.is_some()).chain(lines).chain(plot).chain(fixed).collect();
     out.write(&all)?;
     let names: Vec<&str> = all[..all.len() - 1].iter().map(|file| file.0).collect();
     Ok(format!("Wrote {} and report.json in {}", names.join(", "), out.path().display()))

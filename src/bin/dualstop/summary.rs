@@ -8,6 +8,15 @@ pub fn of(report: &Report) -> String {
     let mut rows = Vec::new();
     let mut add = |label: &str, text: String| rows.push((format!("  {label}"), text));
 
+    if let Some(time) = &report.time {
+        let error = time.estimated_relative_error.map(|own| format!(", estimated error {}", format::percent(own)));
+        add(
+            "in time",
+            format!("{}, {} refused{}", count(time.steps, "step"), time.refused_steps, error.unwrap_or_default()),
+        );
+    }
+    let noun = if report.time.is_some() { "outer iteration" } else { "step" };
+    let work = |outer: usize, inner: usize| format!("{}, {}", count(outer, noun), count(inner, "inner iteration"));
     let own = work(report.outer_iterations, report.inner_iterations);
     add("work", format!("{own}, {:.2} s", report.seconds));
     if !report.coarser_meshes.is_empty() {
@@ -42,6 +51,12 @@ pub fn of(report: &Report) -> String {
 
     for (name, result) in report.results.iter() {
         add(name, result.error.map_or_else(|| quantity(result.value), |_| result.to_string()));
+        for (label, value, time) in [("  max", result.max, result.max_at), ("  min", result.min, result.min_at)] {
+            value
+                .zip(time)
+                .into_iter()
+                .for_each(|own| add(label, format!("{} at t = {}", quantity(own.0), format::rough(own.1))));
+        }
         result.gradient.iter().for_each(|(number, slope)| add(&format!("  d/d {number}"), quantity(slope)));
     }
     let quantities = &report.quantities;
@@ -65,8 +80,4 @@ pub fn of(report: &Report) -> String {
 
     let verdict = if report.converged { "Converged" } else { "Not converged" };
     format!("{verdict}: {}\n{}{}", report.reason, format::labelled(&rows), format::warnings(&report.warnings))
-}
-
-fn work(outer: usize, inner: usize) -> String {
-    format!("{}, {}", count(outer, "step"), count(inner, "inner iteration"))
 }

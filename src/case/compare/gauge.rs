@@ -31,9 +31,16 @@ impl Gauge {
         Ok(Self { fields: Outputs::new(case, &*model)?.exact, model, tight: None })
     }
 
-    /// Makes a tight solve the reference for all fields, or says why it is not fit to be one.
+    /// Makes a tight solve the reference for all fields, or says why it is not fit to be one. In time, that is a run
+    /// with shorter steps.
     pub fn solve_tightly(&mut self, case: &CaseFile, progress: Listener<'_>) -> Result<Result<(), String>> {
         let mut case = case.clone();
+        if let Some(time) = &mut case.time {
+            time.shorten_steps();
+            case.settings.stop = StopSettings::default();
+            let (report, x) = Case::run(case, Recorder::new(progress))?.into_parts();
+            return Ok(report.converged.then(|| self.take_as_reference(x)).ok_or(report.reason));
+        }
         case.settings.stop = StopSettings { rule: Some(StopRule::Dual), tolerance: Some(TIGHT), ..Default::default() };
         case.output.error_bars = false;
         let steps = &mut case.settings.nonlinear.max_iterations;
@@ -42,12 +49,16 @@ impl Gauge {
         let mut unknowns = x.clone();
         self.model.equations().to_unknowns(&mut unknowns);
         if report.residual.dual <= TIGHT_ENOUGH * self.model.norm().of_solution(&unknowns)? {
-            let fields = self.model.fields().iter();
-            self.fields = fields.map(|field| (field.clone(), vec![constant(0.0); field.components])).collect();
-            self.tight = Some(x);
+            self.take_as_reference(x);
             return Ok(Ok(()));
         }
         Ok(Err(report.reason))
+    }
+
+    fn take_as_reference(&mut self, x: Vec<f64>) {
+        let fields = self.model.fields().iter();
+        self.fields = fields.map(|field| (field.clone(), vec![constant(0.0); field.components])).collect();
+        self.tight = Some(x);
     }
 
     /// The errors of the fields' values `x`. A field whose exact solution cannot be evaluated is left out, as

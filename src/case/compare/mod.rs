@@ -49,6 +49,9 @@ pub enum Reference {
     /// A solve on the same mesh down to rounding. The errors are the algebraic ones only.
     #[serde(rename = "tight solve")]
     TightSolve,
+    /// A run on the same mesh with shorter steps in time. The errors are those of the steps and the algebraic ones, at the end.
+    #[serde(rename = "shorter steps")]
+    ShorterSteps,
 }
 
 /// The solve under one rule.
@@ -102,15 +105,20 @@ impl Case {
         };
 
         let (mut gauge, mut notes, mut runs) = (Gauge::new(&case)?, Vec::new(), Vec::<Run>::new());
-        let reference = if case.exact.is_empty() { Reference::TightSolve } else { Reference::Exact };
-        if reference == Reference::TightSolve {
-            _ = progress(Progress::Run("tight solve"));
+        let reference = match (case.exact.is_empty(), &case.time) {
+            (false, _) => Reference::Exact,
+            (true, None) => Reference::TightSolve,
+            (true, Some(_)) => Reference::ShorterSteps,
+        };
+        if reference != Reference::Exact {
+            let name = if case.time.is_some() { "run with shorter steps" } else { "tight solve" };
+            _ = progress(Progress::Run(name));
             if let Err(reason) = gauge.solve_tightly(&case, &mut progress)? {
-                notes.push(format!("no errors are given, because the tight solve failed: {reason}"));
+                notes.push(format!("no errors are given, because the {name} failed: {reason}"));
             }
         }
         for rule in rules {
-            let tolerance = rule.tolerance(&case.settings.stop, gauge.model.mesh());
+            let tolerance = rule.tolerance(&case, gauge.model.mesh());
             if runs.iter().any(|run| (run.kind, run.tolerance) == (rule.rule, tolerance)) {
                 continue;
             }
@@ -121,7 +129,7 @@ impl Case {
             }
             let (report, x) = Self::run(run.applied_to(&case), Recorder::new(&mut progress))?.into_parts();
             run.report = report;
-            if reference == Reference::TightSolve {
+            if reference != Reference::Exact {
                 run.report.errors = gauge.errors(&x);
             }
             runs.push(run);

@@ -8,6 +8,7 @@ use crate::case::recorder::{Listener, Recorder};
 use crate::case::trace::ITERATIONS;
 use crate::case::{Case, Named, Progress};
 use crate::io::chart::{Chart, Curve, Mark, Point};
+use crate::io::panels::{Panel, Panels};
 use crate::{Error, Event, Observer, Result};
 
 /// An error costs many iterations' time, so it is measured after at most this many of them, and after outer steps.
@@ -20,10 +21,30 @@ impl Comparison {
     ///
     /// The curves come from repeating the run with the most iterations, this time with every residual recomputed.
     /// Each run gets a mark with its own final values. If `progress` breaks, the curves end there.
+    ///
+    /// For a case with `[time]` it draws each run's iterations and results against time instead.
     pub fn plot(&self, progress: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>) -> Result<String> {
         let mut svg = Vec::new();
-        self.chart(progress)?.write(&mut svg).map_err(|error| Error::input(format!("cannot draw: {error}")))?;
+        let written =
+            if self.case.time.is_some() { self.write_work(&mut svg) } else { self.chart(progress)?.write(&mut svg) };
+        written.map_err(|error| Error::input(format!("cannot draw: {error}")))?;
         Ok(String::from_utf8_lossy(&svg).into_owned())
+    }
+
+    fn write_work(&self, out: &mut dyn std::io::Write) -> std::io::Result<()> {
+        let total = |sum: &mut f64, own: &f64| Some(*sum + own).inspect(|next| *sum = *next);
+        let runs = self.runs.iter().filter_map(|run| {
+            let time = run.report.time.as_ref()?;
+            Some((run.to_string(), time, Vec::from_iter(time.work.get("inner_iterations")?.iter().scan(0.0, total))))
+        });
+        let runs: Vec<_> = runs.collect();
+        let curves = runs.iter().map(|(name, time, sums)| (name.as_str(), [time.work.times(), sums])).collect();
+        let mut panels = vec![Panel { label: "inner iterations so far", curves }];
+        for (label, _) in runs.iter().take(1).flat_map(|run| run.1.results.iter()) {
+            let curves = runs.iter().filter_map(|run| Some(("", [run.1.results.times(), run.1.results.get(label)?])));
+            panels.push(Panel { label, curves: curves.collect() });
+        }
+        Panels { title: "Work and results under each rule", panels }.write(out)
     }
 
     fn chart(&self, progress: Listener<'_>) -> Result<Chart> {
@@ -69,7 +90,7 @@ impl Comparison {
             match self.reference {
                 _ if traced.report.errors.is_empty() => "No errors could be measured.".into(),
                 Reference::Exact => format!("Errors: against the exact solution{when}."),
-                Reference::TightSolve => {
+                Reference::TightSolve | Reference::ShorterSteps => {
                     format!(
                         "Errors: against a tight solve on the same mesh, so without the discretisation error{when}."
                     )

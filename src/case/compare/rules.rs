@@ -2,7 +2,9 @@
 
 use std::str::FromStr;
 
-use crate::io::case_file::settings::{StopRule, StopSettings};
+use crate::case::file::CaseFile;
+use crate::case::strategy;
+use crate::io::case_file::settings::StopRule;
 use crate::io::{suggest, text};
 use crate::mesh::Mesh;
 use crate::{Error, Result};
@@ -35,7 +37,8 @@ impl NamedRule {
         StopRule::WORDS.iter().find(|word| word.1 == self.rule).map_or("", |word| word.0)
     }
 
-    pub(super) fn tolerance(&self, own: &StopSettings, mesh: &Mesh) -> f64 {
+    pub(super) fn tolerance(&self, case: &CaseFile, mesh: &Mesh) -> f64 {
+        let own = &case.settings.stop;
         let own = if self.rule == StopRule::Balanced {
             own.fraction
         } else {
@@ -43,7 +46,7 @@ impl NamedRule {
         };
         self.tolerance.or(own).unwrap_or_else(|| match self.rule {
             StopRule::Classic | StopRule::DualReduction => 1e-8,
-            StopRule::Balanced => crate::Stop::BALANCED_FRACTION,
+            StopRule::Balanced => strategy::fraction(case),
             StopRule::Dual => two_digits(0.1 * relative_size(mesh).powi(2)),
         })
     }

@@ -78,7 +78,7 @@ pub(super) fn run(input: &Input, keys: &Keys, mut recorder: Recorder<'_>) -> Res
     };
     let first = norm.of_residual(&system.rhs)?;
     run.history.push(row(&run.recorder, 0, "start", &first));
-    run.recorder.trace.samples.push(Sample { iteration: 0, ends_step: true, residual: first.clone() });
+    run.recorder.records.trace.samples.push(Sample { iteration: 0, ends_step: true, residual: first.clone() });
 
     let rule = strategy::stop_with(&settings.stop, settings.stop.rule.unwrap_or(StopRule::DualReduction));
     let automatic = (keys.method, keys.preconditioner) == (Method::Auto, Kind::Auto);
@@ -321,7 +321,7 @@ impl<'a> Run<'a, '_> {
             residual: self.recorder.residual(&residual),
             notes: self.recorder.notes,
             history: self.history,
-            trace: self.recorder.trace,
+            trace: self.recorder.records.trace,
             ..Report::default()
         };
         let solution_norm = x.iter().fold(0.0, |norm: f64, &value| norm.hypot(value));

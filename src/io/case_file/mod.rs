@@ -1,4 +1,4 @@
-//! The parts of a case file that are the same for all equations: its syntax, its names, the mesh, boundary entries, outputs and settings.
+//! The parts of a case file that are the same for all equations: its syntax, its names, the mesh, boundary entries, time, outputs and settings.
 
 mod boundary;
 mod document;
@@ -10,6 +10,7 @@ mod scope;
 pub(crate) mod settings;
 mod shape;
 mod syntax;
+mod time;
 
 pub(crate) use boundary::{BoundaryKey, BoundarySpec, Group, Role, Said, Selection, Selector};
 pub(crate) use document::Document;
@@ -20,3 +21,4 @@ pub(crate) use place::{Place, Placed};
 pub(crate) use scope::{Data, Definitions, Scope, check_name};
 pub(crate) use settings::Settings;
 pub(crate) use shape::{Shape, per_component};
+pub(crate) use time::TimeSpec;

@@ -13,6 +13,9 @@ const MAX_CONSTANTS: usize = 1000;
 /// The longest expression in bytes, once the formulas that it names are written out.
 const MAX_EXPANDED: usize = 50_000;
 
+/// The name of the time, unless the case gives that name a meaning of its own.
+const TIME: &str = "t";
+
 /// The components of a function of position, or of the fields too.
 pub(crate) type Data = Placed<Vec<Expression>>;
 
@@ -27,6 +30,8 @@ pub(crate) struct Definitions<'a> {
     /// The keys of `[problem]`.
     pub keys: Vec<&'a Entry>,
     pub constants: Vec<&'a Entry>,
+    /// The time at which the case is read, if it has one.
+    pub time: Option<f64>,
 }
 
 #[derive(Default)]
@@ -39,13 +44,18 @@ pub(crate) struct Scope {
     formulas: Vec<(String, String)>,
     /// Every name that some expression has mentioned.
     used: RefCell<HashSet<String>>,
+    /// The time and the names that depend on it. Each stands for its value at one time.
+    timed: HashSet<String>,
 }
 
 impl Scope {
     /// Evaluates the constants and the problem's parameters, each after those that it mentions.
-    pub fn new(Definitions { symbols, parameter, automatic, keys, constants }: Definitions<'_>) -> Result<Self> {
-        let numbers = automatic.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
-        Self { symbols, numbers, ..Self::default() }.defining(&keys, &constants, parameter)
+    pub fn new(Definitions { symbols, parameter, automatic, keys, constants, time }: Definitions<'_>) -> Result<Self> {
+        let is_free = constants.iter().map(|own| &own.name).chain(&symbols).all(|name| name != TIME);
+        let time = time.filter(|_| is_free).map(|time| (TIME, time));
+        let numbers = automatic.iter().chain(&time).map(|&(name, value)| (name.to_owned(), value)).collect();
+        let timed = time.iter().map(|own| own.0.to_owned()).collect();
+        Self { symbols, numbers, timed, ..Self::default() }.defining(&keys, &constants, parameter)
     }
 
     fn defining(mut self, parameters: &[&Entry], constants: &[&Entry], varied: Option<&str>) -> Result<Self> {
@@ -63,6 +73,9 @@ impl Scope {
         }
         for Entry { name, node, .. } in in_order_of_need(&[parameters, constants].concat())? {
             let expression = self.parse(node, true)?;
+            if self.is_timed(node) {
+                self.timed.insert(name.clone());
+            }
             match expression.as_constant().filter(|_| !expression.is_condition()) {
                 Some(value) if varied == Some(name) => {
                     self.symbols.push(name.clone());
@@ -83,6 +96,19 @@ impl Scope {
     /// Whether an expression so far has mentioned this name.
     pub fn has_used(&self, name: &str) -> bool {
         self.used.borrow().contains(name)
+    }
+
+    /// Whether an expression so far has depended on the time.
+    pub fn has_used_time(&self) -> bool {
+        self.timed.contains(TIME) && self.has_used(TIME)
+    }
+
+    fn is_timed(&self, node: &Node) -> bool {
+        matches!(&node.value, Value::Text(text) if pieces(text).any(|piece| self.timed.contains(piece)))
+    }
+
+    fn refuse_time(&self, node: &Node) -> Result<()> {
+        if self.is_timed(node) { Err(node.place.error("this cannot depend on the time t")) } else { Ok(()) }
     }
 
     /// Refuses a constant that an override added and nothing has used, since its name is most likely misspelt.
@@ -122,11 +148,13 @@ impl Scope {
     pub fn condition(&self, node: &Node) -> Result<Expression> {
         const WHAT: &str = "a condition such as \"x < 1e-9\"";
         node.text(WHAT)?;
+        self.refuse_time(node)?;
         Some(self.parse(node, false)?).filter(Expression::is_condition).ok_or_else(|| node.expected(WHAT))
     }
 
     /// A finite number, or an expression of constants alone.
     pub fn number(&self, node: &Node) -> Result<f64> {
+        self.refuse_time(node)?;
         self.expression(node)?.as_constant().ok_or_else(|| node.expected("a number that does not depend on x, y or z"))
     }
 
@@ -178,6 +206,10 @@ impl Scope {
         Expression::with_symbols(&expanded, &numbers, symbols).map_err(|message| {
             if Expression::with_symbols(&expanded, &numbers, &self.symbols).is_ok() {
                 return "only a flux or a source, a viscosity or a result may depend on the fields, on the normal, or on a constant that differs by region".into();
+            }
+            let with_time = [&numbers[..], &[(TIME.to_owned(), 1.0)]].concat();
+            if Expression::with_symbols(&expanded, &with_time, symbols).is_ok() {
+                return "unknown name `t`; it is the time only in a case with a [time] section".into();
             }
             // Explain the fault in the text as it was written, with the formulas among the known names.
             let formulas = self.formulas.iter().map(|(name, _)| (name.clone(), 1.0));

@@ -9,7 +9,7 @@ use super::Equations;
 use super::coefficients::{Coefficients, Part};
 use super::roles::{self, Role};
 use crate::algebra::parallel::{self, GRAIN};
-use crate::algebra::simd::{LANES, Lanes};
+use crate::algebra::simd::LANES;
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::Scalar;
@@ -191,24 +191,16 @@ struct Transport {
 }
 
 impl Transport {
-    /// The [time scale](stabilisation::time_scale) in each cell, which a reaction shortens too.
+    /// The [time scale](stabilisation::time_scale) in each cell.
     fn times(&self, mesh: &Mesh, order: Order, viscous: f64) -> Vec<f64> {
         let of_batch = |index: usize| {
             let batch = mesh.batch(index);
             let gather = |values: &[f64]| Scalar::on_cells(values).gather(&batch)[0];
             let (at, wind) =
                 (batch.straightened().at(&(mesh.centre(), 1.0)), self.wind.each_ref().map(|axis| gather(axis)));
-            let time = stabilisation::time_scale(
-                mesh.dim,
-                &at,
-                &wind,
-                gather(&self.diffusion) * viscous,
-                1.0 + order as usize as f64,
-            );
-            let reaction = gather(&self.reaction);
-            Lanes::from_fn(|lane| 1.0 / (1.0 / time.0[lane] + reaction.0[lane].max(0.0)))
-                .0
-                .map(|own| if own.is_finite() { own } else { 0.0 })
+            let (diffusion, degree) = (gather(&self.diffusion) * viscous, 1.0 + order as usize as f64);
+            let time = stabilisation::time_scale(mesh.dim, &at, &wind, diffusion, gather(&self.reaction), degree);
+            time.0.map(|own| if own.is_finite() { own } else { 0.0 })
         };
         parallel::collect(mesh.batch_count(), GRAIN / LANES, of_batch).into_flattened()
     }

@@ -7,16 +7,18 @@ mod null_space;
 mod preconditioner;
 mod roles;
 mod start;
+mod unsteady;
 
 use norm::Block;
+use null_space::NullSpace;
 use preconditioner::Preconditioners;
 use roles::Role;
 use start::Typical;
 
-use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioning, faults, local, peclet};
+use super::{Choices, Discretisation, Evolving, FieldError, Model, Parameter, Preconditioning, faults, local, peclet};
 use crate::algebra::{parallel, vector};
 use crate::fem::{Function, Scalar};
-use crate::form::{Input, Jacobian};
+use crate::form::{Basis, Input, Jacobian};
 use crate::{
     DifferenceQuotient, Error, Linearization, Norm, Preconditioner, Problem, Request, Result, System, operator_fn,
 };
@@ -68,8 +70,11 @@ struct Scaling {
     roles: Vec<Role>,
     blocks: Vec<Block>,
     norm: Norm,
+    null: NullSpace,
     /// What is added to the residual so that rounded data have a solution.
     balance: Option<Vec<f64>>,
+    /// For each field, the mean factor on its derivative in time, with the factor of its role.
+    capacities: Vec<f64>,
     is_symmetric: bool,
 }
 
@@ -97,6 +102,7 @@ impl Derived {
                 (0..equations.form.fields.len()).map(|field| Block::laplacian(&equations, field, &choices));
             let laplacians: Vec<_> = laplacians.collect::<Result<_>>()?;
             let mut start = start::lifted(&equations, &laplacians, &hints.starts)?;
+            unsteady::start_from_base(&equations, &mut start);
             faults::check_terms(&equations.form, &start, false)?;
             Ok((start::typical(&equations, &laplacians, &mut start)?, laplacians, start))
         };
@@ -111,6 +117,7 @@ impl Derived {
         }
         faults::check_terms(&equations.form, &start, true)?;
         let scaling = Scaling::new(&equations, &laplacians, &choices, &state)?;
+        unsteady::check_direction(&equations, &scaling)?;
         let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &scaling, levels)?;
         Ok(Self {
             equations,
@@ -125,15 +132,26 @@ impl Derived {
         })
     }
 
-    /// The system with this matrix, which is one at `x`.
-    fn system<'a>(&'a mut self, x: &'a [f64], jacobian: Jacobian, request: Request) -> Result<System<'a>> {
-        self.preconditioners.renew((&self.equations, &self.scaling), (x, &jacobian), request)?;
+    /// The system with this matrix, which is one at `x`. Without it, the preconditioner stays and the products need no matrix.
+    fn system<'a>(&'a mut self, x: &'a [f64], jacobian: Option<Jacobian>, request: Request) -> Result<System<'a>> {
+        if let Some(jacobian) = &jacobian {
+            self.preconditioners.renew((&self.equations, &self.scaling), (x, jacobian), request)?;
+        }
+        let factors = self.row_factors();
         let equations = &self.equations;
         let mut system: System<'a> = match self.choices.jacobian_free && request.linearization == Linearization::Newton
         {
             true => DifferenceQuotient::new(&*self, x)?.into(),
             false => System::new(operator_fn(x.len(), move |update, residual| {
-                jacobian.multiply(&equations.form, update, residual);
+                let form = &equations.form;
+                if let Some(jacobian) = &jacobian {
+                    jacobian.multiply(form, update, residual);
+                } else {
+                    vector::clear(residual);
+                    let at = (x, request.linearization, false);
+                    form.add_product(at, &[(Basis::Own, update)], &mut [(Basis::Own, residual)]);
+                    form.scale_fields(residual, &factors);
+                }
                 equations.constraints.clear(residual);
                 Ok(())
             })),
@@ -159,15 +177,17 @@ impl Scaling {
         let coefficients = Coefficients::at(&equations.form, x);
         let roles = roles::assign(equations, &coefficients, x)?;
         let blocks = norm::blocks(equations, &coefficients, &roles, laplacians, choices)?;
+        let capacities = unsteady::capacities(&equations.form, &roles, x);
         let norm =
             Norm::new(equations.form.fields.iter().zip(&blocks).map(|(field, block)| (&field.name, block.gram())))?;
         let is_symmetric = coefficients.is_symmetric(&factors(&roles));
         let null = null_space::find(equations, &coefficients, &factors(&roles), x)?;
-        let norm = null.vectors.into_iter().try_fold(norm, Norm::with_null_vector)?;
+        let balance = unsteady::balance(equations, &null, &roles, x)?;
+        let norm = null.vectors().try_fold(norm, |norm, own| norm.with_null_vector(own.iter().copied()))?;
         let constraints = equations.constraints.clone();
         let norm =
             if constraints.has_sliding() { norm.confined(move |residual| constraints.clear(residual)) } else { norm };
-        Ok(Self { roles, blocks, norm, balance: null.balance, is_symmetric })
+        Ok(Self { roles, blocks, norm, null, balance, capacities, is_symmetric })
     }
 }
 
@@ -201,13 +221,17 @@ impl Problem for Derived {
                 "nonlinear.method: these equations have no Picard form; use \"newton\" or \"auto\"",
             ));
         }
-        let jacobian = self.equations.form.jacobian(x, &self.row_factors(), request.linearization);
+        // A step in time takes too few iterations to repay a matrix of its own.
+        let form = &self.equations.form;
+        let is_kept = form.step.is_some() && request.reuse_preconditioner && self.preconditioners.is_made;
+        let jacobian = (!is_kept).then(|| form.jacobian(x, &self.row_factors(), request.linearization));
         self.system(x, jacobian, request)
     }
 
     fn set_parameter(&mut self, value: f64) -> Result<()> {
         if value != self.equations.form.parameter {
-            (self.equations.general.form.parameter, self.preconditioners.current) = (value, None);
+            self.equations.general.form.parameter = value;
+            self.preconditioners.drop_current();
             let typical = start::typical(&self.equations, &self.laplacians, &mut self.start.clone())?;
             self.scaling = Scaling::new(&self.equations, &self.laplacians, &self.choices, &typical.state)?;
         }
@@ -243,17 +267,23 @@ impl Model for Derived {
     }
 
     fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {
-        (self.preconditioners.current, self.choices.jacobian_free) = (None, false);
+        self.preconditioners.drop_current();
+        self.choices.jacobian_free = false;
         let jacobian = self.equations.form.jacobian(x, &self.row_factors(), Linearization::Newton).transposed();
-        self.system(x, jacobian, Request::new(Linearization::Newton))
+        self.system(x, Some(jacobian), Request::new(Linearization::Newton))
     }
 
     fn improve_start(&self, x: &mut [f64]) -> Result<()> {
         local::solve(self, x)
     }
 
+    fn into_evolving(self: Box<Self>) -> Option<Box<dyn Evolving>> {
+        Some(self)
+    }
+
+    /// In time, the equations may lose their symmetry later.
     fn suits_minres(&self) -> bool {
-        self.scaling.is_symmetric
+        self.scaling.is_symmetric && self.equations.form.step.is_none()
     }
 
     fn parameter(&self) -> Option<Parameter> {

@@ -11,7 +11,7 @@ use crate::fem::{Field, Scalar};
 use crate::mesh::{Order, dot};
 use crate::models::Choices;
 use crate::models::grams::{self, FieldMultigrid, Inverse};
-use crate::models::{EquationFault, FaultyPart};
+use crate::models::{EquationFault, FaultyPart, inertial};
 use crate::{Chebyshev, Gram, Result, SparseMatrix};
 
 /// No cell's coefficient counts as less than this share of the mean, which single precision could not tell from none.
@@ -34,6 +34,8 @@ pub(super) struct Block {
     pub error_weight: f64,
     components: usize,
     is_constraint: bool,
+    /// What takes its place in the norm, if it constrains a field that evolves.
+    inertial: Option<Gram>,
 }
 
 impl Block {
@@ -82,11 +84,20 @@ impl Block {
                 grams::admitted(Arc::new(Chebyshev::new(SparseMatrix(whole), bounds, steps)?), constraint)
             }
         };
-        Ok(Self { matrix, inverse, multigrid, weight: 1.0, error_weight: 1.0, components, is_constraint: false })
+        Ok(Self {
+            matrix,
+            inverse,
+            multigrid,
+            weight: 1.0,
+            error_weight: 1.0,
+            components,
+            is_constraint: false,
+            inertial: None,
+        })
     }
 
     pub fn gram(&self) -> Gram {
-        self.gram_with(self.inverse.clone()).weighted(self.weight)
+        self.inertial.clone().unwrap_or_else(|| self.gram_with(self.inverse.clone()).weighted(self.weight))
     }
 
     /// The block without its weight, and with another inverse.
@@ -117,12 +128,14 @@ pub(super) fn blocks(
     let (form, mesh) = (&equations.form, &*equations.form.mesh);
     let block = |f: usize| {
         let (field, length) = (&form.fields[f], equations.lengths[f]);
-        let (a, r) = match choices.weights.iter().find(|given| given.0 == field.name) {
+        let given = choices.weights.iter().find(|given| given.0 == field.name);
+        let evolving = evolving_partner(equations, roles, f).filter(|_| given.is_none());
+        let (a, r) = match given {
             Some(&(_, weight)) if laplacians[f].is_some() => {
                 (Some(vec![weight; mesh.cell_count()]), vec![0.0; mesh.cell_count()])
             }
             Some(&(_, weight)) => (None, vec![weight; mesh.cell_count()]),
-            None => weights(equations, coefficients, roles, f),
+            None => weights(equations, coefficients, roles, f, evolving.is_some()),
         };
         let harmonic = |values: &[f64]| 1.0 / coefficients.mean(|cell| 1.0 / values[cell]);
         let error_weight = match (&a, field.by_gradient) {
@@ -146,9 +159,42 @@ pub(super) fn blocks(
             (Some(a), Some(plain)) => Block { weight: a[0], ..plain.clone() },
             _ => Block::new(equations, f, a, r, choices)?,
         };
-        Ok(Block { error_weight, is_constraint: !roles[f].constrains.is_empty() && block.multigrid.is_none(), ..block })
+        let inertial = evolving.map(|partner| inertial_gram(equations, coefficients, roles, (f, &block), partner));
+        Ok(Block {
+            error_weight,
+            inertial: inertial.transpose()?,
+            is_constraint: !roles[f].constrains.is_empty() && block.multigrid.is_none(),
+            ..block
+        })
     };
     (0..form.fields.len()).map(block).collect()
+}
+
+/// If a linear scalar field constrains just one other, which diffuses and evolves: that one, and the product of their couplings.
+fn evolving_partner(equations: &Equations, roles: &[Role], f: usize) -> Option<(usize, f64)> {
+    let (form, &[(g, product)]) = (&equations.form, &roles[f].constrains[..]) else { return None };
+    let is_pressure = form.fields[f].order == Order::Linear && form.fields[f].components == 1;
+    (is_pressure && form.evolves(g) && roles[g].diffusion > 0.0).then_some((g, product))
+}
+
+/// The [norm](inertial) of such a field, whose `block` has only what its partner's diffusion and convection leave it.
+fn inertial_gram(
+    equations: &Equations,
+    coefficients: &Coefficients<'_>,
+    roles: &[Role],
+    (f, block): (usize, &Block),
+    (g, product): (usize, f64),
+) -> Result<Gram> {
+    let (mesh, length, role) = (&*equations.form.mesh, equations.lengths[g], &roles[g]);
+    let (least, reaction) = (LEAST * role.diffusion / length.powi(2), own_weights(coefficients, roles, g).1);
+    let mean = coefficients.mean(|cell| reaction[cell]).max(least);
+    let shares: Vec<f64> = reaction.iter().map(|own| mean / own.max(LEAST * mean)).collect();
+    let laplacian = inertial::laplacian(mesh, &equations.constraints[g], &shares);
+    let poisson = grams::multigrid(mesh, Order::Linear, &laplacian, &equations.constraints[f].fixed, 1)?;
+    // The block's own weight is in its matrix, and so is made up for in the length.
+    let viscous = inertial::Part { matrix: &block.matrix, inverse: block.inverse.clone(), factor: 1.0 };
+    let inertial = inertial::Part { matrix: &laplacian, inverse: Arc::new(poisson), factor: mean / product };
+    Ok(inertial::gram([viscous, inertial], length * (product / role.diffusion).sqrt()))
 }
 
 /// A field's own diffusion, if it has one, and its own reaction where that stiffens it.
@@ -163,12 +209,13 @@ fn own_weights(coefficients: &Coefficients<'_>, roles: &[Role], field: usize) ->
     (a, r)
 }
 
-/// A field's a and r in each cell.
+/// A field's a and r in each cell. If it `is_inertial`, they leave out the reaction of the field that it constrains.
 fn weights(
     equations: &Equations,
     coefficients: &Coefficients<'_>,
     roles: &[Role],
     f: usize,
+    is_inertial: bool,
 ) -> (Option<Vec<f64>>, Vec<f64>) {
     let (mut a, mut r) = own_weights(coefficients, roles, f);
     // A constraint gets the Schur complement that each field which it constrains leaves it.
@@ -177,8 +224,11 @@ fn weights(
         let drives = roles::drive(coefficients, roles, g);
         let drive = coefficients.mean(|cell| drives[cell]);
         for (cell, reaction) in reaction.into_iter().map(|own| own + drive).enumerate() {
-            let resistance =
-                diffusion.as_ref().map_or(0.0, |own| own[cell]) + (roles[g].speed + reaction * length) * length;
+            let resistance = diffusion.as_ref().map_or(0.0, |own| own[cell])
+                + match is_inertial {
+                    true => inertial::convective_viscosity(roles[g].speed, length, reaction),
+                    false => (roles[g].speed + reaction * length) * length,
+                };
             r[cell] += product / resistance;
             if diffusion.is_none() {
                 a.get_or_insert_with(|| vec![0.0; r.len()])[cell] += product / resistance * length.powi(2);

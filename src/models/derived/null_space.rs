@@ -16,10 +16,53 @@ const TOLERATED: f64 = 1e-2;
 const MOST: usize = 64;
 
 #[derive(Default)]
-pub(super) struct NullSpace {
-    pub vectors: Vec<Vec<f64>>,
-    /// The uniform sources that make the equations compatible.
-    pub balance: Option<Vec<f64>>,
+pub(super) struct NullSpace(Vec<Mode>);
+
+/// A null vector that lies in one field. Those of a field are orthonormal in its mass matrix.
+struct Mode {
+    field: usize,
+    vector: Vec<f64>,
+    /// The mass matrix times the vector, in the field's rows.
+    image: Vec<f64>,
+    /// The vector's size before it was scaled.
+    size: f64,
+    /// For each field, the sum of the magnitudes of the terms by which its unknowns enter the vector's rows.
+    terms: Vec<f64>,
+    /// A point of its piece of the mesh.
+    place: String,
+}
+
+impl NullSpace {
+    pub fn vectors(&self) -> impl Iterator<Item = &[f64]> {
+        self.0.iter().map(|mode| &mode.vector[..])
+    }
+
+    /// The uniform sources that make the equations compatible, judged by their residual at `x`.
+    pub fn balance(&self, equations: &Equations, factors: &[f64], x: &[f64]) -> Result<Option<Vec<f64>>> {
+        if self.0.is_empty() {
+            return Ok(None);
+        }
+        let (fields, [mut residual, mut balance]) = (&equations.form.fields, [(); 2].map(|()| vec![0.0; x.len()]));
+        equations.residual(x, factors, &mut residual);
+        let largest = |own: &Field| x[own.range.clone()].iter().fold(0.0, |most, own| own.abs().max(most));
+        for Mode { field, vector, image, size, terms, place } in &self.0 {
+            let parts = || vector.iter().zip(&residual).map(|(own, residual)| size * own * residual);
+            let (excess, gross): (f64, f64) = (parts().sum(), parts().map(f64::abs).sum());
+            // Where a start already solves these rows, what is left of them is only rounding.
+            let noise = ROUNDING * fields.iter().zip(terms).map(|(own, terms)| terms * largest(own)).sum::<f64>();
+            if excess.abs() > TOLERATED * gross + noise {
+                let message = format!(
+                    "the equation of `{}` has no solution: around {place}, its sources and what crosses the boundary add up to \
+                     {:.3e}, and not to zero; balance them, or leave a way out",
+                    fields[*field].name,
+                    -excess / factors[*field]
+                );
+                return Err(EquationFault::error(*field, FaultyPart::Field, message));
+            }
+            vector::axpy(&mut balance[fields[*field].range.clone()], -excess / size, image);
+        }
+        Ok(Some(balance))
+    }
 }
 
 pub(super) fn find(
@@ -29,12 +72,8 @@ pub(super) fn find(
     x: &[f64],
 ) -> Result<NullSpace> {
     let (form, mut null) = (&equations.form, NullSpace::default());
-    let residual = std::cell::LazyCell::new(|| {
-        let mut residual = vec![0.0; x.len()];
-        equations.residual(x, factors, &mut residual);
-        residual
-    });
-    for (index, field) in form.fields.iter().enumerate() {
+    // A derivative in time sees every vector, however long the step.
+    for (index, field) in form.fields.iter().enumerate().filter(|own| !form.evolves(own.0)) {
         // The field's columns, and its rows as columns.
         let blocks = std::cell::LazyCell::new(|| {
             let both = form.jacobian_where(x, factors, Linearization::Newton, |fields| fields.contains(&index));
@@ -44,49 +83,32 @@ pub(super) fn find(
             };
             [on_side(1), on_side(0).transposed()].map(|own| [own.magnitudes(), own])
         });
-        let fault = |message: String| Err(EquationFault::error(index, FaultyPart::Field, message));
         let mass =
             std::cell::LazyCell::new(|| assemble::mass(&form.mesh, field.order).for_components(field.components));
-        // The images of this field's null vectors under its mass matrix. The vectors are orthonormal in it.
-        let mut images: Vec<(usize, Vec<f64>)> = Vec::new();
         for (place, mut candidate) in candidates(equations, coefficients, index) {
             let [(right, _), (left, sizes)] = blocks.each_ref().map(|own| annihilates(equations, own, &candidate));
             match (right, left) {
                 (false, _) => continue,
-                (true, true) if null.vectors.len() < MOST => {}
+                (true, true) if null.0.len() < MOST => {}
                 _ => {
-                    return fault(format!(
+                    let message = format!(
                         "`{}` is determined only up to a constant around {place}; give its values on part of the boundary",
                         field.name
-                    ));
+                    );
+                    return Err(EquationFault::error(index, FaultyPart::Field, message));
                 }
             }
             let rows = field.range.clone();
-            for (other, image) in &images {
-                let overlap = vector::dot(image, &candidate[rows.clone()]);
-                vector::axpy(&mut candidate, -overlap, &null.vectors[*other]);
-            }
-            let parts = || candidate.iter().zip(&*residual).map(|(own, residual)| own * residual);
-            let (excess, gross): (f64, f64) = (parts().sum(), parts().map(f64::abs).sum());
-            // Where a start already solves these rows, what is left of them is only rounding.
-            let largest = |rows: &[f64]| rows.iter().fold(0.0, |most, own| own.abs().max(most));
-            let of_field = |own: &Field| vector::magnitude(&sizes[own.range.clone()]) * largest(&x[own.range.clone()]);
-            let noise = ROUNDING * form.fields.iter().map(of_field).sum::<f64>();
-            if excess.abs() > TOLERATED * gross + noise {
-                return fault(format!(
-                    "the equation of `{}` has no solution: around {place}, its sources and what crosses the boundary add up to \
-                     {:.3e}, and not to zero; balance them, or leave a way out",
-                    field.name,
-                    -excess / factors[index]
-                ));
+            for other in null.0.iter().filter(|other| other.field == index) {
+                let overlap = vector::dot(&other.image, &candidate[rows.clone()]);
+                vector::axpy(&mut candidate, -overlap, &other.vector);
             }
             let mut image = vec![0.0; rows.len()];
             mass.multiply(&candidate[rows.clone()], &mut image);
-            let size = vector::dot(&image, &candidate[rows.clone()]).sqrt();
+            let size = vector::dot(&image, &candidate[rows]).sqrt();
             [&mut candidate, &mut image].into_iter().for_each(|own| vector::scale(own, 1.0 / size));
-            vector::axpy(&mut null.balance.get_or_insert_with(|| vec![0.0; x.len()])[rows], -excess / size, &image);
-            images.push((null.vectors.len(), image));
-            null.vectors.push(candidate);
+            let terms = form.fields.iter().map(|own| vector::magnitude(&sizes[own.range.clone()])).collect();
+            null.0.push(Mode { field: index, vector: candidate, image, size, terms, place });
         }
     }
     Ok(null)

@@ -18,6 +18,8 @@ pub(super) struct Preconditioners {
     ladder: Ladder,
     levels: Option<Levels>,
     pub current: Option<Box<dyn Preconditioner + Send>>,
+    /// Whether `current` has been made. If it is none then, the norm serves.
+    pub is_made: bool,
 }
 
 impl Preconditioners {
@@ -54,14 +56,23 @@ impl Preconditioners {
             (Preconditioning::Factored | Preconditioning::Direct, _) => &[Factored],
             _ => &[Blocks],
         };
-        Ok(Self { choice, ladder: Ladder::new(rungs, super::PATIENCE), levels, current: None })
+        Ok(Self { choice, ladder: Ladder::new(rungs, super::PATIENCE), levels, current: None, is_made: false })
+    }
+
+    pub fn rung(&self) -> Rung {
+        self.ladder.rung()
+    }
+
+    pub fn drop_current(&mut self) {
+        (self.current, self.is_made) = (None, false);
     }
 
     /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
     pub fn strengthen(&mut self, equations: &Equations) -> Option<String> {
         let cost = || factoring_cost(&equations.form.mesh, &equations.form.fields, Elimination::Pivoted);
         let rung = self.ladder.climb(|rung| (rung == Rung::Factored).then(cost))?;
-        (self.current, self.levels) = (None, self.levels.take().filter(|_| rung == Rung::Coupled));
+        self.drop_current();
+        self.levels.take_if(|_| rung != Rung::Coupled);
         Some(
             if rung == Rung::Factored { "an LU factorisation of the whole matrix" } else { "the coupled multigrid" }
                 .to_owned(),
@@ -80,7 +91,7 @@ impl Preconditioners {
             return Ok(());
         }
         // The old one makes room for the new.
-        self.current = None;
+        self.drop_current();
         let made: Option<Box<dyn Preconditioner + Send>> = match (self.choice, self.ladder.rung()) {
             (Preconditioning::Norm, _) => None,
             (Preconditioning::None, _) => Some(Box::new(Identity(x.len()))),
@@ -95,7 +106,7 @@ impl Preconditioners {
                 &scaling.norm,
             )?)),
         };
-        self.current = made.map(|own| equations.constraints.confining(own));
+        (self.current, self.is_made) = (made.map(|own| equations.constraints.confining(own)), true);
         Ok(())
     }
 }

@@ -26,16 +26,8 @@ pub(super) fn lifted(
 ) -> Result<Vec<f64>> {
     let (form, mut x) = (&equations.form, vec![0.0; equations.form.unknowns()]);
     for (index, field) in form.fields.iter().enumerate() {
-        let (own, given, points) = (
-            &mut x[field.range.clone()],
-            &equations.constraints[index],
-            &form.mesh.points[..form.mesh.nodes(field.order)],
-        );
-        for (c, function) in starts.get(index).into_iter().flatten().flatten().enumerate() {
-            let mut values = vec![0.0; points.len()];
-            function(points, &mut values)?;
-            own.iter_mut().skip(c).step_by(field.components).zip(values).for_each(|(own, value)| *own = value);
-        }
+        field.interpolate(&form.mesh, starts.get(index).and_then(Option::as_deref).unwrap_or_default(), &mut x)?;
+        let (own, given) = (&mut x[field.range.clone()], &equations.constraints[index]);
         let mut jump = own.to_vec();
         given.impose(&mut jump);
         vector::axpy(&mut jump, -1.0, own);

@@ -76,6 +76,8 @@ struct Quadratic<const D: usize, const N: usize> {
     drifts: Vec<(Lanes, Lanes, [Lanes; N])>,
     /// The wind's gradient at each corner, times the volume.
     shear: [[Vector; D]; 4],
+    /// The rate of a step in time.
+    rate: f64,
 }
 
 /// The quadrature rules of degree 2 and 5, the shapes' values at the latter's points, and ∫ φᵢ φⱼ λₖ / |K|.
@@ -108,7 +110,7 @@ impl<const D: usize, const N: usize> Quadratic<D, N> {
             at.shapes(Order::Quadratic, &mut shapes);
             self.slopes.push((at.weight, node.0, shapes));
         }
-        if terms == Terms::Stokes {
+        if terms == Terms::Stokes && self.rate == 0.0 {
             return;
         }
         let nodal = gather::<D>(batch, wind);
@@ -121,7 +123,7 @@ impl<const D: usize, const N: usize> Quadratic<D, N> {
             }
             self.drifts.push((
                 at.weight,
-                at.weight * time_scale(D, &at, &wind, Lanes([viscosity; LANES]), 2.0),
+                at.weight * time_scale(D, &at, &wind, Lanes([viscosity; LANES]), Lanes([self.rate; LANES]), 2.0),
                 drifts,
             ));
         }
@@ -154,7 +156,7 @@ impl<const D: usize, const N: usize> Quadratic<D, N> {
             }
         }
         for ((weight, timed, drifts), values) in self.drifts.iter().zip(&tables.values) {
-            scalar += drifts[j] * (*weight * values[i]);
+            scalar += (drifts[j] + self.rate * values[j]) * (*weight * values[i]);
             streamline += drifts[i] * drifts[j] * *timed;
         }
         for c in 0..D {
@@ -184,7 +186,12 @@ pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
     let mut streamline = parallel::collect(matrix.blocks.len(), 32 * GRAIN, |_| 0f32);
     let (graph, blocks, scalars) = (&*matrix.graph, Shared::new(&mut matrix.blocks), Shared::new(&mut streamline));
     mesh.for_disjoint_batches(|batches| {
-        let mut cells = Quadratic::<D, N> { slopes: Vec::new(), drifts: Vec::new(), shear: [[[Lanes::ZERO; 3]; D]; 4] };
+        let mut cells = Quadratic::<D, N> {
+            slopes: Vec::new(),
+            drifts: Vec::new(),
+            shear: [[[Lanes::ZERO; 3]; D]; 4],
+            rate: equations.form.rate(),
+        };
         simd::dispatch_indexed(
             #[inline(always)]
             || {
@@ -250,7 +257,7 @@ pub(super) fn linear<const D: usize, const K: usize>(
     let (mesh, viscosity, rule) = (&*equations.form.mesh, equations.viscosity(), quadrature::rule(D, 2));
     assert!(matrix.graph.len() == mesh.vertices && matrix.blocks.len() == matrix.graph.entries());
     let (graph, blocks, galerkin) = (&*matrix.graph, Shared::new(&mut matrix.blocks), f64::from(oseen));
-    let (mean, velocity) = (1.0 / K as f64, equations.wind(x));
+    let (mean, velocity, rate) = (1.0 / K as f64, equations.wind(x), Lanes([equations.form.rate(); LANES]));
     mesh.for_disjoint_batches(|batches| {
         simd::dispatch_indexed(
             #[inline(always)]
@@ -262,10 +269,11 @@ pub(super) fn linear<const D: usize, const K: usize>(
                     for node in &rule {
                         let at = batch.at(node);
                         let (wind, slopes) = (wind_at(&at, &nodal), &at.gradients);
-                        let timed = at.weight * time_scale(D, &at, &wind, Lanes([viscosity * VISCOUS; LANES]), 1.0);
+                        let timed =
+                            at.weight * time_scale(D, &at, &wind, Lanes([viscosity * VISCOUS; LANES]), rate, 1.0);
                         let square = dot(&wind, &wind);
                         let speed = Lanes::from_fn(|lane| square.0[lane].sqrt());
-                        let levelling = at.weight * room * LEVELLING / (speed * length + viscosity);
+                        let levelling = at.weight * room * LEVELLING / ((speed + rate * length) * length + viscosity);
                         for (i, j) in (0..K * K).map(|pair| (pair / K, pair % K)) {
                             let (block, overlap) = (&mut local[i][j], dot(&slopes[i], &slopes[j]));
                             let (test, trial) = (dot(&wind, &slopes[i]), dot(&wind, &slopes[j]));

@@ -107,7 +107,8 @@ impl Finest {
 pub(super) fn scales<const K: usize>(equations: &Equations, x: &[f64]) -> [f64; K] {
     let (mesh, velocity) = (&*equations.form.mesh, &x[equations.form.fields[0].range.clone()]);
     let length = mesh.diameter() / (mesh.cell_count() as f64).powf(1.0 / mesh.dim as f64);
-    let viscosity = equations.viscosity() + length * vector::magnitude(velocity) / mesh.points.len() as f64;
+    let speed = vector::magnitude(velocity) / mesh.points.len() as f64;
+    let viscosity = equations.viscosity() + length * (speed + length * equations.form.rate());
     let root = (viscosity * length.powi(mesh.dim as i32 - 2)).sqrt();
     std::array::from_fn(|c| if c < mesh.dim { 1.0 / root } else { root / length.powi(mesh.dim as i32 - 1) })
 }

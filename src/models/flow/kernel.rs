@@ -20,6 +20,13 @@ pub(super) enum Terms {
     Newton,
 }
 
+/// The factors on (∇u, ∇v) and on (u, v).
+#[derive(Clone, Copy, Default)]
+pub(super) struct Factors {
+    pub viscosity: f64,
+    pub rate: f64,
+}
+
 /// A vector field's values at the nodes of a batch.
 type Nodal<const D: usize, const N: usize> = [[Lanes; D]; N];
 /// For each corner, a tensor by component and direction.
@@ -41,17 +48,17 @@ fn table(dim: usize) -> &'static Table {
 }
 
 /// Overwrites `result` with the operator applied to `argument`.
-pub(super) fn apply(mesh: &Mesh, terms: Terms, viscosity: f64, wind: &[f64], argument: &[f64], result: &mut [f64]) {
+pub(super) fn apply(mesh: &Mesh, terms: Terms, factors: Factors, wind: &[f64], argument: &[f64], result: &mut [f64]) {
     match mesh.dim {
-        2 => apply_in::<2, 6>(mesh, terms, viscosity, wind, argument, result),
-        _ => apply_in::<3, 10>(mesh, terms, viscosity, wind, argument, result),
+        2 => apply_in::<2, 6>(mesh, terms, factors, wind, argument, result),
+        _ => apply_in::<3, 10>(mesh, terms, factors, wind, argument, result),
     }
 }
 
 fn apply_in<const D: usize, const N: usize>(
     mesh: &Mesh,
     terms: Terms,
-    viscosity: f64,
+    Factors { viscosity, rate }: Factors,
     wind: &[f64],
     argument: &[f64],
     result: &mut [f64],
@@ -77,6 +84,7 @@ fn apply_in<const D: usize, const N: usize>(
                 let mut cell = Cell {
                     terms,
                     viscosity,
+                    rate,
                     u: zero,
                     w: zero,
                     p: [Lanes::ZERO; 4],
@@ -153,6 +161,7 @@ unsafe fn gather<const C: usize>(nodal: &mut [[Lanes; C]], nodes: &[[u32; simd::
 struct Cell<const D: usize, const N: usize> {
     terms: Terms,
     viscosity: f64,
+    rate: f64,
     u: Nodal<D, N>,
     w: Nodal<D, N>,
     p: [Lanes; 4],
@@ -169,12 +178,15 @@ impl<const D: usize, const N: usize> Cell<D, N> {
         if self.terms != Terms::Gradient {
             corner_gradients(&self.u, &slopes, &mut grad_u);
         }
+        let inertia = (self.rate, &self.u);
         if self.terms == Terms::Newton {
             let mut grad_w = [[[Lanes::ZERO; D]; D]; 4];
             corner_gradients(&self.w, &slopes, &mut grad_w);
-            convect(table, volume, [(&self.w, &grad_u), (&self.u, &grad_w)], &mut self.force);
+            convect(table, volume, [(&self.w, &grad_u), (&self.u, &grad_w)], inertia, &mut self.force);
         } else if self.terms == Terms::Oseen {
-            convect(table, volume, [(&self.w, &grad_u)], &mut self.force);
+            convect(table, volume, [(&self.w, &grad_u)], inertia, &mut self.force);
+        } else if self.rate != 0.0 {
+            convect(table, volume, [], inertia, &mut self.force);
         }
 
         // The stress ν ∇u − p I and the divergence are linear, and ∫ λₖ f = |K| (fₖ + Σ f) / ((D + 1)(D + 2)).
@@ -246,7 +258,7 @@ impl<const D: usize, const N: usize> Cell<D, N> {
                     gradient[e] += straight_u[c][d] * inverse[d][e];
                 }
                 divergence += gradient[c];
-                let convection = (inner(&gradient, &w) + inner(&straight_w[c], &carried)) * weight;
+                let convection = (inner(&gradient, &w) + inner(&straight_w[c], &carried) + u[c] * self.rate) * weight;
                 for i in 0..N {
                     self.force[i][c] += convection * shapes[i];
                 }
@@ -346,16 +358,25 @@ fn corner_gradients<const D: usize, const N: usize>(
     }
 }
 
-/// Adds ((a · ∇) b, v) for each pair of nodal values of a and corner gradients of b.
+/// Adds ((a · ∇) b, v) for each pair of nodal values of a and corner gradients of b, and `rate` times (u, v).
 #[inline(always)]
 fn convect<const D: usize, const N: usize, const PAIRS: usize>(
     table: &Table,
     volume: Lanes,
     pairs: [(&Nodal<D, N>, &Corners<D>); PAIRS],
+    (rate, u): (f64, &Nodal<D, N>),
     force: &mut Nodal<D, N>,
 ) {
     for ((coordinates, weight), shapes) in &table.points {
         let mut sum = [Lanes::ZERO; D];
+        if rate != 0.0 {
+            for c in 0..D {
+                for i in 0..N {
+                    sum[c] += u[i][c] * shapes[i];
+                }
+                sum[c] = sum[c] * rate;
+            }
+        }
         for (carrier, gradients) in pairs {
             for d in 0..D {
                 let mut speed = carrier[0][d] * shapes[0];

@@ -14,15 +14,15 @@ impl Equations {
         [0, 1, 2].map(|c| self.form.fields[0].component(x, c))
     }
 
-    /// ν (∇u, ∇v) + (w · ∇u, v) for one component, with the velocity of `x` as the wind w.
+    /// ν (∇u, ∇v) + (w · ∇u + σ u, v) for one component, with the velocity of `x` as the wind w if there is convection.
     pub(super) fn convection_diffusion(&self, x: &[f64]) -> Csr {
-        let viscosity = self.viscosity();
+        let (viscosity, rate) = (self.viscosity(), self.form.rate());
         assemble::matrix(
             &self.form.mesh,
             Elements::on(Order::Quadratic, 5),
-            self.wind(x),
+            if self.convection { self.wind(x) } else { [Scalar::uniform(&0.0); 3] },
             #[inline(always)]
-            |u, v, w| dot(&u.grad, &v.grad) * viscosity + dot(w, &u.grad) * v.value,
+            |u, v, w| dot(&u.grad, &v.grad) * viscosity + (dot(w, &u.grad) + rate * u.value) * v.value,
         )
     }
 

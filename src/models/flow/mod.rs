@@ -1,6 +1,6 @@
 //! The fast path for Stokes and Navier-Stokes flow of constant viscosity, on Taylor-Hood elements:
 //!
-//!   ν (∇u, ∇v) + ((u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
+//!   ν (∇u, ∇v) + (∂u/∂t + (u · ∇) u, v) − (p, div v) = (f, v),    −(div u, q) = 0.
 //!
 //! Any terms on the boundary come from the form.
 
@@ -13,15 +13,19 @@ mod preconditioner;
 #[cfg(test)]
 mod tests;
 mod triangular;
+mod unsteady;
 
 use std::sync::Arc;
 
-use kernel::Terms;
+use kernel::{Factors, Terms};
 pub(crate) use preconditioner::PATIENCE;
 use preconditioner::Preconditioners;
+use unsteady::Inertia;
 
 use super::grams::{self, Accuracy, FieldMultigrid, Inverse};
-use super::{Choices, Discretisation, FieldError, Model, Parameter, Preconditioning, enclosure, local, peclet};
+use super::{
+    Choices, Discretisation, Evolving, FieldError, Model, Parameter, Preconditioning, enclosure, local, peclet,
+};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{parallel, vector};
 use crate::fem::{Function, Scalar, assemble};
@@ -49,6 +53,8 @@ struct Equations {
     general: Discretisation,
     /// The right-hand side of all rows, if it is not zero.
     load: Option<Vec<f64>>,
+    /// What the base of a step in time adds to it in the velocity's rows.
+    carried: Option<Vec<f64>>,
     /// The form's terms on the boundary, if it has any.
     boundary: Option<Form>,
     convection: bool,
@@ -77,6 +83,7 @@ struct Matrices {
     /// The mean permeability. It is a twelfth of a channel's squared width.
     permeability: f64,
     force_stress: f64,
+    inertia: Option<Inertia>,
 }
 
 pub(crate) struct Flow {
@@ -85,6 +92,7 @@ pub(crate) struct Flow {
     choices: Choices,
     /// For each piece of the mesh that has no outflow, the pressure that is one on it.
     constant_pressures: Vec<Vec<f64>>,
+    has_force: bool,
     rest: Vec<f64>,
     norm: Norm,
     preconditioners: Preconditioners,
@@ -92,25 +100,22 @@ pub(crate) struct Flow {
 
 impl Flow {
     pub fn new(general: Discretisation, data: &FlowData, choices: Choices) -> Result<Self> {
-        let (mesh, fields, walls) = (&*general.form.mesh, &general.form.fields, &general.constraints[0]);
+        let (mesh, walls) = (&*general.form.mesh, &general.constraints[0]);
         let (constant_pressures, rest) =
             (enclosure::enclosed_pieces(mesh, &walls.conditions)?, general.constraints.at_rest());
         let mut load = data.force.as_ref().map(|force| assemble::load(mesh, Order::Quadratic, force)).transpose()?;
         load.iter_mut().for_each(|load| load.resize(rest.len(), 0.0));
 
         let (mut matrices, permeability) = Matrices::new(&general, choices.exact_norm)?;
-        let source =
-            enclosure::inflow_source(mesh, &walls.conditions, &fields[0], &rest, &constant_pressures, &matrices.mass)?;
-        if let Some(source) = source {
-            load.get_or_insert_with(|| vec![0.0; rest.len()])[fields[1].range.clone()].copy_from_slice(&source);
-        }
-        let boundary = general.form.boundary_part();
-        let equations = Equations { general, load, boundary, convection: data.convection, permeability };
+        let (boundary, convection, has_force) = (general.form.boundary_part(), data.convection, load.is_some());
+        let mut equations = Equations { general, load, carried: None, boundary, convection, permeability };
+        equations.balance_inflow(&rest, &constant_pressures, &matrices.mass)?;
+        equations.carry_base();
         matrices.force_stress = matrices.stress(&equations)?;
         let norm = matrices.norm(&equations, &choices, &constant_pressures)?;
         let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &matrices)?;
         let equations = Arc::new(equations);
-        Ok(Self { equations, matrices, choices, constant_pressures, rest, norm, preconditioners })
+        Ok(Self { equations, matrices, choices, constant_pressures, has_force, rest, norm, preconditioners })
     }
 }
 
@@ -148,8 +153,9 @@ impl Matrices {
         laplacian.solve(&unit_load, &mut torsion)?;
         let permeability =
             (vector::dot(&unit_load, &torsion) / volume / directions as f64).max(1e-12 * mesh.diameter().powi(2));
+        let inertia = equations.form.step.as_ref().map(|_| Inertia::new(equations, exact)).transpose()?;
         let matrices =
-            Self { stiffness, laplacian, mass, mass_inverse, grams, volume, permeability, force_stress: 0.0 };
+            Self { stiffness, laplacian, mass, mass_inverse, grams, volume, permeability, force_stress: 0.0, inertia };
         Ok((matrices, torsion.chunks_exact(mesh.dim).map(|own| own.iter().sum::<f64>() / directions as f64).collect()))
     }
 
@@ -168,7 +174,8 @@ impl Matrices {
     fn convective_scale(&self, equations: &Equations) -> f64 {
         let length = self.permeability.sqrt();
         let driven = (self.force_stress * length / equations.viscosity()).min(self.force_stress.sqrt());
-        if equations.convection { equations.constraints[0].largest().max(driven) * length } else { 0.0 }
+        let reached = self.inertia.as_ref().map_or(0.0, |own| own.speed);
+        if equations.convection { equations.constraints[0].largest().max(driven).max(reached) * length } else { 0.0 }
     }
 
     /// U ℓ / ν
@@ -189,7 +196,15 @@ impl Matrices {
 
     fn norm(&self, equations: &Equations, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
         let (weights, velocity) = (self.weights(equations, choices), &equations.form.fields[0]);
-        let norm = Norm::new((0..2).map(|i| (&equations.form.fields[i].name, self.grams[i].weighted(weights[i]))))?;
+        let gram = |i: usize| {
+            let name = &equations.form.fields[i].name;
+            Ok(match self.inertia.as_ref().filter(|_| choices.weights.iter().all(|given| given.0 != *name)) {
+                Some(inertia) if i == 0 => (name, inertia.velocity_gram(self, equations, choices.exact_norm)?),
+                Some(inertia) => (name, inertia.pressure_gram(self, equations)),
+                None => (name, self.grams[i].weighted(weights[i])),
+            })
+        };
+        let norm = Norm::new((0..2).map(gram).collect::<Result<Vec<_>>>()?)?;
         constant_pressures.iter().try_fold(norm, |norm, constant| {
             norm.with_null_vector(std::iter::repeat_n(0.0, velocity.range.len()).chain(constant.iter().copied()))
         })
@@ -199,6 +214,22 @@ impl Matrices {
 impl Equations {
     fn viscosity(&self) -> f64 {
         self.form.parameter
+    }
+
+    fn factors(&self) -> Factors {
+        Factors { viscosity: self.viscosity(), rate: self.form.rate() }
+    }
+
+    /// Adds to the load the source that the given velocities at `rest` need in enclosed pieces.
+    fn balance_inflow(&mut self, rest: &[f64], constant_pressures: &[Vec<f64>], mass: &Csr) -> Result<()> {
+        let (form, walls) = (&self.general.form, &self.general.constraints[0].conditions);
+        if let Some(source) =
+            enclosure::inflow_source(&form.mesh, walls, &form.fields[0], rest, constant_pressures, mass)?
+        {
+            self.load.get_or_insert_with(|| vec![0.0; rest.len()])[form.fields[1].range.clone()]
+                .copy_from_slice(&source);
+        }
+        Ok(())
     }
 
     fn terms(&self, linearization: Linearization) -> Terms {
@@ -211,9 +242,9 @@ impl Equations {
 
     /// The residual of all rows, those of Dirichlet nodes included.
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {
-        kernel::apply(&self.form.mesh, self.terms(Linearization::Picard), self.viscosity(), x, x, residual);
-        if let Some(load) = &self.load {
-            vector::axpy(residual, -1.0, load);
+        kernel::apply(&self.form.mesh, self.terms(Linearization::Picard), self.factors(), x, x, residual);
+        for load in self.load.iter().chain(&self.carried) {
+            vector::axpy(&mut residual[..load.len()], -1.0, load);
         }
         self.boundary.iter().for_each(|boundary| boundary.add_residual(x, residual));
     }
@@ -253,7 +284,7 @@ impl Problem for Flow {
             DifferenceQuotient::new(&*self, x)?.into()
         } else {
             System::new(operator_fn(x.len(), move |update, residual| {
-                kernel::apply(&equations.form.mesh, terms, equations.viscosity(), x, update, residual);
+                kernel::apply(&equations.form.mesh, terms, equations.factors(), x, update, residual);
                 if let Some(own) = &equations.boundary {
                     own.add_product(
                         (x, request.linearization, false),
@@ -320,6 +351,10 @@ impl Model for Flow {
             Ok(())
         });
         Ok(System::new(operator).preconditioner(preconditioner))
+    }
+
+    fn into_evolving(self: Box<Self>) -> Option<Box<dyn Evolving>> {
+        Some(self)
     }
 
     fn remarks(&self) -> Vec<&'static str> {

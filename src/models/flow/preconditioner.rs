@@ -9,12 +9,11 @@ use crate::algebra::memory;
 use crate::algebra::sparse::Csr;
 use crate::fem::Field;
 use crate::mesh::Order;
+use crate::models::grams::Inverse;
 use crate::models::{Preconditioning, factoring_cost, stabilisation};
 use crate::precond::coupled::Hierarchy;
 use crate::precond::{Analysis, Cost, Elimination, Frontal, Ladder, Rung};
-use crate::{
-    Error, Factorization, Identity, Linearization, Multigrid, Norm, Preconditioner, Request, Result, SparseMatrix,
-};
+use crate::{Error, Factorization, Identity, Linearization, Norm, Preconditioner, Request, Result, SparseMatrix};
 
 /// The iterations that a linear solve is given before a stronger preconditioner is considered.
 pub(crate) const PATIENCE: usize = 25;
@@ -38,7 +37,7 @@ pub(super) struct Preconditioners {
     pub remark: Option<&'static str>,
     /// What does not change with the iterate, each made on first use: the inverse of the pressure's Laplacian, the
     /// coupled multigrid's levels, and the order of elimination.
-    poisson: Option<Arc<Multigrid>>,
+    poisson: Option<Inverse>,
     linear: [Option<Hierarchy>; 2],
     finest: Option<Finest>,
     analysis: Option<Arc<Analysis>>,
@@ -62,7 +61,10 @@ fn first_rung(equations: &Equations, matrices: &Matrices) -> Rung {
     let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.form.mesh.extremes());
     let peclet = reynolds * length / matrices.permeability.sqrt();
     log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
-    if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH {
+    if equations.form.step.is_some() {
+        // Inertia outweighs convection in any step that follows the flow.
+        if stretch <= STRETCH { Rung::Blocks } else { Rung::Coupled }
+    } else if reynolds <= REYNOLDS && peclet <= PECLET && stretch <= STRETCH {
         Rung::Blocks
     } else if peclet > UNRESOLVED && cost(equations, Rung::Factored).is_some_and(|cost| cost.is_slight()) {
         Rung::Factored
@@ -113,6 +115,10 @@ impl Preconditioners {
             analysis: None,
             current: None,
         })
+    }
+
+    pub fn rung(&self) -> Rung {
+        self.ladder.rung()
     }
 
     /// Whether the blocks are preconditioned one by one.

@@ -83,7 +83,7 @@ fn the_kernel_matches_the_form_that_is_derived_from_the_equations() {
         assert!(distance(&fast, &plain) < 1e-13, "{dim}D, curved: {bend}");
         for terms in [Terms::Stokes, Terms::Oseen, Terms::Newton] {
             let x = if terms == Terms::Stokes { vec![0.0; x.len()] } else { x.clone() };
-            kernel::apply(flow.mesh(), terms, 0.03, &x, &update, &mut fast);
+            kernel::apply(flow.mesh(), terms, kernel::Factors { viscosity: 0.03, rate: 0.0 }, &x, &update, &mut fast);
             flow.equations.constraints[0].clear(&mut fast);
             flow.equations.matrix(&x, terms).multiply(&update, &mut plain);
             assert!(distance(&fast, &plain) < 1e-13, "{dim}D, curved: {bend}, {terms:?}");
@@ -105,7 +105,7 @@ fn the_matrix_of_blocks_matches_the_operator() {
             graph.order.iter().map(|&node| at(node as usize)).collect()
         };
         let (mut exact, mut product) = (x.clone(), by_nodes(&x));
-        kernel::apply(mesh, terms, 0.03, &x, &update, &mut exact);
+        kernel::apply(mesh, terms, kernel::Factors { viscosity: 0.03, rate: 0.0 }, &x, &update, &mut exact);
         flow.equations.constraints[0].clear(&mut exact);
         matrix.multiply(&by_nodes(&update), &mut product);
         let [product, exact] = [product, by_nodes(&exact)]

@@ -4,14 +4,15 @@
 //! complement follows pressure convection-diffusion (Kay, Loghin and Wathen), in the order and with the boundary
 //! conditions of Elman and Tuminaro:
 //!
-//!   S⁻¹ ∝ ν M⁻¹ + A⁻¹ (N M⁻¹ + ν / k).
+//!   S⁻¹ ∝ ν M⁻¹ + A⁻¹ (N M⁻¹ + ν / k + σ).
 //!
-//! M, A and N are the mass, Laplace and convection matrices of the pressure space. The last term is Darcy's law with
-//! the domain's mean permeability k. It stands for the drag of the walls, without which long channels converge slowly.
+//! M, A and N are the mass, Laplace and convection matrices of the pressure space, and σ is the rate of a step in time.
+//! ν / k is Darcy's law with the domain's mean permeability k. It stands for the drag of the walls, without which long channels
+//! converge slowly.
 
 use std::sync::Arc;
 
-use super::kernel::{self, Terms};
+use super::kernel::{self, Factors, Terms};
 use super::{Equations, Matrices};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
@@ -19,7 +20,8 @@ use crate::algebra::{Pool, parallel, vector};
 use crate::fem::assemble::{self, Elements};
 use crate::mesh::{Order, dot, quadrature};
 use crate::models::grams::{self, Inverse};
-use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, preconditioner_fn};
+use crate::models::inertial::SHIFT;
+use crate::{BlockTriangular, Operator, Preconditioner, Result, preconditioner_fn};
 
 /// The eigenvalues of S⁻¹ S lie below one, and those of the velocity block near it. Where the two meet, a slightly
 /// inexact velocity block splits them into complex pairs; this factor on S⁻¹ keeps them apart. Anything from 2.5 to 5
@@ -27,14 +29,16 @@ use crate::{BlockTriangular, Multigrid, Operator, Preconditioner, Result, precon
 const STRETCH: f64 = 3.0;
 
 /// The inverse of the pressure's Laplacian, which does not change with the iterate.
-fn pressure_poisson(equations: &Equations) -> Result<Arc<Multigrid>> {
+fn pressure_poisson(equations: &Equations, matrices: &Matrices) -> Result<Inverse> {
+    if let Some(inertia) = &matrices.inertia {
+        return Ok(inertia.poisson.clone());
+    }
     let mesh = &*equations.form.mesh;
     let mut on_outflow = equations.constraints[1].fixed.clone();
     for facet in equations.constraints[0].conditions.natural(mesh) {
         facet.owners(mesh).take(mesh.dim).for_each(|vertex| on_outflow[vertex] = true);
     }
-    // A shift far below the least eigenvalue makes the Laplacian of an enclosed domain regular.
-    let shift = 0.01 / mesh.diameter().powi(2);
+    let shift = SHIFT / mesh.diameter().powi(2);
     let laplacian = assemble::matrix(
         mesh,
         Elements::on(Order::Linear, 0),
@@ -49,7 +53,7 @@ fn pressure_poisson(equations: &Equations) -> Result<Arc<Multigrid>> {
 pub(super) fn preconditioner(
     equations: &Arc<Equations>,
     matrices: &Matrices,
-    poisson: &mut Option<Arc<Multigrid>>,
+    poisson: &mut Option<Inverse>,
     x: &[f64],
     pcd: bool,
 ) -> Result<Box<dyn Preconditioner + Send>> {
@@ -59,11 +63,11 @@ pub(super) fn preconditioner(
         || {
             let convection =
                 (pcd && equations.convection).then(|| Sliced::<f64>::new(&pressure_convection(equations, x)));
-            (poisson.take().map_or_else(|| pressure_poisson(equations), Ok), convection)
+            (poisson.take().map_or_else(|| pressure_poisson(equations, matrices), Ok), convection)
         },
     );
     let (mass_inverse, laplacian_inverse) = (matrices.mass_inverse.clone(), poisson.insert(made?).clone());
-    let (size, drag) = (equations.form.mesh.vertices, viscosity / matrices.permeability);
+    let (size, drag) = (equations.form.mesh.vertices, viscosity / matrices.permeability + equations.form.rate());
     let work = Pool::default();
     let schur = preconditioner_fn(size, move |residual, update| {
         let [scaled, source] = &mut *work.lease(|| [(); 2].map(|()| vec![0.0; size]));
@@ -85,7 +89,7 @@ pub(super) fn preconditioner(
 }
 
 fn velocity_block(equations: &Equations, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
-    if equations.convection {
+    if equations.convection || equations.form.step.is_some() {
         return Ok(Arc::new(matrices.laplacian.for_matrix(equations.convection_diffusion(x))?));
     }
     let (laplacian, factor) = (matrices.laplacian.clone(), 1.0 / equations.viscosity());
@@ -126,7 +130,7 @@ impl Operator for Gradient {
     }
 
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
-        kernel::apply(&self.0.form.mesh, Terms::Gradient, 0.0, &[], update, residual);
+        kernel::apply(&self.0.form.mesh, Terms::Gradient, Factors::default(), &[], update, residual);
         Ok(())
     }
 }

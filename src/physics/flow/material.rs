@@ -36,7 +36,10 @@ fn coefficient(node: &Node, scope: &Scope, allowed: &[&str]) -> Result<Expressio
         };
         return Err(node.place.error(format!("this cannot depend on `{symbol}`; {remedy}")));
     }
-    expression.as_constant().map_or(Ok(()), |_| scope.positive(node).map(drop)).map(|()| expression)
+    match expression.as_constant() {
+        Some(value) if value <= 0.0 => Err(node.expected("a positive number")),
+        _ => Ok(expression),
+    }
 }
 
 impl Viscosity {

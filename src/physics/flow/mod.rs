@@ -30,7 +30,7 @@ pub(super) const NAVIER_STOKES: Kind = Kind {
     optional: &["viscosity", "density", "dynamic_viscosity"],
     others: &["force", "stabilisation", "backflow_damping"],
     exclusive: &["viscosity", "dynamic_viscosity"],
-    sections: &["heat", "mesh.axisymmetric"],
+    sections: &["heat", "mesh.axisymmetric", "time", "initial"],
     automatic: &[("convection", 1.0)],
     components: &["u", "v", "w", "p", "T"],
     symbols: &["shear"],
@@ -199,7 +199,10 @@ impl Equation for Flow {
         let mut conditions = domain.conditions()?;
         inlets::develop(self, domain, &mut conditions[0])?;
         let constraints = domain.constraints(conditions)?;
-        uniqueness::check(self, domain, &constraints)?;
+        // In time, the initial values determine what the conditions leave open.
+        if domain.step.is_none() {
+            uniqueness::check(self, domain, &constraints)?;
+        }
         let known = Known::new(self, domain, &constraints)?;
         let equations = domain.discretise_from(Statement::new(domain.fields.clone()), constraints.clone(), |at| {
             terms::state(self, at, domain, &constraints, &known)

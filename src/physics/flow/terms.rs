@@ -1,6 +1,6 @@
 //! The equations of a flow at a point, per unit density:
 //!
-//!   −div σ = f + b T − (u · ∇) u,    div u = 0,    −div(κ ∇T) = q − u · ∇T.
+//!   −div σ = f + b T − (u · ∇) u − ∂u/∂t,    div u = 0,    −div(κ ∇T) = q − u · ∇T − ∂T/∂t.
 //!
 //! The stress σ is 2 ν e(u) − p I. For a constant ν its divergence is that of ν ∇u − p I, which is cheaper, and the two
 //! differ on the boundary by the *twist* ν ((∇u)ᵀ n − n div u). That has only derivatives along the boundary.
@@ -50,6 +50,7 @@ pub(super) fn state(
         stress[i] = stress[i] - p;
         at.flux(name, stress);
         let source = if flow.convection { forces[i].plus(-Symbol::dot(&wind, &motion.gradient[i])) } else { forces[i] };
+        let source = source.plus(-domain.time_derivative(at, name));
         at.source(name, source);
         if flow.is_stabilised && flow.convection {
             at.flux(name, streamline(at, &wind, viscosity, at.gradient("p")[i] - source));
@@ -65,7 +66,7 @@ pub(super) fn state(
     if let Some(heat) = &flow.heat {
         let (diffusivity, slopes) = (at.lagged(at.formula(heat.diffusivity.formula())), at.gradient("T"));
         let heating = heat.source.as_ref().map_or(Ok(vec![at.number(0.0)]), |own| domain.terms(at, own, 1, None))?[0];
-        let source = heating.plus(-Symbol::dot(&wind, &slopes));
+        let source = heating.plus(-Symbol::dot(&wind, &slopes)).plus(-domain.time_derivative(at, "T"));
         at.flux("T", slopes.map(|own| diffusivity.times(own)));
         at.source("T", source);
         if flow.is_stabilised {
