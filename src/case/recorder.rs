@@ -135,6 +135,7 @@ impl Observer for Recorder<'_> {
             }
             Event::Step(step, _) => self.step(step),
             Event::Mesh { layout, requested } => self.begin_mesh(layout, requested),
+            Event::Choice(note) if self.is_in_time => log::info!("{note}"),
             Event::Choice(note) => self.note(note),
         }
         if self.interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

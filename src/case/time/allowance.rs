@@ -23,6 +23,8 @@ const FADED: f64 = 1e-6;
 const MEMORY: f64 = 0.9;
 /// Below this share of the solution in the norm H, an error may be that of the solves.
 const NOISE: f64 = 1e-11;
+/// A uniform field may have no size in H, but its rounding has. So it counts with this share of its norm in the diagonal of H.
+const UNIFORM: f64 = 0.01;
 /// The mesh's errors are estimated again after these steps, or once a field has moved by this share of its size.
 const SURVEY: (usize, f64) = (20, 0.25);
 
@@ -33,6 +35,8 @@ struct Followed {
     field: Field,
     /// Each node's share of the volume.
     weights: Vec<f64>,
+    /// The sum of the mass matrix's diagonal, over all components.
+    trace: f64,
     tolerance: f64,
     course: Course,
     /// How far it has moved since the survey.
@@ -96,10 +100,11 @@ impl Allowance {
         let (mesh, fields) = (model.mesh(), model.fields().iter().enumerate());
         let followed = |(index, field): (usize, &Field)| {
             let mut weights = assemble::mass(mesh, field.order).diagonal();
-            let factor = mesh.volume() / weights.iter().sum::<f64>();
+            let sum = weights.iter().sum::<f64>();
+            let (factor, trace) = (mesh.volume() / sum, sum * field.components as f64);
             weights.iter_mut().for_each(|own| *own *= factor);
             let field = Field { by_gradient: false, ..field.clone() };
-            Followed { index, field, weights, tolerance: TOLERANCES[0], course: Course::default(), moved: 0.0 }
+            Followed { index, field, weights, trace, tolerance: TOLERANCES[0], course: Course::default(), moved: 0.0 }
         };
         let fields = fields.filter(|own| own.1.by_gradient || model.equations().form.evolves(own.0)).map(followed);
         Self {
@@ -113,6 +118,17 @@ impl Allowance {
 
     pub fn follows(&self, field: usize) -> bool {
         self.fields.iter().any(|own| own.index == field)
+    }
+
+    /// The shortest time in which a field relaxes across a typical cell, from the diagonal of the `model`'s norm.
+    pub fn cell_time(&self, model: &dyn Evolving) -> f64 {
+        let (diagonal, rate, capacities) = (diagonal(model.norm()), model.equations().form.rate(), model.capacities());
+        let times = self.fields.iter().map(|own| {
+            let whole: f64 = diagonal[own.field.range.clone()].iter().sum();
+            let mass = capacities[own.index] * own.trace;
+            mass / (whole - rate * mass)
+        });
+        times.filter(|&own| own > 0.0).fold(f64::INFINITY, f64::min)
     }
 
     pub fn courses(&mut self) -> impl Iterator<Item = &mut Course> {
@@ -142,7 +158,10 @@ impl Allowance {
         }
         let (mut solution, rate, capacities) =
             (model.norm().of_solution(x)?, model.equations().form.rate(), model.capacities());
+        let diagonal = diagonal(model.norm());
         for own in &mut self.fields {
+            let by_nodes: f64 = own.field.range.clone().map(|row| diagonal[row] * x[row] * x[row]).sum();
+            solution = solution.max(UNIFORM * by_nodes.sqrt());
             let of_mesh = || own.field.estimate_error(model.mesh(), x).total / own.size(x);
             own.tolerance =
                 self.strictness * self.given.unwrap_or_else(|| of_mesh().max(TOLERANCES[0]).min(TOLERANCES[1]));
@@ -219,6 +238,12 @@ impl Allowance {
         }
         norm.block_sizes(&miss)
     }
+}
+
+fn diagonal(norm: &Norm) -> Vec<f64> {
+    let mut weights = vec![0.0; norm.layout().unknowns()];
+    norm.residual_weights(&mut weights);
+    weights.iter().map(|weight| weight.powi(-2)).collect()
 }
 
 impl Verdict {

@@ -17,7 +17,7 @@ pub(super) fn solved(mut march: March<'_>, ended: Result<(), Halt>, recorder: &m
     if let Some((step, _)) = &march.course {
         march.stepper.pose(now, step.clone())?;
     }
-    if matches!(ended, Err(Halt::Failed(..) | Halt::BlowUp(_))) {
+    if ended.as_ref().is_err_and(|halt| !matches!(halt, Halt::Interrupted)) {
         let at = (march.log.results.times().last().copied().unwrap_or(now), true);
         march.log.show_frames((&march.stepper, &march.history), (march.spec.save_every, 0), at, recorder);
     }
@@ -56,7 +56,7 @@ pub(super) fn solved(mut march: March<'_>, ended: Result<(), Halt>, recorder: &m
     report.time =
         Some(TimeReport { reached: now, end, steps, refused_steps, estimated_relative_error, results, work, frames });
     report.seconds = recorder.seconds();
-    let outputs = outputs.with_exact(case, model)?;
+    let outputs = outputs.with_exact(&case.at(now)?, model)?;
     let mut solved = Solved::new(case, model, (&outputs, &errors), x, report)?;
     solved.extras = extras;
     Ok(solved)
@@ -94,9 +94,13 @@ fn explained(ended: Result<(), Halt>, now: f64, largest: &str, is_fixed: bool) -
         Err(Halt::BlowUp(length)) => (
             "blow_up",
             format!(
-                "the solution blows up at t = {now}: it changes ever faster, until steps of {length:.1e} are too long, with \
-                 {largest}. {kept}"
+                "the solution blows up at t = {now}, or its data are singular there: it changes ever faster, until \
+                 steps of {length:.1e} are too long, with {largest}. {kept}"
             ),
+        ),
+        Err(Halt::Overflow) => (
+            "blow_up",
+            format!("the solution blows up: it grows without bound, and at t = {now} has {largest}. {kept}"),
         ),
         Err(Halt::Failed(to, Failure::Refused(error))) => {
             ("step_failed", format!("the run stops at t = {now}, since at t = {}: {error}. {kept}", time(to)))

@@ -5,14 +5,16 @@ use super::log::Log;
 use super::pacing::Pacing;
 use super::stepper::{Failure, Stepped, Stepper};
 use crate::Outcome;
+use crate::algebra::vector;
 use crate::case::outputs::Outputs;
 use crate::case::recorder::{Recorder, Records};
 use crate::case::strategy;
 use crate::form::TimeStep;
 use crate::io::case_file::TimeSpec;
 
-/// The length of the two steps that begin a run: at most these shares of the whole run and of a fixed step.
-const BRIEF: [f64; 2] = [1e-6, 1e-3];
+/// The length of the two steps that begin a run: at most these shares of the whole run, of a fixed step, and of the
+/// time in which a field diffuses across a cell.
+const BRIEF: [f64; 3] = [1e-6, 1e-3, 1e-2];
 /// No step is shorter than this share of its time, which floating point could hardly tell from none.
 const SHORTEST: f64 = 1e-12;
 /// A run has at least these steps, so that its results make a curve.
@@ -23,6 +25,8 @@ const FEWEST_DRIVEN: f64 = 100.0;
 const FIXED_ORDER: usize = 2;
 /// A fixed step takes in a remainder of up to this share of its length.
 const SLACK: f64 = 0.01;
+/// Beyond this size, the squares in a norm would soon overflow.
+const VAST: f64 = 1e100;
 
 /// Why a run has not reached its end.
 pub(super) enum Halt {
@@ -31,6 +35,8 @@ pub(super) enum Halt {
     Failed(f64, Failure),
     /// Steps of this length were still too long for their errors.
     BlowUp(f64),
+    /// The solution is about to leave the range of floating point.
+    Overflow,
 }
 
 pub(super) struct March<'a> {
@@ -55,7 +61,11 @@ impl March<'_> {
         while self.history.now() < self.spec.end {
             match (self.course.as_ref().map(|own| own.1), self.spec.step) {
                 _ if recorder.interrupted => return Err(Halt::Interrupted),
-                (None, _) => self.begin(brief(self.spec), recorder)?,
+                _ if vector::magnitude(self.history.latest()) > VAST => return Err(Halt::Overflow),
+                (None, _) => {
+                    let diffusive = BRIEF[2] * self.stepper.allowance.cell_time(&*self.stepper.model);
+                    self.begin(brief(self.spec).min(diffusive), recorder)?
+                }
                 (Some(_), Some(length)) => self.fixed_step(length, recorder)?,
                 (Some(pacing), None) => self.chosen_step(pacing, recorder)?,
             }
@@ -64,7 +74,8 @@ impl March<'_> {
     }
 
     fn shortest(&self) -> f64 {
-        SHORTEST * self.history.now().max(brief(self.spec))
+        let now = self.history.now();
+        SHORTEST * if now > 0.0 { now } else { SHORTEST * brief(self.spec) }
     }
 
     /// Starts afresh from the latest state, by two steps of this `length` or less.
@@ -73,11 +84,12 @@ impl March<'_> {
     fn begin(&mut self, length: f64, recorder: &mut Recorder<'_>) -> Result<(), Halt> {
         let now = self.history.now();
         let mut length = length.max(2.0 * self.shortest()).min(0.5 * (self.spec.end - now));
+        let first_length = length;
         let (first, second) = loop {
             match self.two_steps([now + length, (now + 2.0 * length).min(self.spec.end)], recorder) {
                 Ok(both) => break both,
                 Err(_) if recorder.interrupted => return Err(Halt::Interrupted),
-                Err(failure) if 0.01 * length < self.shortest() => {
+                Err(failure) if 0.01 * length < self.shortest().max(SHORTEST * first_length) => {
                     return Err(Halt::Failed(now + 2.0 * length, failure));
                 }
                 Err(_) => length *= 0.01,

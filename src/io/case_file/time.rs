@@ -29,7 +29,7 @@ pub(crate) struct TimeSpec {
 }
 
 impl TimeSpec {
-    /// Comes after all other sections, whose expressions it asks about.
+    /// Comes after all sections but `[exact]`, whose expressions it asks about.
     pub fn read(root: &Table<'_>, scope: &Scope, fields: &[(&str, Shape)]) -> Result<Option<Self>> {
         if root.get("time").is_none() {
             let idle = |node: &Node| Err(node.place.error("initial values need a [time] section, with an `end`"));
