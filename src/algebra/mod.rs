@@ -8,6 +8,7 @@ mod operator;
 pub(crate) mod parallel;
 mod pool;
 mod product;
+pub(crate) mod quad;
 pub(crate) mod schedule;
 pub(crate) mod simd;
 pub(crate) mod sliced;

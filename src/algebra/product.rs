@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::parallel;
+use super::parallel::{self, GRAIN};
 use super::sparse::{Csr, Pattern, RowSum};
-use super::vector::Stored;
+use super::vector::{self, Stored};
 
 impl Csr {
     /// The product R A P, formed row by row without storing R A.
@@ -12,9 +12,18 @@ impl Csr {
         let scratch = || RowSum::new(middle.width());
         Self::from_rows_with(left.height(), right.width(), scratch, |partial, row, sum| {
             for (i, r) in left.row(row) {
-                middle.row(i).for_each(|(j, a)| partial.add(j, r * a));
+                for (j, a) in middle.row(i) {
+                    partial.add(j, r * a);
+                }
             }
-            partial.drain(|j, ra| right.row(j as usize).for_each(|(column, p)| sum.add(column, ra * p)));
+            partial.drain(
+                #[inline(always)]
+                |j, ra| {
+                    for (column, p) in right.row(j as usize) {
+                        sum.add(column, ra * p);
+                    }
+                },
+            );
         })
     }
 
@@ -40,19 +49,28 @@ impl Csr {
             }
             values
         });
-        Self::new(pattern.clone(), parts.concat())
+        Self::new(pattern.clone(), parallel::concat(&Vec::from_iter(parts.iter().map(Vec::as_slice))))
     }
 
     /// The sum of this matrix and `factor` times another.
     pub fn plus(&self, factor: f64, other: &Self) -> Self {
-        if self.pattern() == other.pattern() {
-            let values = self.values().iter().zip(other.values()).map(|(a, b)| a + factor * b);
-            return Self::new(self.pattern().clone(), values.collect());
+        Self::combination(&[(1.0, self), (factor, other)])
+    }
+
+    /// The sum of at least one matrix, each times its factor.
+    pub fn combination(terms: &[(f64, &Self)]) -> Self {
+        let (factor, first) = terms[0];
+        if terms.iter().any(|term| term.1.pattern() != first.pattern()) {
+            return Self::from_rows(first.height(), first.width(), |row, sum| {
+                terms
+                    .iter()
+                    .for_each(|(factor, own)| own.row(row).for_each(|(column, value)| sum.add(column, factor * value)));
+            });
         }
-        Self::from_rows(self.height(), self.width(), |row, sum| {
-            self.row(row).for_each(|(column, value)| sum.add(column, value));
-            other.row(row).for_each(|(column, value)| sum.add(column, factor * value));
-        })
+        let (own, others) = (first.values(), &terms[1..]);
+        let mut values = parallel::collect(own.len(), 8 * GRAIN, |entry| factor * own[entry]);
+        others.iter().for_each(|(factor, other)| vector::axpy(&mut values, *factor, other.values()));
+        Self::new(first.pattern().clone(), values)
     }
 
     /// The matrix with the `fixed` rows and columns replaced by those of the identity.

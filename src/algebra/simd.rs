@@ -2,6 +2,8 @@
 //!
 //! No kernel fuses a multiplication with an addition, so every instruction set gives the same bits.
 
+use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Sub, SubAssign};
+
 /// Runs `kernel` compiled for the widest vectors that this processor has.
 ///
 /// Mark the closure and all that it calls `#[inline(always)]`; only inlined code gains the wider instructions.
@@ -48,6 +50,11 @@ pub(crate) fn prefetch<T>(address: *const T) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
     }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: every such processor has this instruction, which never faults and has no effect but on the cache.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
     let _ = address;
 }
 
@@ -74,28 +81,111 @@ impl Lanes {
     }
 }
 
+/// The same in single precision.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(32))]
+pub(crate) struct Singles(pub [f32; LANES]);
+
+impl Singles {
+    #[inline(always)]
+    fn from_fn(mut lane: impl FnMut(usize) -> f32) -> Self {
+        Self([lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)])
+    }
+}
+
+/// [`Lanes`] or [`Singles`].
+pub(crate) trait Packed:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Mul<f64, Output = Self>
+    + Div<Output = Self>
+    + AddAssign
+    + SubAssign
+    + MulAssign
+{
+    const ZERO: Self;
+
+    fn splat(value: f64) -> Self;
+
+    /// The `factor` brings the numbers into this type's range. Double precision needs none, and ignores it.
+    fn narrow(wide: Lanes, factor: f64) -> Self;
+
+    /// The `factor` takes them out of it again.
+    fn widen(self, factor: f64) -> Lanes;
+}
+
+impl Packed for Lanes {
+    const ZERO: Self = Self::ZERO;
+
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    fn narrow(wide: Lanes, _: f64) -> Self {
+        wide
+    }
+
+    #[inline(always)]
+    fn widen(self, _: f64) -> Lanes {
+        self
+    }
+}
+
+impl Packed for Singles {
+    const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self([value as f32; LANES])
+    }
+
+    #[inline(always)]
+    fn narrow(wide: Lanes, factor: f64) -> Self {
+        Self::from_fn(
+            #[inline(always)]
+            |lane| (wide.0[lane] * factor) as f32,
+        )
+    }
+
+    #[inline(always)]
+    fn widen(self, factor: f64) -> Lanes {
+        Lanes::from_fn(
+            #[inline(always)]
+            |lane| f64::from(self.0[lane]) * factor,
+        )
+    }
+}
+
 macro_rules! arithmetic {
-    ($($Op:ident $op:ident $OpAssign:ident $op_assign:ident),*) => {$(
-        impl std::ops::$Op for Lanes {
+    ($Pack:ident: $($Op:ident $op:ident $OpAssign:ident $op_assign:ident),*) => {$(
+        impl $Op for $Pack {
             type Output = Self;
             #[inline(always)]
             fn $op(self, other: Self) -> Self {
                 Self::from_fn(#[inline(always)] |lane| self.0[lane].$op(other.0[lane]))
             }
         }
-        impl std::ops::$Op<f64> for Lanes {
+        impl $Op<f64> for $Pack {
             type Output = Self;
             #[inline(always)]
             fn $op(self, other: f64) -> Self {
-                self.$op(Self([other; LANES]))
+                self.$op(Self::splat(other))
             }
         }
-        impl std::ops::$OpAssign for Lanes {
+        impl $OpAssign for $Pack {
             #[inline(always)]
             fn $op_assign(&mut self, other: Self) {
-                *self = std::ops::$Op::$op(*self, other);
+                *self = $Op::$op(*self, other);
             }
         }
     )*};
+    ($Pack:ident) => {
+        arithmetic!($Pack: Add add AddAssign add_assign, Sub sub SubAssign sub_assign, Mul mul MulAssign mul_assign, Div div DivAssign div_assign);
+    };
 }
-arithmetic!(Add add AddAssign add_assign, Sub sub SubAssign sub_assign, Mul mul MulAssign mul_assign, Div div DivAssign div_assign);
+arithmetic!(Lanes);
+arithmetic!(Singles);

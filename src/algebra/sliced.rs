@@ -6,13 +6,52 @@
 use std::ops::{Add, Mul};
 
 use super::parallel::{self, Shared};
-use super::simd::{self, LANES};
+use super::quad::Nodes;
+use super::simd::{self, LANES, Lanes};
 use super::sparse::Csr;
 use super::vector::Stored;
 
-/// A number in which products are computed as well as stored.
-pub(crate) trait Real: Stored + Add<Output = Self> + Mul<Output = Self> {}
-impl<T: Stored + Add<Output = T> + Mul<Output = T>> Real for T {}
+/// The values `N` of the eight nodes of a group, in numbers `T`.
+pub(crate) trait Group<T, N>: Copy + Add<Output = Self> + Mul<Output = Self> {
+    fn zero() -> Self;
+    /// What `node` gives for each lane.
+    fn from_fn(node: impl Fn(usize) -> N) -> Self;
+    /// One number for all components of each node.
+    fn spread(values: &Pack<T>) -> Self;
+    fn node(&self, lane: usize) -> N;
+}
+
+/// The values of one node that a matrix of numbers `T` can multiply.
+pub(crate) trait Values<T>: Copy + Send + Sync {
+    type Group: Group<T, Self>;
+}
+
+impl<const W: usize> Values<f32> for [f32; W] {
+    type Group = Nodes<W>;
+}
+
+impl Values<f64> for f64 {
+    type Group = Lanes;
+}
+
+impl Group<f64, f64> for Lanes {
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::ZERO
+    }
+    #[inline(always)]
+    fn from_fn(node: impl Fn(usize) -> f64) -> Self {
+        Self::from_fn(node)
+    }
+    #[inline(always)]
+    fn spread(values: &Pack<f64>) -> Self {
+        Self(*values)
+    }
+    #[inline(always)]
+    fn node(&self, lane: usize) -> f64 {
+        self.0[lane]
+    }
+}
 
 /// One index or value for each row of a group.
 pub(crate) type Pack<T> = [T; LANES];
@@ -56,34 +95,52 @@ impl Slices {
 
     /// The entries of a matrix with the original pattern, times `scale`.
     pub fn values<S: Stored, T: Stored>(&self, values: &[S], scale: f64) -> Vec<Pack<T>> {
-        let value = |source: u32| T::narrow(values.get(source as usize).map_or(0.0, |value| scale * value.widen()));
-        self.sources.iter().map(|sources| sources.map(value)).collect()
+        let mut packs = vec![[T::default(); LANES]; self.sources.len()];
+        for (own, &source) in packs.as_flattened_mut().iter_mut().zip(self.sources.as_flattened()) {
+            let value = values[(source as usize).min(values.len() - 1)].widen();
+            *own = T::narrow(std::hint::select_unpredictable(source == PADDING, 0.0, scale * value));
+        }
+        packs
     }
 
-    /// The products of one group's rows with `W` interleaved vectors, whose values at a column `x` gives.
+    /// The sum of the magnitudes in each row of a group.
+    #[inline(always)]
+    pub fn magnitudes(&self, group: usize, values: &[Pack<f32>]) -> Pack<f32> {
+        let mut sums = [0.0; LANES];
+        for pack in &values[self.starts[group] as usize..self.starts[group + 1] as usize] {
+            (0..LANES).for_each(|lane| sums[lane] += pack[lane].abs());
+        }
+        sums
+    }
+
+    /// The products of one group's rows with the vectors whose values at a column `x` gives.
     /// The slices `ahead` of these are fetched meanwhile.
     #[inline(always)]
-    pub fn product<T: Real, const W: usize>(
+    pub fn product<T, N: Values<T>>(
         &self,
         group: usize,
         values: &[Pack<T>],
         ahead: isize,
-        x: impl Fn(usize) -> [T; W],
-    ) -> Pack<[T; W]> {
+        x: impl Fn(usize) -> N,
+    ) -> N::Group {
         let slices = self.starts[group] as usize..self.starts[group + 1] as usize;
-        let mut sums = [[T::default(); W]; LANES];
+        let mut sums = N::Group::zero();
         for (columns, values) in self.columns[slices.clone()].iter().zip(&values[slices]) {
             simd::prefetch(std::ptr::from_ref(columns).wrapping_offset(ahead));
             simd::prefetch(std::ptr::from_ref(values).wrapping_offset(ahead));
-            for lane in 0..LANES {
-                let x = x(columns[lane] as usize);
-                for c in 0..W {
-                    sums[lane][c] = sums[lane][c] + values[lane] * x[c];
-                }
-            }
+            sums = sums + N::Group::spread(values) * gather(columns, &x);
         }
         sums
     }
+}
+
+/// The values of these `nodes`.
+#[inline(always)]
+pub(crate) fn gather<T, N: Values<T>>(nodes: &Pack<u32>, x: impl Fn(usize) -> N) -> N::Group {
+    N::Group::from_fn(
+        #[inline(always)]
+        |lane| x(nodes[lane] as usize),
+    )
 }
 
 /// Cuts `rows` into groups. The last is filled up by repeating its last row.
@@ -107,7 +164,7 @@ struct Part<T> {
     values: Vec<Pack<T>>,
 }
 
-impl<T: Real> Sliced<T> {
+impl<T: Stored> Sliced<T> {
     pub fn new<S: Stored>(matrix: &Csr<S>) -> Self {
         let (height, pattern) = (matrix.height(), matrix.pattern());
         let per_part = (16_000 * height / matrix.values().len().max(1)).clamp(64, 4096);
@@ -134,13 +191,8 @@ impl<T: Real> Sliced<T> {
         Self { height, width: matrix.width(), parts }
     }
 
-    /// Replaces each row of `y` by `combine(row, y[row], (A x)[row])`, for `W` interleaved vectors.
-    pub fn multiply<const W: usize>(
-        &self,
-        x: &[[T; W]],
-        y: &mut [[T; W]],
-        combine: impl Fn(usize, [T; W], [T; W]) -> [T; W] + Sync,
-    ) {
+    /// Replaces each row of `y` by `combine(row, y[row], (A x)[row])`.
+    pub fn multiply<N: Values<T>>(&self, x: &[N], y: &mut [N], combine: impl Fn(usize, N, N) -> N + Sync) {
         assert!(x.len() >= self.width && y.len() >= self.height);
         let y = Shared::new(y);
         parallel::sum(0..self.parts.len(), 1, |parts| {
@@ -159,10 +211,10 @@ impl<T: Real> Sliced<T> {
                                     #[inline(always)]
                                     |column| *x.get_unchecked(column),
                                 );
-                                let mut results = sums;
+                                let mut results = [sums.node(0); LANES];
                                 for lane in 0..LANES {
                                     results[lane] =
-                                        combine(rows[lane] as usize, y.read(rows[lane] as usize), sums[lane]);
+                                        combine(rows[lane] as usize, y.read(rows[lane] as usize), sums.node(lane));
                                 }
                                 for lane in 0..LANES {
                                     y.write(rows[lane] as usize, results[lane]);
@@ -187,11 +239,22 @@ mod tests {
         let matrix: Csr = Csr::from_rows(9001, 700, |row, sum| {
             (0..row % 13).for_each(|k| sum.add((row * 7 + k * k) % 700, noise(row, k as u64)))
         });
-        let x: Vec<f64> = (0..1400).map(|i| noise(i, 99)).collect();
-        let (mut plain, mut fast) = (vec![1.0; 18_002], vec![1.0; 18_002]);
-        matrix.multiply_with::<2>(&x, &mut plain, |_, y, sum| *y += sum);
-        Sliced::<f64>::new(&matrix)
-            .multiply::<2>(x.as_chunks().0, fast.as_chunks_mut().0, |_, y, sum| [y[0] + sum[0], y[1] + sum[1]]);
+        let x: Vec<f64> = (0..700).map(|i| noise(i, 99)).collect();
+        let (mut plain, mut fast) = (vec![1.0; 9001], vec![1.0; 9001]);
+        matrix.multiply_with::<1>(&x, &mut plain, |_, y, sum| *y += sum);
+        Sliced::<f64>::new(&matrix).multiply(&x, &mut fast, |_, y, sum| y + sum);
         assert_eq!(plain, fast);
+
+        fn in_single_precision<const W: usize>(matrix: &Csr) {
+            let x: Vec<f64> = (0..700 * W).map(|i| noise(i, 7)).collect();
+            let (mut plain, mut fast) = (vec![0.0; 9001 * W], vec![[0.0; W]; 9001]);
+            matrix.multiply_with::<W>(&x, &mut plain, |_, y, sum| *y = sum);
+            let x: Vec<f32> = x.iter().map(|&own| own as f32).collect();
+            Sliced::<f32>::new(matrix).multiply(x.as_chunks().0, &mut fast, |_, _, sum| sum);
+            assert!(fast.as_flattened().iter().zip(plain).all(|(&fast, plain)| (f64::from(fast) - plain).abs() < 1e-5));
+        }
+        [in_single_precision::<1>, in_single_precision::<2>, in_single_precision::<4>]
+            .iter()
+            .for_each(|test| test(&matrix));
     }
 }

@@ -8,6 +8,7 @@ use sprs::{CsMatBase, SpIndex};
 
 use super::operator::{Operator, check_product};
 use super::parallel::{self, GRAIN};
+use super::simd::LANES;
 use super::vector::Stored;
 use crate::error::{Error, Result};
 
@@ -21,6 +22,22 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
+    /// Joins runs of rows, each given as the ends of its rows and their columns.
+    pub fn from_parts(width: usize, parts: &[(&[u32], &[u32])]) -> Self {
+        let (mut starts, mut offset) = (vec![0], 0);
+        for (ends, columns) in parts {
+            assert!(
+                width.max(offset + columns.len()) <= u32::MAX as usize,
+                "a sparse matrix holds at most 2^32 - 1 entries"
+            );
+            assert!(ends.is_sorted() && ends.last().map_or(0, |&end| end as usize) == columns.len());
+            assert!(columns.iter().max().is_none_or(|&column| (column as usize) < width));
+            starts.extend(ends.iter().map(|end| offset as u32 + end));
+            offset += columns.len();
+        }
+        Self { starts, columns: parallel::concat(&Vec::from_iter(parts.iter().map(|part| part.1))), width }
+    }
+
     pub fn height(&self) -> usize {
         self.starts.len() - 1
     }
@@ -55,32 +72,64 @@ pub(crate) struct Csr<T = f64> {
 pub(crate) struct RowSum {
     /// For each column, one more than its position in `entries`, or zero.
     slots: Vec<u32>,
+    /// Those beyond the first `len` have the value zero.
     entries: Vec<(u32, f64)>,
+    len: usize,
+    unsorted: Vec<(u32, f64)>,
 }
 
 impl RowSum {
     pub fn new(width: usize) -> Self {
-        Self { slots: vec![0; width], entries: Vec::new() }
+        Self { slots: vec![0; width], entries: Vec::new(), len: 0, unsorted: Vec::new() }
     }
 
+    /// Whether the column is new cannot be foreseen, so no branch depends on it.
     #[inline(always)]
     pub fn add(&mut self, column: usize, value: f64) {
-        match self.slots[column] {
-            0 => {
-                self.entries.push((column as u32, value));
-                self.slots[column] = self.entries.len() as u32;
-            }
-            slot => self.entries[slot as usize - 1].1 += value,
+        if self.len == self.entries.len() {
+            self.grow();
         }
+        let slot = &mut self.slots[column];
+        self.len += usize::from(*slot == 0);
+        *slot = std::hint::select_unpredictable(*slot == 0, self.len as u32, *slot);
+        let entry = &mut self.entries[*slot as usize - 1];
+        *entry = (column as u32, entry.1 + value);
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.entries.resize(2 * self.len + 64, (0, 0.0));
+    }
+
+    fn sort(&mut self) {
+        sort_distinct(&mut self.entries[..self.len], &mut self.unsorted, |entry| entry.0);
     }
 
     /// Hands over the entries and starts a new row.
     #[inline(always)]
     pub fn drain(&mut self, mut take: impl FnMut(u32, f64)) {
-        for (column, value) in self.entries.drain(..) {
-            self.slots[column as usize] = 0;
-            take(column, value);
+        for (column, value) in &mut self.entries[..std::mem::take(&mut self.len)] {
+            self.slots[*column as usize] = 0;
+            take(*column, std::mem::take(value));
         }
+    }
+}
+
+/// Sorts items whose keys all differ. Counting the lesser keys takes no branch, and so is quickest for a row's few entries.
+#[inline(always)]
+pub(crate) fn sort_distinct<T: Copy>(items: &mut [T], scratch: &mut Vec<T>, key: impl Fn(&T) -> u32) {
+    if !(5..=72).contains(&items.len()) {
+        return items.sort_unstable_by_key(key);
+    }
+    scratch.clear();
+    scratch.extend_from_slice(items);
+    for some in scratch.chunks(LANES) {
+        let (keys, mut ranks): ([u32; LANES], [u32; LANES]) =
+            (std::array::from_fn(|lane| key(&some[lane.min(some.len() - 1)])), [0; LANES]);
+        for other in scratch.iter() {
+            (0..LANES).for_each(|lane| ranks[lane] += u32::from(key(other) < keys[lane]));
+        }
+        some.iter().zip(ranks).for_each(|(item, rank)| items[rank as usize] = *item);
     }
 }
 
@@ -108,12 +157,12 @@ impl<T: Stored> Csr<T> {
             let (mut ends, mut columns, mut values) = (Vec::with_capacity(per_task), Vec::new(), Vec::new());
             for row in task * per_task..height.min((task + 1) * per_task) {
                 fill(&mut scratch, row, &mut sum);
-                sum.entries.sort_unstable_by_key(|entry| entry.0);
+                sum.sort();
                 sum.drain(|column, value| {
                     columns.push(column);
                     values.push(T::narrow(value));
                 });
-                ends.push(columns.len());
+                ends.push(columns.len() as u32);
                 if ends.len() == 64 {
                     // Growing a long vector by doubling would copy it several times.
                     let expected = ((columns.len() / 48 + 1) * per_task).min(1 << 22);
@@ -123,19 +172,8 @@ impl<T: Stored> Csr<T> {
             }
             (ends, columns, values)
         });
-        let mut starts = Vec::with_capacity(height + 1);
-        starts.push(0);
-        let mut offset = 0;
-        for (ends, columns, _) in &parts {
-            starts.extend(ends.iter().map(|end| (offset + end) as u32));
-            offset += columns.len();
-        }
-        assert!(offset.max(width) <= u32::MAX as usize, "a sparse matrix holds at most 2^32 - 1 entries");
-        let (columns, values) = parallel::both(
-            || parts.iter().map(|part| part.1.as_slice()).collect::<Vec<_>>().concat(),
-            || parts.iter().map(|part| part.2.as_slice()).collect::<Vec<_>>().concat(),
-        );
-        Self::new(Arc::new(Pattern { starts, columns, width }), values)
+        let pattern = Pattern::from_parts(width, &Vec::from_iter(parts.iter().map(|part| (&part.0[..], &part.1[..]))));
+        Self::new(Arc::new(pattern), parallel::concat(&Vec::from_iter(parts.iter().map(|part| &part.2[..]))))
     }
 
     pub fn height(&self) -> usize {

@@ -93,9 +93,16 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// The sum of the magnitudes of this process's entries. Unlike a sum of squares it does not underflow.
 pub(crate) fn magnitude(a: &[f64]) -> f64 {
     parallel::sum(0..a.len(), 2 * GRAIN, |piece| {
-        let (packs, tail) = a[piece].as_chunks::<LANES>();
-        let sums = packs.iter().fold(Lanes::ZERO, |sums, pack| sums + Lanes::from_fn(|lane| pack[lane].abs()));
-        [sums.sum() + tail.iter().map(|a| a.abs()).sum::<f64>()]
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                let ((packs, tail), mut sums) = (a[piece].as_chunks::<{ 2 * LANES }>(), [0.0; 2 * LANES]);
+                for pack in packs {
+                    (0..2 * LANES).for_each(|k| sums[k] += pack[k].abs());
+                }
+                [sums.iter().sum::<f64>() + tail.iter().map(|a| a.abs()).sum::<f64>()]
+            },
+        )
     })[0]
 }
 

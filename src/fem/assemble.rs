@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::{Function, Scalar};
 use crate::algebra::parallel::lock;
-use crate::algebra::parallel::{self, Shared};
+use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
 use crate::algebra::sparse::Csr;
 use crate::error::Result;
@@ -32,10 +32,10 @@ pub(crate) fn matrix<const C: usize>(
     coefficients: [Scalar<'_>; C],
     integrand: impl Fn(&Shape, &Shape, &[Lanes; C]) -> Lanes + Sync,
 ) -> Csr {
-    let pattern = mesh.pattern(form.test, form.trial);
+    let couplings = mesh.couplings(form.test, form.trial);
     let rules = [form.degree, form.degree.max(5)].map(|degree| quadrature::rule(mesh.dim, degree));
     let (rows, columns) = (form.test.local_nodes(mesh.dim), form.trial.local_nodes(mesh.dim));
-    let mut values = vec![0.0; pattern.columns().len()];
+    let mut values = parallel::collect(couplings.pattern.columns().len(), 32 * GRAIN, |_| 0.0);
     let entries = Shared::new(&mut values);
     mesh.for_disjoint_batches(|batches| {
         simd::dispatch(
@@ -62,23 +62,19 @@ pub(crate) fn matrix<const C: usize>(
                             }
                         }
                     }
-                    for lane in 0..batch.len {
-                        for i in 0..rows {
-                            let row = batch.nodes[i][lane] as usize;
-                            let (start, known) = (pattern.span(row).start, pattern.row(row));
-                            for j in 0..columns {
-                                let entry = start + known.partition_point(|&column| column < batch.nodes[j][lane]);
-                                // SAFETY: the pattern holds every pair of a cell's nodes, so the entry is in this
-                                // node's row, and batches that run at once share no node.
-                                unsafe { entries.write(entry, entries.read(entry) + local[i][j].0[lane]) };
-                            }
-                        }
-                    }
+                    couplings.for_entries(
+                        &batch,
+                        #[inline(always)]
+                        // SAFETY: the entry is in the row of one of these cells' nodes, and batches that run at once share none.
+                        |lane, [i, j], entry| unsafe {
+                            entries.write(entry, entries.read(entry) + local[i][j].0[lane])
+                        },
+                    );
                 }
             },
         );
     });
-    Csr::new(pattern, values)
+    Csr::new(couplings.pattern.clone(), values)
 }
 
 /// The matrix of ∫ u v.

@@ -149,7 +149,8 @@ impl Field {
 
     /// The integral of the squared field.
     pub fn square_integral(&self, mesh: &Mesh, x: &[f64]) -> f64 {
-        let rule = quadrature::rule(mesh.dim, 5);
+        let (rule, local) = (quadrature::rule(mesh.dim, 5), self.order.local_nodes(mesh.dim));
+        let shapes: Vec<_> = rule.iter().map(|node| self.order.values(mesh.dim, &node.0)).collect();
         let [sum] = integrate(
             mesh,
             #[inline(always)]
@@ -157,12 +158,14 @@ impl Field {
                 let mut sum = Lanes::ZERO;
                 for c in 0..self.components {
                     let nodal = self.component(x, c).gather(batch);
-                    for at in rule.iter().map(
-                        #[inline(always)]
-                        |node| batch.at(node),
-                    ) {
-                        let value = at.value(self.order, &nodal);
-                        sum += value * value * at.weight;
+                    for (node, shapes) in rule.iter().zip(&shapes) {
+                        let mut value = Lanes::ZERO;
+                        for i in 0..local {
+                            value += nodal[i] * shapes[i];
+                        }
+                        sum += value
+                            * value
+                            * if batch.is_uniform() { batch.volume() * node.1 } else { batch.at(node).weight };
                     }
                 }
                 [sum]

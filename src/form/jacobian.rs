@@ -5,8 +5,8 @@ use super::{Basis, Form, Jacobian, Term};
 use crate::Linearization;
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
-use crate::algebra::sparse::{Csr, Pattern};
-use crate::mesh::Order;
+use crate::algebra::sparse::Csr;
+use crate::mesh::{Couplings, Order};
 
 /// The derivatives of the terms by the unknowns, at the centre of each cell.
 pub(crate) struct Centres {
@@ -106,13 +106,13 @@ impl Form {
             patterns.iter().map(|own| parallel::collect(own.columns().len(), 32 * GRAIN, |_| 0.0)).collect();
         let shared: Vec<Shared<'_, f64>> = values.iter_mut().map(|values| Shared::new(values)).collect();
         let highest = self.highest_order();
-        let widest = self.mesh.pattern(highest, highest);
+        let widest = self.mesh.couplings(highest, highest);
         self.sweep(
             x,
             Stage::Matrix(linearization, Basis::Own),
             #[inline(always)]
             |site| {
-                let (offsets, mut slopes) = (offsets(site, &widest, highest), site.weighted);
+                let mut slopes = site.weighted;
                 for pairs in
                     site.integrand.pairs.chunk_by(|a, b| a.map(|term| term.component) == b.map(|term| term.component))
                 {
@@ -122,7 +122,7 @@ impl Form {
                     let Ok(block) = keys.binary_search(&key) else { continue };
                     let orders = key.map(|component| self.order(component));
                     let (factor, starts) = (factors[self.components[key[0]].0], patterns[block].starts());
-                    let target = (&shared[block], starts, &offsets);
+                    let target = (&shared[block], starts, widest);
                     match orders.map(|order| order.local_nodes(site.batch.dim)) {
                         [3, 3] => add_block::<3, 3>(site, (pairs, own, factor), orders, target),
                         [3, _] => add_block::<3, 6>(site, (pairs, own, factor), orders, target),
@@ -140,27 +140,6 @@ impl Form {
     }
 }
 
-/// For each pair of a cell's nodes and each cell, where the second lies in the row of the first. Vertices have the lowest
-/// numbers, so the same holds in the patterns that have only them as rows or as columns.
-type Offsets = [[[u32; 10]; 10]; LANES];
-
-#[inline(always)]
-fn offsets(site: &Site<'_>, pattern: &Pattern, order: Order) -> Offsets {
-    let (mut offsets, nodes) = ([[[0; 10]; 10]; LANES], &site.batch.nodes[..order.local_nodes(site.batch.dim)]);
-    for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
-        let mut columns = [0; 16];
-        columns.iter_mut().zip(nodes).for_each(|(column, nodes)| *column = nodes[lane]);
-        for (i, row) in nodes.iter().enumerate() {
-            let mut counts = [0; 16];
-            for &other in pattern.row(row[lane] as usize) {
-                (0..16).for_each(|j| counts[j] += u32::from(other < columns[j]));
-            }
-            offsets[lane][i].copy_from_slice(&counts[..10]);
-        }
-    }
-    offsets
-}
-
 /// Adds the cells' matrices, of `R` rows and `C` columns, for one pair of components: from the weighted `slopes` of its `pairs`
 /// of terms, times `factor`. The `values` are those of a pattern with these `starts`.
 #[inline(never)]
@@ -168,7 +147,7 @@ fn add_block<const R: usize, const C: usize>(
     site: &Site<'_>,
     (pairs, mut slopes, factor): (&[[Term; 2]], &[Lanes], f64),
     [test, trial]: [Order; 2],
-    (values, starts, offsets): (&Shared<'_, f64>, &[u32], &Offsets),
+    (values, starts, widest): (&Shared<'_, f64>, &[u32], &Couplings),
 ) {
     let mut local = [[Lanes::ZERO; C]; R];
     simd::dispatch(
@@ -199,9 +178,9 @@ fn add_block<const R: usize, const C: usize>(
     for lane in (0..LANES).filter(|&lane| site.lanes[lane]) {
         for i in 0..R {
             let start = starts[site.batch.nodes[i][lane] as usize];
-            for j in 0..C {
-                let entry = (start + offsets[lane][i][j]) as usize;
-                // SAFETY: the entry is in this node's row, as `offsets` says; and batches that run at once share no node.
+            for (j, offset) in (0..C).zip(widest.offsets(&site.batch, lane, i)) {
+                let entry = start as usize + offset;
+                // SAFETY: the entry is in this node's row, as `widest` says; and batches that run at once share no node.
                 unsafe { values.write(entry, values.read(entry) + factor * local[i][j].0[lane]) };
             }
         }

@@ -65,34 +65,33 @@ impl<T: Stored> Gmres<T> {
         least_squares.start(scale * beta);
         session.begin(scale * beta, plan.floor);
 
-        let mut z_scale = 1.0;
+        let (weights, is_compact) = ((!dual).then_some(&weights[..]), size_of::<T>() < size_of::<f64>());
+        let system = session.system;
+        let (operator, mut z_scale) = (system.rough.as_ref().filter(|_| is_compact).unwrap_or(&system.operator), 1.0);
         for step in 0..plan.restart {
-            v.push(w, 1.0 / beta);
+            v.push(w, 1.0 / beta, weights);
             if dual {
-                riesz.push(u, 1.0 / beta);
-            } else {
-                vector::zip(w, weights, |w, weight| *w /= weight);
+                riesz.push(u, 1.0 / beta, None);
             }
             if own_z {
                 session.preconditioner().solve(w, u)?;
-                if step == 0 && size_of::<T>() < size_of::<f64>() {
+                if step == 0 && is_compact {
                     // One factor for all of Z keeps it within the range of single precision, whatever the units.
                     z_scale = 1.0 / layout.total([vector::magnitude(u)])?[0].max(f64::MIN_POSITIVE);
                 }
-                z.push(u, z_scale);
+                z.push(u, z_scale, None);
             }
-            session.system.operator.apply(u, w)?;
+            operator.apply(u, w)?;
 
             let square = if dual {
                 column.clear();
                 for _ in 0..2 {
-                    project(layout, riesz, v, w, step + 1, column, correction)?;
+                    project(layout, [riesz, v], (w, None), column, correction)?;
                 }
                 crate::algebra::Preconditioner::solve(norm, w, u)?;
                 fractions.square(layout, w, u)?
             } else {
-                vector::zip(w, weights, |w, weight| *w *= weight);
-                orthogonalise(layout, v, w, step + 1, column, correction)?
+                orthogonalise(layout, v, (w, weights), column, correction)?
             };
 
             let directions = if own_z { &*z } else { &*riesz };
@@ -124,41 +123,38 @@ impl<T: Stored> Gmres<T> {
     }
 }
 
-/// One pass of classical Gram-Schmidt: removes V (Tᵀ w) from w, and adds Tᵀ w to `column`. Returns local ⟨w, w⟩.
+/// One pass of classical Gram-Schmidt: weighs w, removes V (Tᵀ w) from it, and adds Tᵀ w to `column`. Returns local ⟨w, w⟩.
 fn project<T: Stored>(
     layout: &Layout,
-    tests: &Basis<T>,
-    v: &Basis<T>,
-    w: &mut [f64],
-    count: usize,
+    [tests, v]: [&Basis<T>; 2],
+    (w, weights): (&mut [f64], Option<&[f64]>),
     column: &mut Vec<f64>,
     correction: &mut Vec<f64>,
 ) -> Result<f64> {
-    column.resize(count, 0.0);
-    correction.resize(count, 0.0);
-    tests.dots(w, correction);
+    column.resize(v.len(), 0.0);
+    correction.resize(v.len(), 0.0);
+    tests.dots(w, weights, correction);
     layout.reduce(correction)?;
     column.iter_mut().zip(&*correction).for_each(|(h, more)| *h += more);
     Ok(v.add_to(w, -1.0, correction))
 }
 
-/// Makes w orthogonal to V, with a second pass if the first cancelled much of it. Returns ⟨w, w⟩.
+/// Weighs w and makes it orthogonal to V, with a second pass if the first cancelled much of it. Returns ⟨w, w⟩.
 fn orthogonalise<T: Stored>(
     layout: &Layout,
     v: &Basis<T>,
-    w: &mut [f64],
-    count: usize,
+    (w, weights): (&mut [f64], Option<&[f64]>),
     column: &mut Vec<f64>,
     correction: &mut Vec<f64>,
 ) -> Result<f64> {
     // A single-precision basis serves only short reductions, which tolerate more cancellation.
     let tolerated = if size_of::<T>() < size_of::<f64>() { 1e-3 } else { 0.1 };
     column.clear();
-    let [square] = layout.total([project(layout, v, v, w, count, column, correction)?])?;
+    let [square] = layout.total([project(layout, [v, v], (w, weights), column, correction)?])?;
     if square >= tolerated * column.iter().map(|h| h * h).sum::<f64>() {
         return Ok(square);
     }
-    Ok(layout.total([project(layout, v, v, w, count, column, correction)?])?[0])
+    Ok(layout.total([project(layout, [v, v], (w, None), column, correction)?])?[0])
 }
 
 /// The problem min |β e₁ − H̄ y|, kept in QR form as H̄ grows.

@@ -10,6 +10,8 @@ use crate::norm::Norm;
 /// the dual norm, and knows every block's norm in every iteration at no extra cost.
 pub struct System<'a> {
     pub(crate) operator: Box<dyn Operator + 'a>,
+    /// The operator in single precision, for a basis that is stored so. Residuals never rely on it.
+    pub(crate) rough: Option<Box<dyn Operator + 'a>>,
     pub(crate) preconditioner: Option<Box<dyn Preconditioner + 'a>>,
     pub(super) own_norm: Option<Norm>,
     /// The block whose rows three-term GMRES negates.
@@ -25,6 +27,7 @@ impl<'a> System<'a> {
     pub fn new(operator: impl Operator + 'a) -> Self {
         Self {
             operator: Box::new(operator),
+            rough: None,
             preconditioner: None,
             own_norm: None,
             negated: None,
@@ -102,7 +105,7 @@ impl std::fmt::Debug for System<'_> {
 pub struct SharedSystem<'a>(System<'a>);
 
 // SAFETY: the methods below are the only way to put anything into the system. They take an operator and a
-// preconditioner that are `Send` and `Sync`, as a `Norm` and a `String` are, and they set no `entries`.
+// preconditioner that are `Send` and `Sync`, as a `Norm` and a `String` are, and they set neither `entries` nor `rough`.
 unsafe impl Send for SharedSystem<'_> {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for SharedSystem<'_> {}

@@ -55,7 +55,7 @@ impl Incidence {
         Self { starts, cells: lists }
     }
 
-    pub fn of(&self, node: usize) -> impl Iterator<Item = usize> + Clone {
+    pub fn of(&self, node: usize) -> impl ExactSizeIterator<Item = usize> + Clone {
         self.cells[self.starts[node] as usize..self.starts[node + 1] as usize].iter().map(|&cell| cell as usize)
     }
 }

@@ -2,18 +2,19 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use super::boundary::Facet;
 use super::cell::{Batches, Order};
 use super::classes::Classes;
+use super::couplings::Couplings;
 use super::geometry::{self, bounding_box, distance};
 use super::numbering::Incidence;
 use super::periodic::Joins;
 use super::{EDGES, Plane, Point, Regions, dot};
 use crate::algebra::parallel;
 use crate::algebra::simd::LANES;
-use crate::algebra::sparse::{Csr, Pattern};
+use crate::algebra::sparse::Csr;
 
 /// Nodes are the vertices followed by the edges' middles, so linear elements use a prefix of them. Cells may have
 /// either orientation.
@@ -42,7 +43,7 @@ pub(crate) struct Mesh {
     pub(super) joins: Option<Joins>,
     pub(super) batches: Batches,
     pub(super) incidence: Incidence,
-    pub(super) patterns: [[OnceLock<Arc<Pattern>>; 2]; 2],
+    pub(super) patterns: [[OnceLock<Couplings>; 2]; 2],
 }
 
 /// A point of a mesh in this plane, in the coordinates that the user knows.
@@ -141,26 +142,6 @@ impl Mesh {
         let ends =
             EDGES[..nodes.len() - self.dim - 1].iter().map(|ends| ends.map(|end| &self.points[nodes[end] as usize]));
         ends.map(|[a, b]| distance(a, b)).fold(0.0, f64::max)
-    }
-
-    /// The pairs of test and trial nodes that share a cell, each node as its [owner](Self::owner). A node that has another owner
-    /// keeps only its diagonal entry.
-    pub fn pattern(&self, test: Order, trial: Order) -> Arc<Pattern> {
-        let known = &self.patterns[test as usize][trial as usize];
-        // Building takes all threads, so it must not happen under the cell's lock.
-        known.get().cloned().unwrap_or_else(|| {
-            let [local, stride] = [trial, Order::Quadratic].map(|order| order.local_nodes(self.dim));
-            let (cells, incidence) =
-                self.joins.as_ref().map_or((&self.cells, &self.incidence), |own| (&own.cells, &own.incidence));
-            let pairs = Csr::<f32>::from_rows(self.nodes(test), self.nodes(trial), |node, row| {
-                let around = incidence.of(node).flat_map(|cell| &cells[cell * stride..][..local]);
-                around.for_each(|&other| row.add(other as usize, 0.0));
-                if node < self.nodes(trial) {
-                    row.add(node, 0.0);
-                }
-            });
-            known.get_or_init(|| pairs.pattern().clone()).clone()
-        })
     }
 
     /// For each vertex, the number of the connected piece of the mesh that holds it; and the number of pieces.

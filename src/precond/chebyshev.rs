@@ -58,8 +58,8 @@ impl Preconditioner for Chebyshev {
             // x_new = ω (x + damping D⁻¹ (b − A x) − x_old) + x_old
             omega = 1.0 / (1.0 - omega * radius * radius / 4.0);
             let x = &*current;
-            self.matrix.multiply(x.as_chunks().0, previous.as_chunks_mut().0, |row, [old], [product]| {
-                [old + omega * (x[row] + damping * self.inverse_diagonal[row] * (residual[row] - product) - old)]
+            self.matrix.multiply(x, previous, |row, old, product| {
+                old + omega * (x[row] + damping * self.inverse_diagonal[row] * (residual[row] - product) - old)
             });
             std::mem::swap(&mut current, &mut previous);
         }

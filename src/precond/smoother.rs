@@ -8,14 +8,18 @@
 use std::sync::Arc;
 
 use crate::algebra::parallel::{self, Shared};
+use crate::algebra::quad::Nodes;
 use crate::algebra::schedule::Schedule;
 use crate::algebra::simd::{self, LANES};
-use crate::algebra::sliced::{AHEAD, Pack, Slices, groups_of};
+use crate::algebra::sliced::{AHEAD, Group, Pack, Slices, gather, groups_of};
 use crate::algebra::sparse::{Csr, Pattern};
 
 /// The values of one node; three components are padded to four. Every vector has one spare node at its end, which
 /// stays zero and to which padding entries point.
 pub(super) type Node<const W: usize> = [f32; W];
+
+/// The relative error of a row's sum in single precision.
+const ROUNDING: f32 = 1e-5;
 
 /// The order of a sweep, which depends on the pattern alone.
 pub(super) struct Ordering {
@@ -27,6 +31,8 @@ pub(super) struct Ordering {
 struct Chunk {
     /// The rows of a group are not coupled.
     groups: Vec<Pack<u32>>,
+    /// The position of each row's diagonal entry among the values, or else one beyond them all.
+    diagonals: Vec<Pack<u32>>,
     lower: Slices,
     upper: Slices,
 }
@@ -36,7 +42,7 @@ struct ChunkValues {
     upper: Vec<Pack<f32>>,
     /// One over what a sweep divides by; zero for a fixed unknown, which therefore stays zero.
     inverse: Vec<Pack<f32>>,
-    /// The diagonal less what a sweep divides by.
+    /// The diagonal less what a sweep divides by, unless that is zero throughout.
     remainder: Vec<Pack<f32>>,
 }
 
@@ -63,15 +69,18 @@ impl Ordering {
             // Each row's entries, those of L from the front of its span and those of U from the back.
             let (first, offset) = (rows(chunk).start, pattern.span(rows(chunk).start).start);
             let mut sorted = vec![0u32; pattern.span(rows(chunk).end - 1).end - offset];
-            let mut order = Vec::with_capacity(rows(chunk).len());
+            let (mut order, mut diagonals) = (Vec::with_capacity(rows(chunk).len()), vec![u32::MAX; rows(chunk).len()]);
             let splits = rows(chunk).map(|row| {
                 let span = pattern.span(row);
                 let (mut low, mut high) = (span.start - offset, span.end - offset);
-                for (entry, &column) in span.clone().zip(pattern.row(row)).filter(|entry| *entry.1 as usize != row) {
-                    let earlier = usize::from(rank[column as usize] < rank[row]);
-                    (sorted[low], sorted[high - 1]) = (entry as u32, entry as u32);
-                    (low, high) = (low + earlier, high - (1 - earlier));
+                let (own, mut diagonal) = (rank[row], u32::MAX);
+                for (entry, &column) in (span.start as u32..).zip(pattern.row(row)) {
+                    let (is_earlier, is_own) = (rank[column as usize] < own, column as usize == row);
+                    (sorted[low], sorted[high - 1]) = (entry, entry);
+                    (low, high) = (low + usize::from(is_earlier), high - usize::from(!is_earlier & !is_own));
+                    diagonal = std::hint::select_unpredictable(is_own, entry, diagonal);
                 }
+                diagonals[row - first] = diagonal;
                 let lengths = [low + offset - span.start, span.end - offset - high].map(|len| len.min(255) as u64);
                 order.push(
                     (u64::from(colours[row]) << 40) | (lengths[0] << 32) | (lengths[1] << 24) | (row - first) as u64,
@@ -90,7 +99,8 @@ impl Ordering {
                 groups.iter().for_each(|rows| slices.push(pattern.columns(), rows.map(entries), [size as u32; LANES]));
                 slices
             });
-            Chunk { groups, lower, upper }
+            let diagonals = groups.iter().map(|rows| rows.map(|row| diagonals[row as usize - first])).collect();
+            Chunk { groups, diagonals, lower, upper }
         });
         Self { pattern: pattern.clone(), chunks, schedule }
     }
@@ -131,29 +141,26 @@ impl GaussSeidel {
         assert!(ordering.fits(matrix));
         // Where convection outweighs diffusion a sweep would amplify errors. Dividing by the sum of the other
         // magnitudes, if that is larger than the diagonal, damps it.
-        let diagonal = |row: u32| {
-            let entries = matrix.row(row as usize);
-            let (own, total) = entries.fold((0.0, 0.0), |(own, total), (j, value)| {
-                (if j == row as usize { value } else { own }, total + value.abs())
-            });
-            let divisor = own.max(total - own.abs());
-            if divisor == 0.0 || fixed.get(row as usize) == Some(&true) {
-                [0.0; 2]
-            } else {
-                [1.0 / (scale * divisor), scale * (own - divisor)]
-            }
-        };
         let values = parallel::collect(ordering.chunks.len(), 1, |chunk| {
-            let Chunk { groups, lower, upper } = &ordering.chunks[chunk];
-            let diagonals = groups.iter().map(|rows| rows.map(diagonal));
-            let (inverse, remainder) =
-                diagonals.map(|rows| (rows.map(|row| row[0] as f32), rows.map(|row| row[1] as f32))).unzip();
-            ChunkValues {
-                lower: lower.values(matrix.values(), scale),
-                upper: upper.values(matrix.values(), scale),
-                inverse,
-                remainder,
+            let Chunk { groups, diagonals, lower, upper } = &ordering.chunks[chunk];
+            let [lower_values, upper_values] = [lower, upper].map(|own| own.values::<f64, f32>(matrix.values(), scale));
+            let [mut inverse, mut remainder] = [(); 2].map(|()| vec![[0.0; LANES]; groups.len()]);
+            for (group, rows) in groups.iter().enumerate() {
+                let others = [lower.magnitudes(group, &lower_values), upper.magnitudes(group, &upper_values)];
+                for lane in (0..LANES).filter(|&lane| fixed.get(rows[lane] as usize) != Some(&true)) {
+                    let own =
+                        matrix.values().get(diagonals[group][lane] as usize).map_or(0.0, |own| (scale * own) as f32);
+                    let others = others[0][lane] + others[1][lane];
+                    let divisor = if others > (1.0 + ROUNDING) * own { others } else { own };
+                    if divisor != 0.0 {
+                        (inverse[group][lane], remainder[group][lane]) = (1.0 / divisor, own - divisor);
+                    }
+                }
             }
+            if remainder.as_flattened().iter().all(|&own| own == 0.0) {
+                remainder = Vec::new();
+            }
+            ChunkValues { lower: lower_values, upper: upper_values, inverse, remainder }
         });
         Self { ordering, values }
     }
@@ -200,16 +207,12 @@ impl GaussSeidel {
                                 #[inline(always)]
                                 |column| x.read(column),
                             );
-                            for k in 0..LANES * W {
-                                sums[k / W][k % W] += rest[k / W][k % W];
-                            }
+                            sums = sums + rest;
                         }
+                        let given: Nodes<W> = gather(rows, |row| *b.get_unchecked(row));
+                        let relaxed = (given - sums) * Nodes::spread(inverse);
                         for lane in 0..LANES {
-                            let b = b.get_unchecked(rows[lane] as usize);
-                            x.write(
-                                rows[lane] as usize,
-                                std::array::from_fn(|c| (b[c] - sums[lane][c]) * inverse[lane]),
-                            );
+                            x.write(rows[lane] as usize, relaxed.node(lane));
                         }
                     }
                 },
@@ -237,8 +240,9 @@ impl GaussSeidel {
                                 #[inline(always)]
                                 |column| *change.get_unchecked(column),
                             );
+                            let left = Nodes::zero() - sums;
                             for lane in 0..LANES {
-                                residual.write(rows[lane] as usize, sums[lane].map(|sum| -sum));
+                                residual.write(rows[lane] as usize, left.node(lane));
                             }
                         }
                     }
@@ -257,16 +261,13 @@ fn upper_product<const W: usize>(
     group: usize,
     ahead: isize,
     x: impl Fn(usize) -> Node<W>,
-) -> Pack<Node<W>> {
-    let (mut sums, rows, remainder) =
-        (chunk.upper.product(group, &values.upper, ahead, &x), &chunk.groups[group], &values.remainder[group]);
-    for lane in 0..LANES {
-        let own = x(rows[lane] as usize);
-        for c in 0..W {
-            sums[lane][c] += remainder[lane] * own[c];
-        }
+) -> Nodes<W> {
+    let sums = chunk.upper.product(group, &values.upper, ahead, &x);
+    if values.remainder.is_empty() {
+        sums
+    } else {
+        sums + Nodes::spread(&values.remainder[group]) * gather(&chunk.groups[group], &x)
     }
-    sums
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! The linearised flow equations as sparse matrices, for factorisations and multigrid.
 
-use super::Equations;
 use super::kernel::Terms;
+use super::{Equations, Matrices};
 use crate::Linearization;
 use crate::algebra::sparse::Csr;
 use crate::fem::Scalar;
@@ -14,16 +14,21 @@ impl Equations {
         [0, 1, 2].map(|c| self.form.fields[0].component(x, c))
     }
 
-    /// ν (∇u, ∇v) + (w · ∇u + σ u, v) for one component, with the velocity of `x` as the wind w if there is convection.
-    pub(super) fn convection_diffusion(&self, x: &[f64]) -> Csr {
-        let (viscosity, rate) = (self.viscosity(), self.form.rate());
-        assemble::matrix(
-            &self.form.mesh,
-            Elements::on(Order::Quadratic, 5),
-            if self.convection { self.wind(x) } else { [Scalar::uniform(&0.0); 3] },
-            #[inline(always)]
-            |u, v, w| dot(&u.grad, &v.grad) * viscosity + (dot(w, &u.grad) + rate * u.value) * v.value,
-        )
+    /// ν (∇u, ∇v) + (w · ∇u + σ u, v) for one component, with the velocity of `x` as the wind w if there is convection. That term
+    /// has a short quadrature rule, which will do for a preconditioner.
+    pub(super) fn convection_diffusion(&self, matrices: &Matrices, x: &[f64]) -> Csr {
+        let convection = self.convection.then(|| {
+            assemble::matrix(
+                &self.form.mesh,
+                Elements::on(Order::Quadratic, 2),
+                self.wind(x),
+                #[inline(always)]
+                |u, v, w| dot(w, &u.grad) * v.value,
+            )
+        });
+        let mass = matrices.inertia.as_ref().map(|own| (self.form.rate(), &own.mass));
+        let terms = [Some((self.viscosity(), &matrices.stiffness)), mass, convection.as_ref().map(|own| (1.0, own))];
+        Csr::combination(&Vec::from_iter(terms.into_iter().flatten()))
     }
 
     fn jacobian(&self, x: &[f64], terms: Terms) -> Jacobian {

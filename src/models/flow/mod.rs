@@ -17,7 +17,7 @@ mod unsteady;
 
 use std::sync::Arc;
 
-use kernel::{Factors, Terms};
+use kernel::{Factors, Rough, Terms};
 pub(crate) use preconditioner::PATIENCE;
 use preconditioner::Preconditioners;
 use unsteady::Inertia;
@@ -240,6 +240,24 @@ impl Equations {
         }
     }
 
+    /// The product of an `update` with the matrix of this linearization at `x`, in single precision if that is given.
+    fn product(
+        &self,
+        (x, linearization): (&[f64], Linearization),
+        rough: Option<Rough>,
+        update: &[f64],
+        residual: &mut [f64],
+    ) {
+        match rough {
+            Some(rough) => rough.apply(&self.form.mesh, x, update, residual),
+            None => kernel::apply(&self.form.mesh, self.terms(linearization), self.factors(), x, update, residual),
+        }
+        if let Some(own) = &self.boundary {
+            own.add_product((x, linearization, false), &[(Basis::Own, update)], &mut [(Basis::Own, residual)]);
+        }
+        self.constraints[0].clear(residual);
+    }
+
     /// The residual of all rows, those of Dirichlet nodes included.
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {
         kernel::apply(&self.form.mesh, self.terms(Linearization::Picard), self.factors(), x, x, residual);
@@ -283,18 +301,17 @@ impl Problem for Flow {
         let system = if self.choices.jacobian_free && terms == Terms::Newton {
             DifferenceQuotient::new(&*self, x)?.into()
         } else {
-            System::new(operator_fn(x.len(), move |update, residual| {
-                kernel::apply(&equations.form.mesh, terms, equations.factors(), x, update, residual);
-                if let Some(own) = &equations.boundary {
-                    own.add_product(
-                        (x, request.linearization, false),
-                        &[(Basis::Own, update)],
-                        &mut [(Basis::Own, residual)],
-                    );
-                }
-                equations.constraints[0].clear(residual);
-                Ok(())
-            }))
+            let rough = Rough::new(&equations.form.mesh, terms, equations.factors(), x);
+            let [operator, rough] = [None, Some(rough)].map(|rough| {
+                let equations = equations.clone();
+                operator_fn(x.len(), move |update, residual| {
+                    equations.product((x, request.linearization), rough, update, residual);
+                    Ok(())
+                })
+            });
+            let mut system = System::new(operator);
+            system.rough = Some(Box::new(rough));
+            system
         };
         Ok(self.preconditioners.current.iter().fold(system, System::preconditioner))
     }

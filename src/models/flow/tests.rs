@@ -92,6 +92,43 @@ fn the_kernel_matches_the_form_that_is_derived_from_the_equations() {
 }
 
 #[test]
+fn the_kernel_adds_the_mass_matrix_in_time() {
+    for (dim, cells, bend) in MESHES {
+        let flow = flow(dim, cells, bend, Choices::default());
+        let ([x, update], velocities) = (samples(&flow), flow.fields()[0].range.clone());
+        let mass = assemble::mass(flow.mesh(), Order::Quadratic).for_components(dim);
+        for terms in [Terms::Stokes, Terms::Oseen, Terms::Newton] {
+            let [mut steady, unsteady] = [0.0, 70.0].map(|rate| {
+                let mut product = x.clone();
+                kernel::apply(flow.mesh(), terms, Factors { viscosity: 0.03, rate }, &x, &update, &mut product);
+                product
+            });
+            mass.multiply_with::<1>(&update[velocities.clone()], &mut steady[velocities.clone()], |_, own, sum| {
+                *own += 70.0 * sum
+            });
+            assert!(distance(&unsteady, &steady) < 1e-13, "{dim}D, curved: {bend}, {terms:?}");
+        }
+    }
+}
+
+#[test]
+fn the_kernel_has_six_digits_in_single_precision_whatever_the_units() {
+    for ((dim, cells, bend), unit) in MESHES.into_iter().zip([1.0, 1e-60, 1e60, 1e-9]) {
+        let flow = flow(dim, cells, bend, Choices::default());
+        let ([mut x, mut update], velocities) = (samples(&flow), flow.fields()[0].range.end);
+        vector::scale(&mut x, unit);
+        vector::scale(&mut update[velocities..], unit);
+        let (factors, mut exact, mut rough) =
+            (Factors { viscosity: 0.03 * unit, rate: 7.0 * unit }, x.clone(), x.clone());
+        kernel::apply(flow.mesh(), Terms::Newton, factors, &x, &update, &mut exact);
+        Rough::new(flow.mesh(), Terms::Newton, factors, &x).apply(flow.mesh(), &x, &update, &mut rough);
+        for rows in [0..velocities, velocities..x.len()] {
+            assert!(distance(&rough[rows.clone()], &exact[rows]) < 2e-6, "{dim}D, curved: {bend}");
+        }
+    }
+}
+
+#[test]
 fn the_matrix_of_blocks_matches_the_operator() {
     fn check<const D: usize, const K: usize, const N: usize>(flow: &Flow, terms: Terms) {
         let (mesh, [x, update]) = (flow.mesh(), samples(flow));

@@ -12,7 +12,7 @@
 
 use std::sync::Arc;
 
-use super::kernel::{self, Factors, Terms};
+use super::kernel::{Factors, Rough, Terms};
 use super::{Equations, Matrices};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
@@ -73,8 +73,7 @@ pub(super) fn preconditioner(
         let [scaled, source] = &mut *work.lease(|| [(); 2].map(|()| vec![0.0; size]));
         mass_inverse.solve(residual, scaled)?;
         match &convection {
-            Some(convection) => convection
-                .multiply(scaled.as_chunks().0, source.as_chunks_mut().0, |row, _, [sum]| [sum + drag * residual[row]]),
+            Some(convection) => convection.multiply(scaled, source, |row, _, sum| sum + drag * residual[row]),
             None => vector::zip(source, residual, |source, residual| *source = drag * residual),
         }
         if pcd {
@@ -85,12 +84,14 @@ pub(super) fn preconditioner(
         vector::zip(update, scaled, |update, scaled| *update = STRETCH * (*update + viscosity * scaled));
         Ok(())
     });
-    Ok(Box::new(BlockTriangular::new(velocity?, Gradient(equations.clone()), schur)?))
+    let gradient =
+        Gradient(equations.clone(), Rough::new(&equations.form.mesh, Terms::Gradient, Factors::default(), &[]));
+    Ok(Box::new(BlockTriangular::new(velocity?, gradient, schur)?))
 }
 
 fn velocity_block(equations: &Equations, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
     if equations.convection || equations.form.step.is_some() {
-        return Ok(Arc::new(matrices.laplacian.for_matrix(equations.convection_diffusion(x))?));
+        return Ok(Arc::new(matrices.laplacian.for_matrix(equations.convection_diffusion(matrices, x))?));
     }
     let (laplacian, factor) = (matrices.laplacian.clone(), 1.0 / equations.viscosity());
     Ok(Arc::new(preconditioner_fn(laplacian.size(), move |r, z| {
@@ -122,7 +123,7 @@ fn pressure_convection(equations: &Equations, x: &[f64]) -> Csr {
 }
 
 /// The upper right block. Multigrid ignores the Dirichlet rows, so they need no clearing.
-struct Gradient(Arc<Equations>);
+struct Gradient(Arc<Equations>, Rough);
 
 impl Operator for Gradient {
     fn shape(&self) -> (usize, usize) {
@@ -130,7 +131,7 @@ impl Operator for Gradient {
     }
 
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
-        kernel::apply(&self.0.form.mesh, Terms::Gradient, Factors::default(), &[], update, residual);
+        self.1.apply(&self.0.form.mesh, &[], update, residual);
         Ok(())
     }
 }

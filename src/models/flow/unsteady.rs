@@ -20,7 +20,7 @@ const DRIFT: f64 = 1.5;
 
 pub(super) struct Inertia {
     /// The mass matrix of one component of the velocity.
-    mass: Csr,
+    pub mass: Csr,
     /// The pressure's Laplacian, and its inverse.
     laplacian: Csr,
     pub poisson: Inverse,
