@@ -18,6 +18,7 @@ mod output;
 mod reproduce;
 mod solve;
 mod summary;
+mod threads;
 
 use std::process::ExitCode;
 
@@ -57,7 +58,7 @@ fn main() -> ExitCode {
 
 fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<Status> {
     exhaustion::report_as_json(shared.json);
-    start_threads(shared.threads)?;
+    threads::start(shared.threads)?;
     if matches!(command, Command::Solve { .. } | Command::Compare { .. } | Command::Linear(_)) {
         interrupt::catch();
     }
@@ -71,12 +72,6 @@ fn run(Arguments { command, shared }: &Arguments, console: &Console) -> Result<S
         Command::Show { case } => catalogue::show(case, shared.json, console)?,
     }
     Ok(Status::Success)
-}
-
-/// The main thread joins the pool, so that a parallel loop begins without a hand-over to another thread.
-fn start_threads(count: Option<u16>) -> Result<()> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(count.map_or(0, usize::from)).use_current_thread();
-    pool.build_global().map_err(|error| Error::Input(format!("cannot start the threads ({error}); lower --threads")))
 }
 
 fn fail(error: &Error, json: bool, console: &Console) -> Status {
