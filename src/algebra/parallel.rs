@@ -43,7 +43,9 @@ pub(crate) fn join(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() +
 
 /// Runs two jobs side by side and returns both results.
 pub(crate) fn both<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
-    rayon::join(first, second)
+    let (mut jobs, mut results) = ((Some(first), Some(second)), (None, None));
+    join(&mut || results.0 = jobs.0.take().map(|job| job()), &mut || results.1 = jobs.1.take().map(|job| job()));
+    results.0.zip(results.1).expect("both jobs have run")
 }
 
 /// Calls `body` on pieces of `range` with the matching pieces of `outputs`, and adds up what it returns.

@@ -80,7 +80,9 @@ impl Couplings {
         for lane in 0..batch.len {
             for i in 0..self.shape[0] {
                 let start = self.pattern.starts()[batch.nodes[i][lane] as usize] as usize;
-                self.offsets(batch, lane, i).enumerate().for_each(|(j, offset)| visit(lane, [i, j], start + offset));
+                for (j, offset) in self.offsets(batch, lane, i).enumerate() {
+                    visit(lane, [i, j], start + offset);
+                }
             }
         }
     }

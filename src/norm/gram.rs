@@ -85,6 +85,10 @@ impl Gram {
         }
     }
 
+    pub(super) fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
+        self.inverse.solve(residual, update).map(|()| vector::scale(update, 1.0 / self.weight))
+    }
+
     pub(super) fn residual_weights(&self, offset: usize, weights: &mut [f64]) {
         match &self.diagonal {
             Some(diagonal) => vector::zip(weights, &diagonal[offset..offset + weights.len()], |weight, entry| {

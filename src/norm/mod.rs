@@ -80,6 +80,26 @@ impl Norm {
         Ok(Self { riesz_map: Some(Arc::new(inverse)), ..self })
     }
 
+    /// Lets other threads invert some of the blocks, which follow one another. One block's serial parts then overlap with the rest.
+    #[cfg(feature = "models")]
+    pub(crate) fn side_by_side(self) -> Result<Self> {
+        fn solve(grams: &[Gram], residual: &[f64], update: &mut [f64]) -> Result<()> {
+            let (low, high) = match grams {
+                [gram] => return gram.solve(residual, update),
+                _ => grams.split_at(grams.len() / 2),
+            };
+            let (first, second) = update.split_at_mut(low.iter().map(Gram::size).sum());
+            let (before, after) = residual.split_at(first.len());
+            let (low, high) =
+                crate::algebra::parallel::both(|| solve(low, before, first), || solve(high, after, second));
+            low.and(high)
+        }
+        let (grams, size) = (self.grams.clone(), self.size());
+        let inverse = move |residual: &[f64], update: &mut [f64]| solve(&grams, residual, update);
+        let [forth, back] = [inverse.clone(), inverse].map(|own| crate::preconditioner_fn(size, own));
+        self.with_riesz_map(crate::WithTranspose(forth, back))
+    }
+
     /// The blocks.
     pub fn layout(&self) -> &Layout {
         &self.layout
@@ -204,7 +224,7 @@ impl Preconditioner for Norm {
         if let Some(inverse) = &self.riesz_map {
             return inverse.solve(residual, update);
         }
-        self.map(residual, update, |gram, r, z| gram.inverse.solve(r, z).map(|()| vector::scale(z, 1.0 / gram.weight)))
+        self.map(residual, update, Gram::solve)
     }
 
     fn solve_transposed(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {

@@ -204,7 +204,7 @@ impl Matrices {
                 None => (name, self.grams[i].weighted(weights[i])),
             })
         };
-        let norm = Norm::new((0..2).map(gram).collect::<Result<Vec<_>>>()?)?;
+        let norm = Norm::new((0..2).map(gram).collect::<Result<Vec<_>>>()?)?.side_by_side()?;
         constant_pressures.iter().try_fold(norm, |norm, constant| {
             norm.with_null_vector(std::iter::repeat_n(0.0, velocity.range.len()).chain(constant.iter().copied()))
         })
@@ -293,7 +293,10 @@ impl Problem for Flow {
         let (equations, terms) = (self.equations.clone(), self.equations.terms(request.linearization));
         if self.choices.preconditioning == Preconditioning::SymmetricPart {
             let (pressure, mass) = (&equations.form.fields[1], SparseMatrix(self.matrices.mass.clone()));
-            let rho = self.choices.rho.unwrap_or(0.01 * self.matrices.weights(&equations, &self.choices)[1]);
+            // Inertia resists the longest waves of the pressure as this viscosity would.
+            let inertial = 0.1 * equations.form.rate() * self.mesh().diameter().powi(2);
+            let weight = self.matrices.weights(&equations, &self.choices)[1];
+            let rho = self.choices.rho.unwrap_or(0.01 * weight / (1.0 + weight * inertial));
             let matrix = SparseMatrix(equations.skew_matrix(x, terms));
             return System::regularized(matrix, self.norm.layout(), &pressure.name, mass, rho);
         }

@@ -49,7 +49,7 @@ fn pressure_poisson(equations: &Equations, matrices: &Matrices) -> Result<Invers
     Ok(Arc::new(grams::multigrid(mesh, Order::Linear, &laplacian, &on_outflow, 1)?))
 }
 
-/// The preconditioner at `x`. Without `pcd`, S⁻¹ is just ν M⁻¹. `poisson` is made on first use.
+/// The preconditioner at `x`. Without `pcd`, S⁻¹ is just ν M⁻¹ + σ A⁻¹. `poisson` is made on first use.
 pub(super) fn preconditioner(
     equations: &Arc<Equations>,
     matrices: &Matrices,
@@ -67,7 +67,8 @@ pub(super) fn preconditioner(
         },
     );
     let (mass_inverse, laplacian_inverse) = (matrices.mass_inverse.clone(), poisson.insert(made?).clone());
-    let (size, drag) = (equations.form.mesh.vertices, viscosity / matrices.permeability + equations.form.rate());
+    let (size, drag) =
+        (equations.form.mesh.vertices, f64::from(pcd) * viscosity / matrices.permeability + equations.form.rate());
     let work = Pool::default();
     let schur = preconditioner_fn(size, move |residual, update| {
         let [scaled, source] = &mut *work.lease(|| [(); 2].map(|()| vec![0.0; size]));
@@ -76,7 +77,7 @@ pub(super) fn preconditioner(
             Some(convection) => convection.multiply(scaled, source, |row, _, sum| sum + drag * residual[row]),
             None => vector::zip(source, residual, |source, residual| *source = drag * residual),
         }
-        if pcd {
+        if drag > 0.0 {
             laplacian_inverse.solve(source, update)?
         } else {
             vector::clear(update)
