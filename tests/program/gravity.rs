@@ -45,6 +45,20 @@ fn still_water_rests_on_the_walls_with_its_weight() {
 }
 
 #[test]
+fn a_moving_start_comes_to_rest_once_nothing_drives_it() {
+    let folder = Folder::new();
+    let moving = in_folder(&folder, "solve --out out --set mesh.cells=8");
+    for rule in ["balanced", "dual"] {
+        let still = in_folder(
+            &folder,
+            &format!("solve --resume out --set mesh.cells=8 --set constants.U=0 --set stop.rule={rule}"),
+        );
+        let [before, after] = [&moving, &still].map(|report| number(report, "/quantities/kinetic_energy"));
+        assert!(after < 1e-24 * before && number(&still, "/outer_iterations") < 12.0, "{still}");
+    }
+}
+
+#[test]
 fn saved_and_compared_solutions_hold_the_whole_pressure() {
     let folder = Folder::new();
     in_folder(&folder, "solve --out out --set stop.tolerance=1e-8");

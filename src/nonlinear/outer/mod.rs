@@ -112,10 +112,11 @@ impl Outer {
         if work.current.norms.fault.is_none() && norm.layout().any(x.iter().any(|x| !x.is_finite()))? {
             return Err(Error::input("the start vector holds NaN or infinity"));
         }
-        let mut first = work.current.norms.clone();
+        let (mut first, mut rest_is_root) = (work.current.norms.clone(), false);
         if let Some(reference) = problem.reference_state() {
             check_size("the reference state", reference.len(), x.len())?;
             work.candidate.compute(problem, reference)?;
+            rest_is_root = work.candidate.norms.dual == 0.0;
             if work.candidate.norms.dual > 0.0 {
                 first = work.candidate.norms.clone();
             }
@@ -131,6 +132,9 @@ impl Outer {
         self.rules =
             Rules::new(self.options.stop.0.clone(), first, std::mem::take(&mut self.rules.balance), self.is_coarse);
         self.rules.begin(problem, x, work)?;
+        if rest_is_root {
+            self.rules.allow_for_vanishing();
+        }
         self.rules.balance.is_blind =
             self.options.trusts_norm && !self.is_coarse && work.current.norms.dual == self.rules.first.dual;
         if let Some((dual, stability)) = &self.options.resumed

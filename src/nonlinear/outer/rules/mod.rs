@@ -24,12 +24,16 @@ use crate::stop::{Rule, Snapshot};
 /// Rounding errors are looked for after a stalled step that is below this fraction of the iterate.
 const TINY: f64 = 1e-7;
 
+/// A solution that may be zero counts as at least this fraction of the start.
+const VANISHED: f64 = 1e-8;
+
 pub(super) struct Rules {
     rule: Rule,
     /// The residual that relative rules compare with.
     pub first: ResidualNorms,
     /// |x|_H, if the rule needs it.
     solution: f64,
+    least_solution: f64,
     /// What is known of the rounding errors at the iterate.
     pub rounding: Rounding,
     pub accuracy: Option<Accuracy>,
@@ -52,6 +56,7 @@ impl Rules {
             rule,
             first,
             solution: 0.0,
+            least_solution: 0.0,
             rounding: Rounding::default(),
             accuracy: None,
             balance,
@@ -80,6 +85,11 @@ impl Rules {
         self.balance = self.balance.inherited(1.0);
         self.follow_rounding();
         self.measure_solution(problem, x)
+    }
+
+    /// Beside a solution of zero no error is small, so the start must give the scale.
+    pub fn allow_for_vanishing(&mut self) {
+        self.least_solution = VANISHED * self.solution;
     }
 
     /// Takes in a step, which has led to `x`.
@@ -112,7 +122,7 @@ impl Rules {
 
     fn measure_solution(&mut self, problem: &dyn Problem, x: &[f64]) -> Result<()> {
         if self.rule.contains(Rule::needs_solution) {
-            self.solution = problem.norm().of_solution(x)?;
+            self.solution = problem.norm().of_solution(x)?.max(self.least_solution);
         }
         Ok(())
     }
