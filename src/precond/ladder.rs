@@ -49,7 +49,7 @@ impl Rung {
     /// The iterations with this preconditioner that cost as much as making it.
     pub fn setup_cost(self) -> usize {
         match self {
-            Self::Blocks => 10,
+            Self::Blocks => 5,
             Self::Coupled | Self::CoarseFactored => 15,
             Self::Factored => 40,
         }

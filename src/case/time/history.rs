@@ -7,6 +7,8 @@ use crate::form::TimeStep;
 
 /// The formula of the next order is too weakly stable for convection, and its extrapolation magnifies errors twice as much.
 pub(super) const MAX_ORDER: usize = 4;
+/// The highest order that is stable at any length, and so that of fixed steps.
+pub(super) const STABLE_ORDER: usize = 2;
 
 /// The values of all fields at some times, the latest first. It is never empty.
 pub(super) struct History {

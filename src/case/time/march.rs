@@ -1,6 +1,6 @@
 //! The loop over the steps.
 
-use super::history::History;
+use super::history::{History, STABLE_ORDER};
 use super::log::Log;
 use super::pacing::Pacing;
 use super::stepper::{Failure, Stepped, Stepper};
@@ -21,8 +21,6 @@ const SHORTEST: f64 = 1e-12;
 const FEWEST: f64 = 20.0;
 /// If the data vary, it has at least these, so that no pulse in them is stepped over.
 const FEWEST_DRIVEN: f64 = 100.0;
-/// Fixed steps have the highest order that is stable at any length.
-const FIXED_ORDER: usize = 2;
 /// A fixed step takes in a remainder of up to this share of its length.
 const SLACK: f64 = 0.01;
 /// Beyond this size, the squares in a norm would soon overflow.
@@ -130,7 +128,7 @@ impl March<'_> {
         let (history, stepper) = (&self.history, &mut self.stepper);
         let time = ((history.now() / length + SLACK).floor() + 1.0) * length;
         let time = if time + SLACK * length >= self.spec.end { self.spec.end } else { time };
-        let step @ (_, order, _) = (history, history.len().min(FIXED_ORDER), time);
+        let step @ (_, order, _) = (history, history.len().min(STABLE_ORDER), time);
         let stepped = stepper.solve(step, history.polynomial(order, time), false, recorder).or_else(|failure| {
             let may_go_on = !recorder.interrupted && strategy::may_start_afresh(&stepper.case);
             if !may_go_on || matches!(failure, Failure::Refused(_)) {

@@ -1,6 +1,6 @@
 //! The length and the order of the next step, from the errors of the last.
 
-use super::history::MAX_ORDER;
+use super::history::{MAX_ORDER, STABLE_ORDER};
 
 /// A new length aims at this share of the error that is allowed.
 const AIM: f64 = 0.4;
@@ -14,6 +14,9 @@ const GROWTH: [f64; 2] = [10.0, 2.0];
 const CUT: [f64; 2] = [0.2, 0.7];
 /// The next order must promise this much longer a step.
 const CAUTION: f64 = 1.15;
+/// Above the second order, the formulas amplify waves that are convected across a cell in about a step. Such waves show in errors
+/// that hardly fall with the order. So an order must leave less than this share of the error of the one below.
+const RESOLVED: f64 = 0.8;
 /// A step that is refused at this share of the recent ones has met a jump. Steps stay recent for about ten more.
 const SUDDEN: f64 = 1e-5;
 const MEMORY: f64 = 0.9;
@@ -75,7 +78,12 @@ impl Pacing {
 
     /// The order that allows the longest step, and the factor on the length for it. Where growth is limited, errors decide.
     fn best(&self, ratios: Ratios) -> (usize, f64) {
-        let choices = (self.order - 1..).zip(ratios).filter(|own| (1..=MAX_ORDER).contains(&own.0));
+        let is_unstable = |k: usize| {
+            self.order + k > STABLE_ORDER + 1
+                && matches!(ratios[k - 1..], [Some(lower), Some(own), ..] if own > RESOLVED * lower)
+        };
+        let usable = (1..ratios.len()).find(|&k| is_unstable(k)).unwrap_or(ratios.len());
+        let choices = (self.order - 1..).zip(ratios).take(usable).filter(|own| (1..=MAX_ORDER).contains(&own.0));
         let choices = choices.filter_map(|(order, ratio)| {
             let factor = (AIM / ratio?).powf(1.0 / order as f64) / if order > self.order { CAUTION } else { 1.0 };
             Some((order, factor.min(GROWTH[order.min(2) - 1]), factor))
