@@ -33,11 +33,15 @@ def _toml(value: object) -> str:
 
 @dataclass(frozen=True)
 class Solution:
-    """The last iterate of a case. `report` is what the program prints as JSON."""
+    """The last iterate of a case. `report` is what the program prints as JSON.
+
+    After a run in time, `series` has the times `t` and each result at those times.
+    """
 
     report: dict[str, Any] = field(repr=False)
     _fields: dict[str, tuple[Vector, Vector]] = field(repr=False)
     _saved: bytes = field(repr=False)
+    series: dict[str, Vector] = field(default_factory=dict, repr=False)
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -92,7 +96,7 @@ class Case:
                 return self.solve(file)
         solved = self._solved(None if start is None else Path(start))
         fields = {name: (values, nodes) for name, values, nodes in solved.fields()}
-        return Solution(json.loads(solved.report()), fields, solved.saved())
+        return Solution(json.loads(solved.report()), fields, solved.saved(), dict(solved.series()))
 
     def _solved(self, start: Path | None) -> _native.SolvedCase:
         return _native.SolvedCase((self._path, self._text, self._changes), start)

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use dualstop::case::{Case, Solved};
 use dualstop::{Error, Result};
 use numpy::ndarray::aview2;
-use numpy::{PyArray2, ToPyArray};
+use numpy::{PyArray1, PyArray2, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -56,6 +56,17 @@ impl SolvedCase {
             Ok((name.to_owned(), self.0.values(name)?.to_pyarray(py), aview2(self.0.nodes(name)?).to_pyarray(py)))
         };
         self.0.field_names().map(field).collect::<Result<_>>().map_err(raise)
+    }
+
+    /// The times and the results of a run in time.
+    fn series<'py>(&self, py: Python<'py>) -> Vec<(String, Bound<'py, PyArray1<f64>>)> {
+        let all = self
+            .0
+            .report()
+            .time
+            .iter()
+            .flat_map(|own| [("t", own.results.times())].into_iter().chain(own.results.iter()));
+        all.map(|(name, values)| (name.to_owned(), values.to_pyarray(py))).collect()
     }
 
     fn saved<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {

@@ -76,3 +76,13 @@ def test_the_hss_family(saddle: Saddle, kind: Any) -> None:
     assert splitting.alpha > 0 and dualstop.stationary(saddle.A, saddle.b, M=splitting, rtol=1e-10).x == pytest.approx(
         saddle.x
     )
+
+
+def test_a_run_in_time_gives_its_results_against_time():
+    case = dualstop.Case("cavity")
+    case.set("mesh.cells", 6)
+    assert case.solve().series == {}
+    case.set("time", {"end": 1, "step": 0.25})
+    solved = case.solve()
+    assert list(solved.series["t"]) == [0, 0.25, 0.5, 0.75, 1]
+    assert solved.series["kinetic_energy"][-1] == solved.report["quantities"]["kinetic_energy"] > 0

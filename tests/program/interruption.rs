@@ -28,6 +28,16 @@ fn a_version_1_file_starts_a_solve_on_another_mesh() {
 }
 
 #[test]
+fn a_version_1_file_is_the_initial_state_of_a_run_in_time() {
+    let folder = folder_with(VERSION_1);
+    let brief = ["solve", "flow.toml", "--json", "--set", "time.end=1e-3"];
+    let energy =
+        |more: &[&str]| number(&folder.run(&[&brief, more].concat()).converged(), "/quantities/kinetic_energy");
+    approx::assert_relative_eq!(energy(&["--resume", "old"]), 1.0 / 60.0, max_relative = 1e-6);
+    assert!(energy(&[]) < 0.97 / 60.0);
+}
+
+#[test]
 fn the_default_rule_accepts_its_own_answer_at_once_and_no_other() {
     for (case, change) in [("cylinder", "problem.viscosity=0.00101"), ("state-control", "problem.penalty=1e-3")] {
         let folder = Folder::new();
@@ -91,7 +101,7 @@ mod signals {
     use std::os::unix::process::CommandExt;
     use std::process::Child;
 
-    use crate::support::{Folder, Run};
+    use crate::support::{Folder, Run, number};
 
     /// Returns once the output folder exists, which is after the handler is in place and before the solve.
     fn started(folder: &Folder, arguments: &[&str], signal: i32) -> Child {
@@ -164,6 +174,34 @@ mod signals {
                 serde_json::from_str::<serde_json::Value>(&folder.read("out/report.json")).unwrap();
             }
         }
+    }
+
+    #[test]
+    fn an_interrupted_run_in_time_keeps_its_steps_and_goes_on_from_them() {
+        let folder = Folder::new();
+        let cavity = ["solve", "cavity", "--set", "mesh.cells=8", "--set", "time.step=0.01"];
+        let mut child = started(
+            &folder,
+            &[&cavity[..], &["--set", "time.end=1e5", "--set", "time.save_every=0.1"]].concat(),
+            libc::SIGINT,
+        );
+        while !folder.path("out/frames/solution-00002.vtu").exists() {
+            assert!(child.try_wait().unwrap().is_none());
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        send(&mut child, libc::SIGINT);
+        let run = Run { status: child.wait().unwrap().code(), stdout: folder.read("stdout"), stderr: String::new() };
+        let report = run.with_status(1).json();
+        let (reached, steps) = (number(&report, "/time/reached"), number(&report, "/time/steps"));
+        assert!(report["outcome"] == "interrupted" && reached >= 0.2);
+        assert_eq!(folder.read("out/results.csv").lines().count(), steps as usize + 2);
+
+        let end = format!("time.end={}", reached + 0.05);
+        let [resumed, whole] = [&["--resume", "out"][..], &[]]
+            .map(|more| folder.run(&[&cavity[..], &["--json", "--set", &end], more].concat()).converged());
+        assert_eq!(number(&resumed, "/time/steps"), steps + 5.0);
+        let energy = |report| number(report, "/quantities/kinetic_energy");
+        approx::assert_relative_eq!(energy(&resumed), energy(&whole), max_relative = 1e-5);
     }
 
     #[test]

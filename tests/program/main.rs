@@ -30,3 +30,4 @@ mod output;
 mod repair;
 mod reproduce;
 mod support;
+mod time;
