@@ -88,10 +88,8 @@ impl Csr {
     pub fn shifted(&self, shift: impl Fn(usize) -> f64 + Sync) -> Self {
         let pattern = self.pattern();
         let mut values = self.values().to_vec();
-        let in_place = (0..self.height()).all(|row| {
-            let found = pattern.row(row).binary_search(&(row as u32));
-            found.map(|offset| values[pattern.span(row).start + offset] += shift(row)).is_ok()
-        });
+        let in_place =
+            (0..self.height()).all(|row| pattern.diagonal(row).map(|entry| values[entry] += shift(row)).is_some());
         if in_place {
             return Self::new(pattern.clone(), values);
         }

@@ -5,7 +5,6 @@
 use std::ops::{Add, Mul, Sub};
 
 use super::simd::LANES;
-use super::sliced::Group;
 
 #[cfg(target_arch = "aarch64")]
 use std::arch::aarch64::{float32x4_t as Quad, vaddq_f32 as add, vmulq_f32 as mul, vsubq_f32 as sub};
@@ -33,6 +32,16 @@ mod plain {
 fn quad(numbers: [f32; 4]) -> Quad {
     // SAFETY: both types are four numbers, with no invalid bits.
     unsafe { std::mem::transmute(numbers) }
+}
+
+/// The values `N` of the eight nodes of a group, in numbers `T`.
+pub(crate) trait Group<T, N>: Copy + Add<Output = Self> + Mul<Output = Self> {
+    fn zero() -> Self;
+    /// What `node` gives for each lane.
+    fn from_fn(node: impl Fn(usize) -> N) -> Self;
+    /// One number for all components of each node.
+    fn spread(values: &[T; LANES]) -> Self;
+    fn node(&self, lane: usize) -> N;
 }
 
 /// `W` numbers for each of eight nodes, node after node. `W` is 1, 2 or 4.

@@ -3,23 +3,11 @@
 //! A finite element row has a dozen entries, so a loop over one row is mostly overhead and waiting for the previous
 //! sum. Eight rows of about the same length give eight independent sums, and one loop for all of them.
 
-use std::ops::{Add, Mul};
-
 use super::parallel::{self, Shared};
-use super::quad::Nodes;
+use super::quad::{Group, Nodes};
 use super::simd::{self, LANES, Lanes};
 use super::sparse::Csr;
 use super::vector::Stored;
-
-/// The values `N` of the eight nodes of a group, in numbers `T`.
-pub(crate) trait Group<T, N>: Copy + Add<Output = Self> + Mul<Output = Self> {
-    fn zero() -> Self;
-    /// What `node` gives for each lane.
-    fn from_fn(node: impl Fn(usize) -> N) -> Self;
-    /// One number for all components of each node.
-    fn spread(values: &Pack<T>) -> Self;
-    fn node(&self, lane: usize) -> N;
-}
 
 /// The values of one node that a matrix of numbers `T` can multiply.
 pub(crate) trait Values<T>: Copy + Send + Sync {

@@ -52,6 +52,14 @@ impl Pattern {
         &self.columns[self.span(row)]
     }
 
+    /// The position of a row's diagonal entry among all entries. For a short row, counting is quicker than bisection.
+    #[inline(always)]
+    pub fn diagonal(&self, row: usize) -> Option<usize> {
+        let columns = self.row(row);
+        let before = columns.iter().map(|&column| u32::from(column < row as u32)).sum::<u32>() as usize;
+        (columns.get(before) == Some(&(row as u32))).then(|| self.starts[row] as usize + before)
+    }
+
     pub fn starts(&self) -> &[u32] {
         &self.starts
     }
@@ -205,7 +213,9 @@ impl<T: Stored> Csr<T> {
     }
 
     pub fn diagonal(&self) -> Vec<f64> {
-        parallel::collect(self.height(), GRAIN, |row| self.get(row, row))
+        parallel::collect(self.height(), GRAIN, |row| {
+            self.pattern.diagonal(row).map_or(0.0, |own| self.values[own].widen())
+        })
     }
 
     pub fn transpose(&self) -> Self {

@@ -6,12 +6,11 @@
 use std::collections::BTreeSet;
 
 use super::file::CaseFile;
-use super::level::Level;
+use super::level::{Level, adjoint_power};
 use super::outputs::Outputs;
 use super::recorder::Recorder;
 use super::strategy;
 use crate::form::{Spot, Surplus};
-use crate::io::case_file::ResultKind;
 use crate::models::richer::Richer;
 use crate::models::{Discretisation, Functional};
 use crate::norm::total;
@@ -48,18 +47,6 @@ impl Watched<'_> {
         }
         groups
     }
-}
-
-/// Without the next degree, the power of the fields' relative error by which the outputs tighten the balanced rule.
-///
-/// An output's error is at most the product of the solution's and its adjoint's, whose relative errors are taken to be the same.
-/// The adjoint of a point value is singular, and converges at half the rate.
-pub(super) fn adjoint_power(case: &CaseFile) -> f64 {
-    let (output, has_force) = (&case.output, case.boundaries.iter().any(|entry| entry.report_force));
-    if has_force || output.results.iter().any(|own| !matches!(own.kind, ResultKind::Value(..))) {
-        return 1.0;
-    }
-    if output.probes.is_empty() && output.results.is_empty() && output.lines.is_empty() { 0.0 } else { 0.5 }
 }
 
 /// Improves `x`, which has met the balanced rule.

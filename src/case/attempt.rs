@@ -43,7 +43,7 @@ pub(super) fn attempt(
 
     let (results, mut bars) = (outputs.functionals(level.model.equations())?, None);
     let (is_solved, has_gradient) = (result.outcome.is_converged(), !case.output.gradient.is_empty());
-    if is_solved && has_gradient && strategy::is_balanced(&case) {
+    if is_solved && has_gradient && case.is_balanced() {
         let reduction = gradient::SOLUTION * level.norm().of_solution(&x)? / result.residual.dual;
         if reduction < 1.0 {
             solver.improve(&mut level, &mut x, reduction, recorder)?;
@@ -55,7 +55,7 @@ pub(super) fn attempt(
         let values = results.iter().map(|own| own.at(level.model.equations(), &x, None));
         let is_settled = result.outer_iterations == 0 && start.is_some_and(|start| start.was_settled_for(values));
         let found = bars.insert(Bars::new(&case, &mut *level.model, (&x, &errors), recorder));
-        if strategy::is_balanced(&case) && !is_settled && !has_gradient {
+        if case.is_balanced() && !is_settled && !has_gradient {
             accuracy::settle((&case, &outputs, &results), found.richer(), (&mut solver, &mut level), &mut x, recorder)?;
         }
     }

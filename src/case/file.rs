@@ -7,6 +7,7 @@ use super::Refinement;
 use super::builtin::MESHES;
 use crate::Result;
 use crate::form::{Physics, TimeStep};
+use crate::io::case_file::settings::StopRule;
 use crate::io::case_file::{
     BoundarySpec, Data, Document, MeshSpec, OutputSpec, Place, Scope, Settings, Table, TimeSpec, Variable,
 };
@@ -61,6 +62,16 @@ pub(crate) struct Refined {
 }
 
 impl CaseFile {
+    /// A tolerance with no rule asks for that reduction.
+    pub(super) fn stop_rule(&self) -> StopRule {
+        let given = &self.settings.stop;
+        given.rule.unwrap_or(if given.tolerance.is_some() { StopRule::DualReduction } else { StopRule::Balanced })
+    }
+
+    pub(super) fn is_balanced(&self) -> bool {
+        self.stop_rule() == StopRule::Balanced
+    }
+
     pub(super) fn read(document: Document, physics: Option<Written>) -> Result<Self> {
         Self::read_at(Arc::new((document, physics)), 0.0)
     }

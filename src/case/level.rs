@@ -5,8 +5,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::file::CaseFile;
-use super::{accuracy, model, start};
+use super::{model, start};
 use crate::algebra::parallel;
+use crate::io::case_file::ResultKind;
 use crate::mesh::Mesh;
 use crate::models::{Discretisation, FieldError, Model};
 use crate::{Norm, Problem, Request, Result, System};
@@ -20,7 +21,7 @@ pub(super) struct Level {
     source: Option<Discretisation>,
     /// The latest estimate.
     estimate: RefCell<Vec<FieldError>>,
-    /// The [power](accuracy::adjoint_power) of the relative error by which the outputs tighten the balanced rule.
+    /// The [power](adjoint_power) of the relative error by which the outputs tighten the balanced rule.
     pub power: f64,
 }
 
@@ -37,7 +38,7 @@ impl Level {
     }
 
     fn above(case: Rc<CaseFile>, model: Box<dyn Model>, coarser: Vec<Box<dyn Model>>) -> Self {
-        Self { power: accuracy::adjoint_power(&case), model, case, coarser, source: None, estimate: RefCell::default() }
+        Self { power: adjoint_power(&case), model, case, coarser, source: None, estimate: RefCell::default() }
     }
 
     /// The estimated errors at `x`. The latest estimate serves if it `is_current`.
@@ -115,4 +116,16 @@ impl Problem for Level {
         let Some(source) = self.source.take() else { return Ok(()) };
         start::interpolate(&source.form.mesh, &source.form.fields, &source.values(coarse), &*self.model, x)
     }
+}
+
+/// Without the next degree, the power of the fields' relative error by which the outputs tighten the balanced rule.
+///
+/// An output's error is at most the product of the solution's and its adjoint's, whose relative errors are taken to be the same.
+/// The adjoint of a point value is singular, and converges at half the rate.
+pub(super) fn adjoint_power(case: &CaseFile) -> f64 {
+    let (output, has_force) = (&case.output, case.boundaries.iter().any(|entry| entry.report_force));
+    if has_force || output.results.iter().any(|own| !matches!(own.kind, ResultKind::Value(..))) {
+        return 1.0;
+    }
+    if output.probes.is_empty() && output.results.is_empty() && output.lines.is_empty() { 0.0 } else { 0.5 }
 }

@@ -44,7 +44,8 @@ pub(super) fn choices(case: &CaseFile) -> Choices {
         rho: linear.rho,
         jacobian_free: case.settings.nonlinear.jacobian_free == Some(true),
         weights: norm.weights.clone(),
-        is_balanced: super::strategy::is_balanced(case),
+        is_balanced: case.is_balanced(),
+        asks_for_minres: linear.method == Some(LinearMethod::Minres),
         exact_norm: norm.exact.unwrap_or(false),
     }
 }

@@ -36,7 +36,9 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
             Mass | Pcd => {
                 "\"mass\" and \"pcd\" are for flow with a constant viscosity and no heat, traction, axis or stabilisation"
             }
-            _ => "\"coupled\" and \"factored\" are for flow, its control and your own equations",
+            _ => {
+                "\"coupled\" and \"factored\" are for flow, its control and your own equations; the first also for bounds on a state"
+            }
         };
         return refuse(format!("linear.preconditioner: {whose}; use \"auto\""));
     }
@@ -60,7 +62,7 @@ pub(super) fn check(case: &CaseFile) -> Result<()> {
 
 /// Keys that the case gives but that have no effect.
 pub(super) fn remarks(case: &CaseFile) -> impl Iterator<Item = &'static str> {
-    let (given, balanced) = (&case.settings.stop, is_balanced(case));
+    let (given, balanced) = (&case.settings.stop, case.is_balanced());
     let idle = [
         (balanced && given.tolerance.is_some(), "stop.tolerance is ignored, as the balanced rule has none"),
         (!balanced && given.fraction.is_some(), "stop.fraction is ignored, as only the balanced rule has one"),
@@ -72,20 +74,10 @@ pub(super) fn remarks(case: &CaseFile) -> impl Iterator<Item = &'static str> {
     idle.into_iter().filter(|remark| remark.0).map(|remark| remark.1)
 }
 
-/// A tolerance with no rule asks for that reduction.
-fn rule(case: &CaseFile) -> StopRule {
-    let given = &case.settings.stop;
-    given.rule.unwrap_or(if given.tolerance.is_some() { StopRule::DualReduction } else { StopRule::Balanced })
-}
-
-pub(super) fn is_balanced(case: &CaseFile) -> bool {
-    rule(case) == StopRule::Balanced
-}
-
 /// The algebraic error that the balanced rule leaves, over that of the mesh or of a step in time.
 pub(super) fn fraction(case: &CaseFile) -> f64 {
     let usual = if case.time.is_some() { FRACTION_IN_TIME } else { Stop::BALANCED_FRACTION };
-    case.settings.stop.fraction.filter(|_| is_balanced(case)).unwrap_or(usual)
+    case.settings.stop.fraction.filter(|_| case.is_balanced()).unwrap_or(usual)
 }
 
 fn is_automatic(case: &CaseFile) -> bool {
@@ -117,7 +109,7 @@ fn is_linear(case: &CaseFile) -> bool {
 /// Whether to solve on coarser meshes first.
 pub(super) fn starts_coarse(case: &CaseFile) -> bool {
     // Such a solve is one Krylov run from rest, whose count can be set beside published ones.
-    let in_one_run = is_linear(case) && matches!(rule(case), StopRule::Classic | StopRule::DualReduction);
+    let in_one_run = is_linear(case) && matches!(case.stop_rule(), StopRule::Classic | StopRule::DualReduction);
     case.settings.nonlinear.coarse_start.unwrap_or(is_automatic(case) && !in_one_run)
 }
 
@@ -187,11 +179,11 @@ pub(super) fn for_time_steps(case: &CaseFile, model: &dyn Model) -> NonlinearSol
 
 /// The rule that a step in time needs, and any that the case asks for as well.
 pub(super) fn beside_own_rule(case: &CaseFile, needed: Stop) -> Stop {
-    if is_balanced(case) { with_blocks(&case.settings.stop, needed) } else { needed & stop(case) }
+    if case.is_balanced() { with_blocks(&case.settings.stop, needed) } else { needed & stop(case) }
 }
 
 fn stop(case: &CaseFile) -> Stop {
-    stop_with(&case.settings.stop, rule(case))
+    stop_with(&case.settings.stop, case.stop_rule())
 }
 
 pub(super) fn stop_with(given: &settings::StopSettings, rule: StopRule) -> Stop {

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::cell::{Order, node_coordinates};
 use super::geometry::{cross, determinant, distance, length, mean, minus, unit};
 use super::numbering::Incidence;
-use super::simplicial::show;
+use super::plane::show_in_space;
 use super::{EDGES, Mesh, MeshDescription, NONE, Point, quadrature, sorted};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::simd::LANES;
@@ -53,7 +53,7 @@ pub(super) fn find(
 ) -> Result<Sides, String> {
     let (dim, corners) = (source.dim, source.dim + 1);
     let (single, tangled) = unmatched(dim, simplices, around, vertices).map_err(|vertex| {
-        let place = show(&vertices[vertex], dim, source.plane.as_ref());
+        let place = show_in_space(&vertices[vertex], dim, source.plane.as_ref());
         format!(
             "more than two cells share a facet at {place}: cells overlap or are listed twice; mesh and export again"
         )

@@ -1,10 +1,11 @@
 //! From a description to a mesh: numbering, edges, and what is wrong with single cells.
 
+use super::batch::Batches;
 use super::boundary::{self, Sides};
-use super::cell::{Batches, Order};
+use super::cell::Order;
 use super::geometry::distance;
 use super::numbering::{self, Incidence};
-use super::simplicial::show;
+use super::plane::show_in_space;
 use super::{EDGES, Mesh, MeshDescription, NONE, Point, quadrature};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::simd::LANES;
@@ -94,7 +95,7 @@ impl Built {
         }
         let vertices = points.len();
         if let Some(cell) = simplices.chunks_exact(corners).find(|c| (1..corners).any(|k| c[..k].contains(&c[k]))) {
-            return Err(flat_cell(show(&points[cell[0] as usize], dim, plane.as_ref()), dim));
+            return Err(flat_cell(show_in_space(&points[cell[0] as usize], dim, plane.as_ref()), dim));
         }
 
         let around = Incidence::new(&simplices, corners, vertices);

@@ -1,6 +1,7 @@
 //! Simplex meshes: their cells and groups, their repair and their refinement.
 
 mod axis;
+mod batch;
 mod bisect;
 mod boundary;
 mod boxes;
@@ -24,9 +25,10 @@ mod simplicial;
 mod subdivide;
 mod survey;
 
+pub(crate) use batch::Batch;
 pub(crate) use boundary::{Facet, FacetPoint};
 pub(crate) use boxes::box_mesh;
-pub(crate) use cell::{At, Batch, Order, Shape, Vector, dot, node_coordinates};
+pub(crate) use cell::{At, Order, Shape, Vector, dot, node_coordinates};
 pub(crate) use couplings::Couplings;
 pub(crate) use description::{EDGES, MeshDescription, NONE, Point, Regions, SIDES, TaggedFacet, sorted};
 pub(crate) use locate::{Location, Locator};

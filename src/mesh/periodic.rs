@@ -5,7 +5,8 @@
 
 use std::collections::HashSet;
 
-use super::cell::{Batches, Order};
+use super::batch::Batches;
+use super::cell::Order;
 use super::classes::Classes;
 use super::geometry::{OBLIQUE, bounding_box, distance, inner, length, minus, plus, show};
 use super::numbering::Incidence;

@@ -105,3 +105,8 @@ impl Plane {
         format!("{} and {}", name(&self.axes[0]), name(&self.axes[1]))
     }
 }
+
+/// A point of a mesh in this plane, in the coordinates that the user knows.
+pub(super) fn show_in_space(point: &Point, dim: usize, plane: Option<&Plane>) -> String {
+    plane.map_or_else(|| show(&point[..dim]), |plane| show(&plane.point(point)))
+}

@@ -4,14 +4,15 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::OnceLock;
 
+use super::batch::Batches;
 use super::boundary::Facet;
-use super::cell::{Batches, Order};
+use super::cell::Order;
 use super::classes::Classes;
 use super::couplings::Couplings;
-use super::geometry::{self, bounding_box, distance};
+use super::geometry::{bounding_box, distance};
 use super::numbering::Incidence;
 use super::periodic::Joins;
-use super::{EDGES, Plane, Point, Regions, dot};
+use super::{EDGES, Plane, Point, Regions, dot, plane};
 use crate::algebra::parallel;
 use crate::algebra::simd::LANES;
 use crate::algebra::sparse::Csr;
@@ -46,15 +47,10 @@ pub(crate) struct Mesh {
     pub(super) patterns: [[OnceLock<Couplings>; 2]; 2],
 }
 
-/// A point of a mesh in this plane, in the coordinates that the user knows.
-pub(super) fn show(point: &Point, dim: usize, plane: Option<&Plane>) -> String {
-    plane.map_or_else(|| geometry::show(&point[..dim]), |plane| geometry::show(&plane.point(point)))
-}
-
 impl Mesh {
     /// A point, for a message.
     pub fn show(&self, point: &Point) -> String {
-        show(point, self.dim, self.plane.as_ref())
+        plane::show_in_space(point, self.dim, self.plane.as_ref())
     }
 
     /// Points of the mesh in the coordinates that the user knows.

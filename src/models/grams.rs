@@ -138,7 +138,8 @@ pub(super) enum Accuracy {
 
 /// The inverse of the mass matrix of linear elements: `exact`, or else by Chebyshev iteration.
 pub(super) fn mass_inverse(mesh: &Mesh, mass: &Csr, accuracy: Accuracy, exact: bool) -> Result<Inverse> {
-    let mass = &mass.shifted(|vertex| f64::from(mesh.owner(vertex) != vertex));
+    let has_images = !mesh.periods().is_empty();
+    let mass = &if has_images { mass.shifted(|vertex| f64::from(mesh.owner(vertex) != vertex)) } else { mass.clone() };
     let steps = match accuracy {
         _ if exact => return factored(mass, &vec![false; mesh.vertices], 1),
         Accuracy::Rough => 4,

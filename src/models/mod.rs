@@ -17,7 +17,6 @@ mod quantities;
 pub(crate) mod richer;
 mod stabilisation;
 mod state_control;
-mod state_control_rhss;
 
 use std::sync::Arc;
 
@@ -221,6 +220,8 @@ pub(crate) struct Choices {
     pub exact_norm: bool,
     /// Whether the stopping rule reads errors from the norm.
     pub is_balanced: bool,
+    /// Whether the case names MINRES as its method.
+    pub asks_for_minres: bool,
 }
 
 impl Choices {

@@ -48,15 +48,7 @@ impl Norm {
         for (block, gram) in grams.iter().enumerate() {
             gram.check(layout.name(block), layout.block_len(block))?;
         }
-        Ok(Self {
-            layout,
-            grams,
-            riesz_map: None,
-            null_space: Vec::new(),
-            confinement: None,
-            gathered: Arc::default(),
-            images: Arc::default(),
-        })
+        Ok(Self { grams, ..Self::euclidean(layout) })
     }
 
     /// The norm with H = I, whose dual norm is the Euclidean norm.

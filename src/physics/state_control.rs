@@ -8,7 +8,7 @@ use super::description::field;
 use super::heat_control::{INSULATED, STATE};
 use super::{Description, Domain, Equation, Habits, Kind, Linearity, Pace, Source, Steps, Unselected};
 use crate::Result;
-use crate::io::case_file::settings::PreconditionerKind;
+use crate::io::case_file::settings::PreconditionerKind::{Coupled, Rhss};
 use crate::io::case_file::{Data, Shape};
 use crate::mesh::Order;
 use crate::models::{self, Choices, Discretisation, Model, StateControlData};
@@ -53,9 +53,9 @@ impl Equation for StateControl {
             unselected: Unselected::Takes("state"),
             adjoint: Some(2),
             units: Some(("V K^2", vec!["K", "K/m^2", "K m^2"])),
-            cost: [[40.0, 1000.0], [40.0, 700.0]],
+            cost: [[40.0, 950.0], [40.0, 680.0]],
             habits: Habits {
-                preconditioners: if is_bounded { &[] } else { &[PreconditionerKind::Rhss] },
+                preconditioners: if is_bounded { &[Coupled] } else { &[Coupled, Rhss] },
                 has_definite_preconditioner: true,
                 unsymmetric: is_bounded.then_some("bounded control's"),
                 linearity: Linearity::Never,

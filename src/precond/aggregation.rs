@@ -46,7 +46,7 @@ pub(super) fn filter(matrix: &Csr, fixed: &[bool]) -> Csr {
             return sum.add(row, 1.0);
         }
         let couplings = matrix.row(row).filter(|entry| entry.0 != row && !is_fixed(entry.0));
-        let own = matrix.get(row, row);
+        let own = matrix.pattern().diagonal(row).map_or(0.0, |entry| matrix.values()[entry]);
         // A row that its diagonal dominates by far needs no coarse correction.
         let threshold = couplings.clone().fold(0.0, |max, entry| (-entry.1).max(max)) * STRENGTH;
         let threshold = threshold.max(0.01 * own);

@@ -22,6 +22,7 @@ pub struct MultigridOptions {
     components: usize,
     sweeps: usize,
     cycles: usize,
+    coarsest: usize,
     fixed: Arc<[bool]>,
     first_prolongation: Option<SparseMatrix>,
     near_kernel: Option<NearKernel>,
@@ -29,7 +30,15 @@ pub struct MultigridOptions {
 
 impl Default for MultigridOptions {
     fn default() -> Self {
-        Self { components: 1, sweeps: 1, cycles: 1, fixed: Arc::default(), first_prolongation: None, near_kernel: None }
+        Self {
+            components: 1,
+            sweeps: 1,
+            cycles: 1,
+            coarsest: COARSEST,
+            fixed: Arc::default(),
+            first_prolongation: None,
+            near_kernel: None,
+        }
     }
 }
 
@@ -69,6 +78,13 @@ impl MultigridOptions {
         self
     }
 
+    /// Coarsens down to this many rows.
+    #[cfg(feature = "models")]
+    pub(crate) fn coarsest(mut self, rows: usize) -> Self {
+        self.coarsest = rows;
+        self
+    }
+
     /// For a system of equations, gives the vectors within the first coarse space that the coarser ones must hold.
     #[cfg(feature = "models")]
     pub(crate) fn near_kernel(mut self, kernel: NearKernel) -> Self {
@@ -80,14 +96,15 @@ impl MultigridOptions {
 /// One cycle of smoothed-aggregation multigrid. It needs only the matrix, and works in single precision.
 pub struct Multigrid {
     levels: Vec<Level>,
-    coarsest: Factorization,
+    /// The last level's matrix, and its factors.
+    coarsest: (Csr, Factorization),
     size: usize,
     /// The factor that brings the stored matrices to the order of one.
     scale: f64,
     options: MultigridOptions,
     /// The nodes of each level, the coarsest included.
     sizes: Vec<usize>,
-    work: Pool<Work>,
+    work: Arc<Pool<Work>>,
 }
 
 struct Level {
@@ -142,12 +159,12 @@ impl Multigrid {
         if let Some(given) = &given {
             check_size("a column of the prolongation", given.0.height(), matrix.height())?;
         }
-        let (fixed, mut kernel) = (options.fixed.clone(), options.near_kernel.take());
+        let (fixed, mut kernel, coarsest) = (options.fixed.clone(), options.near_kernel.take(), options.coarsest);
         Self::build(matrix, options, |depth, matrix| {
             let fixed = if depth == 0 { &fixed[..] } else { &[] };
             check_diagonal(&matrix.diagonal(), |row| fixed.get(row) == Some(&true))?;
             let prolongation = match &given {
-                _ if matrix.height() <= COARSEST => return Ok(None),
+                _ if matrix.height() <= coarsest => return Ok(None),
                 Some(given) if depth == 0 => Csr::from_rows(given.0.height(), given.0.width(), |row, sum| {
                     given.0.row(row).filter(|_| fixed.get(row) != Some(&true)).for_each(|(j, p)| sum.add(j, p));
                 }),
@@ -205,9 +222,35 @@ impl Multigrid {
         }
         // A shift at the level of single-precision rounding admits semidefinite matrices.
         let shifted = matrix.shifted(|row| if levels.is_empty() { 1e-12 } else { 1e-7 } * matrix.get(row, row));
-        let coarsest = Factorization::lu(SparseMatrix(shifted))?.components(options.components)?;
+        let coarsest = Factorization::lu(SparseMatrix(shifted.clone()))?.components(options.components)?;
 
-        Ok(Self { levels, coarsest, size, sizes, scale, options, work: Pool::default() })
+        Ok(Self { levels, coarsest: (shifted, coarsest), size, sizes, scale, options, work: Arc::default() })
+    }
+
+    /// From multigrid for two components of a matrix K, that for [K A; −B K]. A and B are diagonal and not negative, and
+    /// `reactions` has both entries of each node. They are lumped on every level, and a sweep solves for a node's two values at once.
+    #[cfg(feature = "models")]
+    pub(crate) fn coupled(&self, mut reactions: Vec<f64>) -> Result<Self> {
+        assert!(self.options.components == 2 && reactions.len() == 2 * self.size);
+        let mut levels = Vec::new();
+        for Level { smoother, transfer, coarse_pattern, sweeps, visits } in &self.levels {
+            let (smoother, mut coarse) =
+                (smoother.coupled(&reactions, self.scale), vec![0.0; 2 * transfer.restriction.height()]);
+            transfer.restriction.multiply_with::<2>(&reactions, &mut coarse, |_, own, sum| *own = sum.abs());
+            let (transfer, coarse_pattern) = (transfer.clone(), coarse_pattern.clone());
+            levels.push(Level { smoother, transfer, coarse_pattern, sweeps: *sweeps, visits: *visits });
+            reactions = coarse;
+        }
+        let matrix = &self.coarsest.0;
+        let whole = Csr::from_rows(reactions.len(), reactions.len(), |row, sum| {
+            matrix.row(row / 2).for_each(|(node, entry)| sum.add(2 * node + row % 2, entry));
+            if !levels.is_empty() || self.options.fixed.get(row / 2) != Some(&true) {
+                sum.add(row ^ 1, [1.0, -1.0][row % 2] * reactions[row]);
+            }
+        });
+        let coarsest = (matrix.clone(), Factorization::lu(SparseMatrix(whole))?);
+        let (options, sizes, work) = (self.options.clone(), self.sizes.clone(), self.work.clone());
+        Ok(Self { levels, coarsest, options, sizes, work, ..*self })
     }
 
     fn run<const C: usize, const W: usize>(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
@@ -216,7 +259,7 @@ impl Multigrid {
         let (inward, outward) = (1.0 / size, size * self.scale);
         let Work { levels, direct } = &mut *self.work.lease(|| Work {
             levels: self.sizes.iter().map(|size| [(); 4].map(|()| vec![0.0; (size + 1) * W])).collect(),
-            direct: [(); 2].map(|()| vec![0.0; self.coarsest.size()]),
+            direct: [(); 2].map(|()| vec![0.0; self.coarsest.1.size()]),
         });
         vector::zip(&mut nodes::<W>(&mut levels[0][0])[..self.size], residual, |b, r| {
             (0..C).for_each(|c| b[c] = (r[c] * inward) as f32)
@@ -241,7 +284,7 @@ impl Multigrid {
         let Some(level) = self.levels.get(depth) else {
             let [rhs, solution] = direct;
             rhs.iter_mut().enumerate().for_each(|(i, rhs)| *rhs = f64::from(b[i / C][i % C]) / self.scale);
-            self.coarsest.solve(rhs, solution)?;
+            self.coarsest.1.solve(rhs, solution)?;
             solution.iter().enumerate().for_each(|(i, &value)| x[i / C][i % C] = value as f32);
             return Ok(());
         };
@@ -283,7 +326,7 @@ impl Preconditioner for Multigrid {
         check_size("the update", update.len(), self.size())?;
         match self.options.components {
             components if self.levels.is_empty() => {
-                self.coarsest.solve(residual, update)?;
+                self.coarsest.1.solve(residual, update)?;
                 parallel::update(update, GRAIN, |piece, update| {
                     let fixed =
                         piece.zip(update).filter(|(i, _)| self.options.fixed.get(i / components) == Some(&true));

@@ -8,10 +8,10 @@
 use std::sync::Arc;
 
 use crate::algebra::parallel::{self, Shared};
-use crate::algebra::quad::Nodes;
+use crate::algebra::quad::{Group, Nodes};
 use crate::algebra::schedule::Schedule;
 use crate::algebra::simd::{self, LANES};
-use crate::algebra::sliced::{AHEAD, Group, Pack, Slices, gather, groups_of};
+use crate::algebra::sliced::{AHEAD, Pack, Slices, gather, groups_of};
 use crate::algebra::sparse::{Csr, Pattern};
 
 /// The values of one node; three components are padded to four. Every vector has one spare node at its end, which
@@ -132,7 +132,10 @@ fn colour(pattern: &Pattern, rows: std::ops::Range<usize>) -> Vec<u32> {
 
 pub(super) struct GaussSeidel {
     pub ordering: Arc<Ordering>,
-    values: Vec<ChunkValues>,
+    values: Arc<Vec<ChunkValues>>,
+    /// For each chunk and group, the inverse of the 2 × 2 blocks of [coupled](Self::coupled) components: its diagonal, and
+    /// the two other entries.
+    blocks: Option<Vec<Vec<[Pack<f32>; 3]>>>,
 }
 
 impl GaussSeidel {
@@ -162,7 +165,27 @@ impl GaussSeidel {
             }
             ChunkValues { lower: lower_values, upper: upper_values, inverse, remainder }
         });
-        Self { ordering, values }
+        Self { ordering, values: Arc::new(values), blocks: None }
+    }
+
+    /// Sweeps for two components, with [0 a; −b 0] added at each node for its `reactions` a and b.
+    #[cfg(feature = "models")]
+    pub fn coupled(&self, reactions: &[f64], scale: f64) -> Self {
+        let blocks = parallel::collect(self.values.len(), 1, |chunk| {
+            let groups = self.ordering.chunks[chunk].groups.iter().zip(&self.values[chunk].inverse);
+            let block = |(rows, inverse): (&Pack<u32>, &Pack<f32>)| {
+                let mut block = [[0.0; LANES]; 3];
+                for lane in 0..LANES {
+                    let inverse = f64::from(inverse[lane]);
+                    let [a, b] = [0, 1].map(|c| reactions[2 * rows[lane] as usize + c] * scale * inverse);
+                    let own = inverse / (1.0 + a * b);
+                    [block[0][lane], block[1][lane], block[2][lane]] = [own, -a * own, b * own].map(|own| own as f32);
+                }
+                block
+            };
+            groups.map(block).collect()
+        });
+        Self { ordering: self.ordering.clone(), values: self.values.clone(), blocks: Some(blocks) }
     }
 
     /// Sweeps forward from x = 0, which needs only L.
@@ -183,6 +206,7 @@ impl GaussSeidel {
         let (x, ahead) = (Shared::new(x), if forward { AHEAD } else { -AHEAD });
         let body = |index: usize| {
             let (chunk, values) = (&self.ordering.chunks[index], &self.values[index]);
+            let blocks = self.blocks.as_ref().filter(|_| W == 2).map(|blocks| &blocks[index]);
             // SAFETY: rows and columns are at most the size. A column lies in this chunk, in one that the schedule does
             // not run now, or at the spare node, which nothing writes; and no chunk that reads these rows runs now.
             simd::dispatch_indexed(
@@ -210,7 +234,15 @@ impl GaussSeidel {
                             sums = sums + rest;
                         }
                         let given: Nodes<W> = gather(rows, |row| *b.get_unchecked(row));
-                        let relaxed = (given - sums) * Nodes::spread(inverse);
+                        let left = given - sums;
+                        let relaxed = match blocks.map(|blocks| &blocks[group]) {
+                            None => left * Nodes::spread(inverse),
+                            Some([own, crossed @ ..]) => {
+                                let others = Nodes::from_fn(|lane| std::array::from_fn(|c| left.node(lane)[W - 1 - c]));
+                                left * Nodes::spread(own)
+                                    + others * Nodes::from_fn(|lane| std::array::from_fn(|c| crossed[c % 2][lane]))
+                            }
+                        };
                         for lane in 0..LANES {
                             x.write(rows[lane] as usize, relaxed.node(lane));
                         }

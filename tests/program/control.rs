@@ -30,11 +30,28 @@ fn solutions_match_an_independent_program() {
 
 #[test]
 fn the_work_does_not_grow_with_the_mesh() {
-    for cells in ["mesh.cells=64", "mesh.cells=200"] {
-        let report = solve("state-control", &[&HARD[..], &TIGHT, &[cells]].concat()).converged();
-        let steps = number(&report, "/outer_iterations");
-        assert!(steps <= 10.0 && number(&report, "/inner_iterations") <= 40.0 * steps, "{report}");
+    for (method, most) in [("linear.method=auto", 14.0), ("linear.method=minres", 40.0)] {
+        for cells in ["mesh.cells=64", "mesh.cells=160"] {
+            let report = solve("state-control", &[&HARD[..], &TIGHT, &[cells, method]].concat()).converged();
+            let steps = number(&report, "/outer_iterations");
+            assert!(steps <= 10.0 && number(&report, "/inner_iterations") <= most * steps, "{report}");
+        }
     }
+}
+
+#[test]
+fn the_work_does_not_depend_on_the_units() {
+    let [plain, small] = [1.0f64, 1e-4].map(|side| {
+        let keys = [
+            format!("mesh.box=[[0,{side}],[0,{side}]]"),
+            format!("problem.control_cost={:e}", 1e-4 * side.powi(4)),
+            format!("problem.target=sin(2*pi*x*y/{side}^2)"),
+        ];
+        let report = solve("state-control", &[&keys[0], &keys[1], &keys[2], HARD[1], TIGHT[0]]).converged();
+        [number(&report, "/quantities/objective") / (side * side), number(&report, "/inner_iterations")]
+    });
+    assert_relative_eq!(plain[0], small[0], max_relative = 1e-8);
+    assert_relative_eq!(plain[1], small[1], max_relative = 0.2);
 }
 
 #[test]
@@ -49,7 +66,12 @@ fn every_route_reaches_the_direct_solution_with_two_bounds_in_2d_and_3d() {
             ["/quantities/objective", "/quantities/active"].map(|pointer| number(&report, pointer))
         };
         let direct = run(&["nonlinear.method=newton", "linear.method=direct"]);
-        for route in [&[][..], &["nonlinear.coarse_start=false"], &["nonlinear.method=newton"], &["norm.exact=true"]] {
+        for route in [
+            &[][..],
+            &["nonlinear.coarse_start=false"],
+            &["nonlinear.method=newton"],
+            &["linear.method=minres", "norm.exact=true"],
+        ] {
             assert_relative_eq!(run(route)[..], direct[..], max_relative = 1e-8);
         }
     }

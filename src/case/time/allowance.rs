@@ -162,9 +162,9 @@ impl Allowance {
         for own in &mut self.fields {
             let by_nodes: f64 = own.field.range.clone().map(|row| diagonal[row] * x[row] * x[row]).sum();
             solution = solution.max(UNIFORM * by_nodes.sqrt());
-            let of_mesh = || own.field.estimate_error(model.mesh(), x).total / own.size(x);
+            let of_mesh = || crate::stop::ratio(own.field.estimate_error(model.mesh(), x).total, own.size(x));
             own.tolerance =
-                self.strictness * self.given.unwrap_or_else(|| of_mesh().max(TOLERANCES[0]).min(TOLERANCES[1]));
+                self.strictness * self.given.unwrap_or_else(|| of_mesh().clamp(TOLERANCES[0], TOLERANCES[1]));
             own.moved = 0.0;
             solution = solution.max((rate * capacities[own.index]).sqrt() * FADED * own.course.largest);
             log::debug!("the tolerance of {} is {:.1e}", own.field.name, own.tolerance);

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::Equations;
+use super::StatedEquations;
 use super::coefficients::{Coefficients, Part};
 use super::roles::{self, Role};
 use crate::algebra::parallel::{self, GRAIN};
@@ -58,7 +58,7 @@ fn entries(graph: &Graph, couplings: &Csr) -> Vec<Entry> {
 
 impl Levels {
     /// `has_constraint` says whether the vertices may carry one.
-    pub fn new(equations: &Equations, has_constraint: bool) -> Result<Self> {
+    pub fn new(equations: &StatedEquations, has_constraint: bool) -> Result<Self> {
         let (form, mesh) = (&equations.form, &*equations.form.mesh);
         let laplacians = [form.highest_order(), Order::Linear].map(|order| assemble::stiffness(mesh, order));
         let (linear, graph) = parallel::both(
@@ -75,7 +75,7 @@ impl Levels {
 
     pub fn preconditioner(
         &self,
-        equations: &Equations,
+        equations: &StatedEquations,
         roles: &[Role],
         x: &[f64],
         jacobian: &Jacobian,
@@ -96,7 +96,7 @@ impl Levels {
 
     fn build<const K: usize>(
         &self,
-        equations: &Equations,
+        equations: &StatedEquations,
         components: &[usize],
         jacobian: &Jacobian,
         terms: &Stabilisation,
@@ -219,7 +219,7 @@ impl Transport {
 }
 
 impl Stabilisation {
-    fn new(equations: &Equations, roles: &[Role], x: &[f64]) -> Self {
+    fn new(equations: &StatedEquations, roles: &[Role], x: &[f64]) -> Self {
         let (form, mesh) = (&equations.form, &*equations.form.mesh);
         let coefficients = Coefficients::at(form, x);
         let transport = |field: usize| {
@@ -250,7 +250,7 @@ impl Stabilisation {
 }
 
 /// Minus shares of τ ∇p · ∇q and of p's variance within each cell, for each field that p constrains.
-fn constraint(equations: &Equations, role: &Role, transports: &[(Transport, Vec<f64>)]) -> Csr {
+fn constraint(equations: &StatedEquations, role: &Role, transports: &[(Transport, Vec<f64>)]) -> Csr {
     let mesh = &*equations.form.mesh;
     let sum = |term: &(dyn Fn(usize, usize) -> f64 + Sync)| {
         parallel::collect(mesh.cell_count(), GRAIN, |cell| {

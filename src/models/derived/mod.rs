@@ -49,7 +49,7 @@ pub(crate) struct Path {
     pub advice: &'static str,
 }
 
-struct Equations {
+struct StatedEquations {
     general: Discretisation,
     /// For each field, the width over √12 of a channel with as much wall on which the field is given.
     lengths: Vec<f64>,
@@ -57,7 +57,7 @@ struct Equations {
     scales_convection: bool,
 }
 
-impl std::ops::Deref for Equations {
+impl std::ops::Deref for StatedEquations {
     type Target = Discretisation;
 
     fn deref(&self) -> &Discretisation {
@@ -79,7 +79,7 @@ struct Scaling {
 }
 
 pub(crate) struct Derived {
-    equations: Equations,
+    equations: StatedEquations,
     /// For each field that diffuses, its plain Laplacian.
     laplacians: Vec<Option<Block>>,
     choices: Choices,
@@ -96,7 +96,7 @@ impl Derived {
     pub fn new(general: Discretisation, hints: Hints, choices: Choices) -> Result<Self> {
         faults::check_structure(&general.form)?;
         let scales_convection = hints.path.as_ref().is_some_and(|path| path.easy.is_none());
-        let mut equations = Equations { lengths: roles::lengths(&general), general, scales_convection };
+        let mut equations = StatedEquations { lengths: roles::lengths(&general), general, scales_convection };
         let started = || -> Result<_> {
             let laplacians =
                 (0..equations.form.fields.len()).map(|field| Block::laplacian(&equations, field, &choices));
@@ -165,7 +165,7 @@ impl Derived {
 
 /// The coupled multigrid for linear equations with constraints, and the factor that it needs on each field's rows.
 pub(crate) fn coupled_multigrid(general: Discretisation) -> Result<(Box<dyn Preconditioner + Send>, Vec<f64>)> {
-    let equations = Equations { lengths: roles::lengths(&general), general, scales_convection: false };
+    let equations = StatedEquations { lengths: roles::lengths(&general), general, scales_convection: false };
     let (form, x) = (&equations.form, equations.constraints.at_rest());
     let roles = roles::assign(&equations, &Coefficients::at(form, &x), &x)?;
     let jacobian = form.jacobian(&x, &factors(&roles), Linearization::Newton);
@@ -173,7 +173,7 @@ pub(crate) fn coupled_multigrid(general: Discretisation) -> Result<(Box<dyn Prec
 }
 
 impl Scaling {
-    fn new(equations: &Equations, laplacians: &[Option<Block>], choices: &Choices, x: &[f64]) -> Result<Self> {
+    fn new(equations: &StatedEquations, laplacians: &[Option<Block>], choices: &Choices, x: &[f64]) -> Result<Self> {
         let coefficients = Coefficients::at(&equations.form, x);
         let roles = roles::assign(equations, &coefficients, x)?;
         let blocks = norm::blocks(equations, &coefficients, &roles, laplacians, choices)?;
@@ -195,7 +195,7 @@ fn factors(roles: &[Role]) -> Vec<f64> {
     roles.iter().map(|role| role.factor).collect()
 }
 
-impl Equations {
+impl StatedEquations {
     /// The residual of the free rows, with each field's times its factor.
     fn residual(&self, x: &[f64], factors: &[f64], residual: &mut [f64]) {
         self.form.residual(x, residual);

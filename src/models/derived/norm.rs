@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Equations;
+use super::StatedEquations;
 use super::coefficients::{Coefficients, Part};
 use super::roles::{self, Coupling, Role};
 use crate::algebra::sparse::Csr;
@@ -40,7 +40,7 @@ pub(super) struct Block {
 
 impl Block {
     /// For a field that diffuses, the block with a = 1.
-    pub fn laplacian(equations: &Equations, field: usize, choices: &Choices) -> Result<Option<Self>> {
+    pub fn laplacian(equations: &StatedEquations, field: usize, choices: &Choices) -> Result<Option<Self>> {
         let (ones, zeros) = [1.0, 0.0].map(|value| vec![value; equations.form.mesh.cell_count()]).into();
         Part::Diffusion
             .varies(&equations.form, field)
@@ -49,7 +49,7 @@ impl Block {
     }
 
     fn new(
-        equations: &Equations,
+        equations: &StatedEquations,
         index: usize,
         a: Option<Vec<f64>>,
         mut r: Vec<f64>,
@@ -111,7 +111,7 @@ impl Block {
     }
 }
 
-impl Equations {
+impl StatedEquations {
     /// Whether the field is given somewhere on each piece of the mesh.
     fn is_anchored(&self, field: usize) -> bool {
         self.constraints[field].free_pieces(&self.form.mesh).1.is_empty()
@@ -119,7 +119,7 @@ impl Equations {
 }
 
 pub(super) fn blocks(
-    equations: &Equations,
+    equations: &StatedEquations,
     coefficients: &Coefficients<'_>,
     roles: &[Role],
     laplacians: &[Option<Block>],
@@ -171,7 +171,7 @@ pub(super) fn blocks(
 }
 
 /// If a linear scalar field constrains just one other, which diffuses and evolves: that one, and the product of their couplings.
-fn evolving_partner(equations: &Equations, roles: &[Role], f: usize) -> Option<(usize, f64)> {
+fn evolving_partner(equations: &StatedEquations, roles: &[Role], f: usize) -> Option<(usize, f64)> {
     let (form, &[(g, product)]) = (&equations.form, &roles[f].constrains[..]) else { return None };
     let is_pressure = form.fields[f].order == Order::Linear && form.fields[f].components == 1;
     (is_pressure && form.evolves(g) && roles[g].diffusion > 0.0).then_some((g, product))
@@ -179,7 +179,7 @@ fn evolving_partner(equations: &Equations, roles: &[Role], f: usize) -> Option<(
 
 /// The [norm](inertial) of such a field, whose `block` has only what its partner's diffusion and convection leave it.
 fn inertial_gram(
-    equations: &Equations,
+    equations: &StatedEquations,
     coefficients: &Coefficients<'_>,
     roles: &[Role],
     (f, block): (usize, &Block),
@@ -211,7 +211,7 @@ fn own_weights(coefficients: &Coefficients<'_>, roles: &[Role], field: usize) ->
 
 /// A field's a and r in each cell. If it `is_inertial`, they leave out the reaction of the field that it constrains.
 fn weights(
-    equations: &Equations,
+    equations: &StatedEquations,
     coefficients: &Coefficients<'_>,
     roles: &[Role],
     f: usize,

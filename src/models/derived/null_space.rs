@@ -1,6 +1,6 @@
 //! Constants and rotations that the equations do not see.
 
-use super::Equations;
+use super::StatedEquations;
 use super::coefficients::Coefficients;
 use crate::algebra::vector;
 use crate::fem::{Field, assemble};
@@ -38,7 +38,7 @@ impl NullSpace {
     }
 
     /// The uniform sources that make the equations compatible, judged by their residual at `x`.
-    pub fn balance(&self, equations: &Equations, factors: &[f64], x: &[f64]) -> Result<Option<Vec<f64>>> {
+    pub fn balance(&self, equations: &StatedEquations, factors: &[f64], x: &[f64]) -> Result<Option<Vec<f64>>> {
         if self.0.is_empty() {
             return Ok(None);
         }
@@ -66,7 +66,7 @@ impl NullSpace {
 }
 
 pub(super) fn find(
-    equations: &Equations,
+    equations: &StatedEquations,
     coefficients: &Coefficients<'_>,
     factors: &[f64],
     x: &[f64],
@@ -117,7 +117,7 @@ pub(super) fn find(
 /// On each piece of the mesh where the field is nowhere given: each component's constant, and a vector's rotations. Those are
 /// left out that could be null vectors at this state only.
 fn candidates(
-    equations: &Equations,
+    equations: &StatedEquations,
     coefficients: &Coefficients<'_>,
     index: usize,
 ) -> impl Iterator<Item = (String, Vec<f64>)> {
@@ -151,7 +151,7 @@ fn candidates(
 }
 
 /// Whether a matrix takes `vector` to zero in the free rows; and the product of the magnitudes of both.
-fn annihilates(equations: &Equations, [magnitudes, matrix]: &[Jacobian; 2], vector: &[f64]) -> (bool, Vec<f64>) {
+fn annihilates(equations: &StatedEquations, [magnitudes, matrix]: &[Jacobian; 2], vector: &[f64]) -> (bool, Vec<f64>) {
     let (form, [mut sums, mut sizes]) = (&equations.form, [(); 2].map(|()| vec![0.0; vector.len()]));
     matrix.multiply(form, vector, &mut sums);
     magnitudes.multiply(form, &vector.iter().map(|own| own.abs()).collect::<Vec<_>>(), &mut sizes);

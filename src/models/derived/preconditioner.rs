@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::coefficients::Part;
 use super::coupled::{self, Levels};
-use super::{Equations, Scaling};
+use super::{Scaling, StatedEquations};
 use crate::form::Jacobian;
 use crate::models::{Preconditioning, factoring_cost};
 use crate::precond::{Elimination, Ladder, Rung};
@@ -24,7 +24,7 @@ pub(super) struct Preconditioners {
 
 impl Preconditioners {
     /// The coupled multigrid's levels, if the equations' shape shows that they will be needed. They can be made beside the norm.
-    pub fn foreseen_levels(choice: Preconditioning, equations: &Equations) -> Option<Levels> {
+    pub fn foreseen_levels(choice: Preconditioning, equations: &StatedEquations) -> Option<Levels> {
         let form = &equations.form;
         let has_constraint = (0..form.fields.len()).any(|field| Part::Diffusion.varies(form, field).is_none());
         let fits = (2..=coupled::MOST_COMPONENTS).contains(&form.components.len());
@@ -33,7 +33,7 @@ impl Preconditioners {
 
     pub fn new(
         choice: Preconditioning,
-        equations: &Equations,
+        equations: &StatedEquations,
         scaling: &Scaling,
         levels: Option<Levels>,
     ) -> Result<Self> {
@@ -68,7 +68,7 @@ impl Preconditioners {
     }
 
     /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
-    pub fn strengthen(&mut self, equations: &Equations) -> Option<String> {
+    pub fn strengthen(&mut self, equations: &StatedEquations) -> Option<String> {
         let cost = || factoring_cost(&equations.form.mesh, &equations.form.fields, Elimination::Pivoted);
         let rung = self.ladder.climb(|rung| (rung == Rung::Factored).then(cost))?;
         self.drop_current();
@@ -82,7 +82,7 @@ impl Preconditioners {
     /// Makes the preconditioner for the matrix at `x`, unless the norm serves as one or the last will do.
     pub fn renew(
         &mut self,
-        (equations, scaling): (&Equations, &Scaling),
+        (equations, scaling): (&StatedEquations, &Scaling),
         (x, jacobian): (&[f64], &Jacobian),
         request: Request,
     ) -> Result<()> {
@@ -112,7 +112,7 @@ impl Preconditioners {
 }
 
 /// The norm, with multigrid on a field's own rows wherever the norm's block differs much from those; if it does anywhere.
-fn by_fields(equations: &Equations, scaling: &Scaling, jacobian: &Jacobian) -> Result<Option<Norm>> {
+fn by_fields(equations: &StatedEquations, scaling: &Scaling, jacobian: &Jacobian) -> Result<Option<Norm>> {
     let form = &equations.form;
     let own = |field: usize| -> Option<Gram> {
         let (block, role) = (&scaling.blocks[field], &scaling.roles[field]);

@@ -4,7 +4,7 @@
 //! Lagrangian (Herzog's rule). Users write equations in any units, so each is scaled until the couplings between fields are
 //! as symmetric as they can be.
 
-use super::Equations;
+use super::StatedEquations;
 use super::coefficients::{Coefficients, Part};
 use crate::Result;
 use crate::form::Term;
@@ -74,7 +74,7 @@ impl Coupling {
     }
 }
 
-pub(super) fn assign(equations: &Equations, coefficients: &Coefficients<'_>, x: &[f64]) -> Result<Vec<Role>> {
+pub(super) fn assign(equations: &StatedEquations, coefficients: &Coefficients<'_>, x: &[f64]) -> Result<Vec<Role>> {
     let (form, count) = (&equations.form, equations.form.fields.len());
     let length = |f: usize, g: usize| equations.lengths[f].min(equations.lengths[g]);
     let couplings: Vec<Vec<Coupling>> =
@@ -179,7 +179,7 @@ fn unscaled(coefficients: &Coefficients<'_>, field: usize) -> Role {
 }
 
 /// Refuses a constraint with no term of its own whose degree is not below that of any field that it constrains.
-fn check_pair(equations: &Equations, roles: &[Role], field: usize) -> Result<()> {
+fn check_pair(equations: &StatedEquations, roles: &[Role], field: usize) -> Result<()> {
     let (form, partners) = (&equations.form, &roles[field].constrains);
     let degree = |index: usize| form.fields[index].order as usize;
     let is_own = |pair: [Term; 2]| pair.iter().all(|&side| form.field_of(side) == field);

@@ -1,7 +1,7 @@
 //! Where a solve starts, and a state at which the equations' coefficients are typical.
 
 use super::coefficients::{Coefficients, Part};
-use super::{Block, Equations};
+use super::{Block, StatedEquations};
 use crate::Result;
 use crate::algebra::vector;
 use crate::fem::Function;
@@ -20,7 +20,7 @@ const DEGENERATE: f64 = 3.0;
 /// many equations have no meaning. Linear ones keep the jump: a smooth start may all but solve them, and leave a relative rule no
 /// residual to reduce.
 pub(super) fn lifted(
-    equations: &Equations,
+    equations: &StatedEquations,
     laplacians: &[Option<Block>],
     starts: &[Option<Vec<Function>>],
 ) -> Result<Vec<f64>> {
@@ -65,7 +65,7 @@ pub(super) struct Typical {
 ///
 /// Each field with such coefficients moves along its Laplacian's response to its residual, until that is balanced. This needs
 /// no units.
-pub(super) fn typical(equations: &Equations, laplacians: &[Option<Block>], start: &mut [f64]) -> Result<Typical> {
+pub(super) fn typical(equations: &StatedEquations, laplacians: &[Option<Block>], start: &mut [f64]) -> Result<Typical> {
     let (form, mut state, fields) = (&equations.form, start.to_vec(), 0..laplacians.len());
     let diffusive: Vec<usize> =
         fields.clone().filter(|&field| Part::Diffusion.varies(form, field) == Some(true)).collect();
@@ -114,7 +114,7 @@ pub(super) fn typical(equations: &Equations, laplacians: &[Option<Block>], start
 
 /// Moves one field of `x` along its Laplacian's response to its residual, until that does no work there. Unless the field's
 /// diffusion `varies`, the work is as good as linear.
-fn balance(equations: &Equations, field: usize, laplacian: &Block, varies: bool, x: &mut [f64]) -> Result<()> {
+fn balance(equations: &StatedEquations, field: usize, laplacian: &Block, varies: bool, x: &mut [f64]) -> Result<()> {
     let (rows, ones) = (equations.form.fields[field].range.clone(), vec![1.0; equations.form.fields.len()]);
     let (base, mut direction, mut residual) = (x[rows.clone()].to_vec(), vec![0.0; rows.len()], vec![0.0; x.len()]);
     equations.residual(x, &ones, &mut residual);

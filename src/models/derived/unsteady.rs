@@ -3,7 +3,7 @@
 use super::coefficients::{Coefficients, Part};
 use super::null_space::NullSpace;
 use super::roles::Role;
-use super::{Derived, Equations, Scaling, factors, start};
+use super::{Derived, Scaling, StatedEquations, factors, start};
 use crate::Result;
 use crate::form::{Form, Input, TimeStep};
 use crate::models::{Discretisation, EquationFault, Evolving, FaultyPart};
@@ -12,7 +12,7 @@ use crate::models::{Discretisation, EquationFault, Evolving, FaultyPart};
 const SCALING_COST: usize = 15;
 
 /// Gives a `start` the values of the step's base, in the fields that evolve or have any.
-pub(super) fn start_from_base(equations: &Equations, start: &mut [f64]) {
+pub(super) fn start_from_base(equations: &StatedEquations, start: &mut [f64]) {
     let form = &equations.form;
     let Some(base) = form.step.as_ref().map(|step| &step.base).filter(|base| !base.is_empty()) else { return };
     for (index, rows) in form.fields.iter().map(|field| field.range.clone()).enumerate() {
@@ -41,7 +41,7 @@ pub(super) fn capacities(form: &Form, roles: &[Role], x: &[f64]) -> Vec<f64> {
 }
 
 /// Refuses a field that diffuses backwards in time.
-pub(super) fn check_direction(equations: &Equations, scaling: &Scaling) -> Result<()> {
+pub(super) fn check_direction(equations: &StatedEquations, scaling: &Scaling) -> Result<()> {
     let is_backward = |&field: &usize| scaling.capacities[field] < 0.0 && scaling.roles[field].diffusion > 0.0;
     let Some(field) = (0..scaling.capacities.len()).find(is_backward) else { return Ok(()) };
     let message = format!(
@@ -54,7 +54,12 @@ pub(super) fn check_direction(equations: &Equations, scaling: &Scaling) -> Resul
 
 /// The [balance](NullSpace::balance) of the equations at `x`. A state in time all but meets its data, which hides how small their
 /// excess is. So the fields at rest have a say too.
-pub(super) fn balance(equations: &Equations, null: &NullSpace, roles: &[Role], x: &[f64]) -> Result<Option<Vec<f64>>> {
+pub(super) fn balance(
+    equations: &StatedEquations,
+    null: &NullSpace,
+    roles: &[Role],
+    x: &[f64],
+) -> Result<Option<Vec<f64>>> {
     let at = |state: &[f64]| null.balance(equations, &factors(roles), state);
     at(x).or_else(|fault| if equations.form.step.is_some() { at(&equations.constraints.at_rest()) } else { Err(fault) })
 }

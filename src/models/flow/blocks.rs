@@ -2,7 +2,7 @@
 //!
 //! Throughout, `D` is the dimension, `K` = D + 1 the unknowns of a node, and `N` the nodes of a quadratic cell.
 
-use super::Equations;
+use super::FlowEquations;
 use super::kernel::Terms;
 use crate::algebra::parallel::{self, GRAIN, Shared};
 use crate::algebra::simd::{self, LANES, Lanes};
@@ -174,7 +174,7 @@ impl<const D: usize, const N: usize> Quadratic<D, N> {
 /// Adds the operator at `x` to `matrix`, with rows and columns times `scales`, and without those of given velocities.
 /// Returns for each entry the streamline diffusion τ (w · ∇u) (w · ∇v), likewise.
 pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
-    equations: &Equations,
+    equations: &FlowEquations,
     x: &[f64],
     terms: Terms,
     scales: [f64; K],
@@ -229,7 +229,7 @@ pub(super) fn quadratic<const D: usize, const K: usize, const N: usize>(
 
 /// Each cell's length h, and k / (k + h²) for the permeability k there. That is near one where the fluid can give way
 /// sideways to a pressure wave of the cell's length, and small in a gap that is narrower than the cell is long.
-fn length_and_room(equations: &Equations, batch: &Batch<'_>) -> (Lanes, Lanes) {
+fn length_and_room(equations: &FlowEquations, batch: &Batch<'_>) -> (Lanes, Lanes) {
     let cell = |lane: usize| batch.first + lane.min(batch.len - 1);
     let length = Lanes::from_fn(|lane| equations.form.mesh.longest_edge(cell(lane)));
     let permeability = Lanes::from_fn(|lane| {
@@ -248,7 +248,7 @@ fn length_and_room(equations: &Equations, batch: &Batch<'_>) -> (Lanes, Lanes) {
 /// wind w: shares of τ (w · ∇u) (w · ∇v), of −τ ∇p · ∇q, and of the pressure's variance. With `oseen`, the matrix is
 /// to give a flow of its own: it gets the Oseen operator too, and not the variance, which would only blur that flow.
 pub(super) fn linear<const D: usize, const K: usize>(
-    equations: &Equations,
+    equations: &FlowEquations,
     x: &[f64],
     oseen: bool,
     scales: [f64; K],

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::kernel::Terms;
-use super::{Equations, blocks};
+use super::{FlowEquations, blocks};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{memory, parallel, vector};
 use crate::fem::assemble;
@@ -43,7 +43,7 @@ pub(super) struct Finest {
 
 impl Finest {
     /// `laplacian` is that of the quadratic elements.
-    pub fn new(equations: &Equations, laplacian: &Csr, linear: &Hierarchy) -> Self {
+    pub fn new(equations: &FlowEquations, laplacian: &Csr, linear: &Hierarchy) -> Self {
         let (mesh, pressures) = (&*equations.form.mesh, &equations.form.fields[1].range);
         let graph = Arc::new(stabilisation::finest_graph(mesh, laplacian, true));
         let embedding = mesh.linear_in_quadratic(&vec![false; mesh.vertices]);
@@ -57,7 +57,7 @@ impl Finest {
 
     pub fn preconditioner(
         &self,
-        equations: &Equations,
+        equations: &FlowEquations,
         linear: &Hierarchy,
         (x, terms, transposed): Linearized<'_>,
     ) -> Result<Box<dyn Preconditioner + Send>> {
@@ -71,7 +71,7 @@ impl Finest {
 
     fn build<const D: usize, const K: usize, const N: usize>(
         &self,
-        equations: &Equations,
+        equations: &FlowEquations,
         linear: &Hierarchy,
         (x, terms, transposed): Linearized<'_>,
     ) -> Result<Coupled<K>> {
@@ -104,7 +104,7 @@ impl Finest {
 
 /// Factors on the velocity's and the pressure's rows and columns, after which a typical cell's entries are near one
 /// in any units.
-pub(super) fn scales<const K: usize>(equations: &Equations, x: &[f64]) -> [f64; K] {
+pub(super) fn scales<const K: usize>(equations: &FlowEquations, x: &[f64]) -> [f64; K] {
     let (mesh, velocity) = (&*equations.form.mesh, &x[equations.form.fields[0].range.clone()]);
     let length = mesh.diameter() / (mesh.cell_count() as f64).powf(1.0 / mesh.dim as f64);
     let speed = vector::magnitude(velocity) / mesh.points.len() as f64;

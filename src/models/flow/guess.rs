@@ -4,7 +4,7 @@
 //! rest at Reynolds numbers far beyond the reach of Newton steps on the true equations.
 
 use super::preconditioner::REYNOLDS;
-use super::{Equations, Flow, blocks, coupled};
+use super::{Flow, FlowEquations, blocks, coupled};
 use crate::Result;
 use crate::algebra::vector;
 use crate::mesh::Order;
@@ -47,7 +47,7 @@ impl Flow {
 
 /// Its vectors have the `K` values of each vertex, in the order of the first level's graph.
 struct LinearFlow<'a> {
-    equations: &'a Equations,
+    equations: &'a FlowEquations,
     levels: &'a Hierarchy,
     /// For each piece of the mesh without an outflow, each vertex's share of that piece's volume.
     enclosed: Vec<Vec<f64>>,

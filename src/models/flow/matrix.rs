@@ -1,7 +1,7 @@
 //! The linearised flow equations as sparse matrices, for factorisations and multigrid.
 
 use super::kernel::Terms;
-use super::{Equations, Matrices};
+use super::{FlowEquations, Matrices};
 use crate::Linearization;
 use crate::algebra::sparse::Csr;
 use crate::fem::Scalar;
@@ -9,7 +9,7 @@ use crate::fem::assemble::{self, Elements};
 use crate::form::Jacobian;
 use crate::mesh::{Order, dot};
 
-impl Equations {
+impl FlowEquations {
     pub(super) fn wind<'a>(&self, x: &'a [f64]) -> [Scalar<'a>; 3] {
         [0, 1, 2].map(|c| self.form.fields[0].component(x, c))
     }

@@ -6,9 +6,11 @@
 
 mod blocks;
 mod coupled;
+mod equations;
 mod guess;
 mod kernel;
 mod matrix;
+mod norm;
 mod preconditioner;
 #[cfg(test)]
 mod tests;
@@ -17,24 +19,21 @@ mod unsteady;
 
 use std::sync::Arc;
 
-use kernel::{Factors, Rough, Terms};
+use equations::FlowEquations;
+use kernel::{Rough, Terms};
+use norm::Matrices;
 pub(crate) use preconditioner::PATIENCE;
 use preconditioner::Preconditioners;
 use unsteady::Inertia;
 
-use super::grams::{self, Accuracy, FieldMultigrid, Inverse};
 use super::{
     Choices, Discretisation, Evolving, FieldError, Model, Parameter, Preconditioning, enclosure, local, peclet,
 };
-use crate::algebra::sparse::Csr;
-use crate::algebra::{parallel, vector};
+use crate::algebra::vector;
 use crate::fem::{Function, Scalar, assemble};
-use crate::form::{Basis, Form};
+use crate::form::Basis;
 use crate::mesh::Order;
-use crate::{
-    DifferenceQuotient, Gram, Linearization, Norm, Preconditioner, Problem, Request, Result, SparseMatrix, System,
-    operator_fn,
-};
+use crate::{DifferenceQuotient, Linearization, Norm, Problem, Request, Result, SparseMatrix, System, operator_fn};
 
 /// What a user can do about a flow that cannot be solved.
 pub(crate) const ADVICE: &str = "Refine the mesh where the flow is fastest, set problem.stabilisation = true, or raise the \
@@ -47,47 +46,8 @@ pub(crate) struct FlowData {
     pub force: Option<Vec<Function>>,
 }
 
-/// The discrete equations, apart from how they are solved.
-#[derive(Clone)]
-struct Equations {
-    general: Discretisation,
-    /// The right-hand side of all rows, if it is not zero.
-    load: Option<Vec<f64>>,
-    /// What the base of a step in time adds to it in the velocity's rows.
-    carried: Option<Vec<f64>>,
-    /// The form's terms on the boundary, if it has any.
-    boundary: Option<Form>,
-    convection: bool,
-    /// At each node, the solution of −Δk = 1 with k = 0 on the walls. Only preconditioners use it.
-    permeability: Vec<f64>,
-}
-
-impl std::ops::Deref for Equations {
-    type Target = Discretisation;
-
-    fn deref(&self) -> &Discretisation {
-        &self.general
-    }
-}
-
-/// The matrices that the norm and the preconditioners share. None depends on the viscosity.
-struct Matrices {
-    /// The Laplacian of one component of the velocity, and its inverse for all of them.
-    stiffness: Csr,
-    laplacian: Arc<FieldMultigrid>,
-    mass: Csr,
-    mass_inverse: Inverse,
-    /// The plain Gram matrices of the velocity and the pressure.
-    grams: [Gram; 2],
-    volume: f64,
-    /// The mean permeability. It is a twelfth of a channel's squared width.
-    permeability: f64,
-    force_stress: f64,
-    inertia: Option<Inertia>,
-}
-
 pub(crate) struct Flow {
-    equations: Arc<Equations>,
+    equations: Arc<FlowEquations>,
     matrices: Matrices,
     choices: Choices,
     /// For each piece of the mesh that has no outflow, the pressure that is one on it.
@@ -108,7 +68,7 @@ impl Flow {
 
         let (mut matrices, permeability) = Matrices::new(&general, choices.exact_norm)?;
         let (boundary, convection, has_force) = (general.form.boundary_part(), data.convection, load.is_some());
-        let mut equations = Equations { general, load, carried: None, boundary, convection, permeability };
+        let mut equations = FlowEquations { general, load, carried: None, boundary, convection, permeability };
         equations.balance_inflow(&rest, &constant_pressures, &matrices.mass)?;
         equations.carry_base();
         matrices.force_stress = matrices.stress(&equations)?;
@@ -116,165 +76,6 @@ impl Flow {
         let preconditioners = Preconditioners::new(choices.preconditioning, &equations, &matrices)?;
         let equations = Arc::new(equations);
         Ok(Self { equations, matrices, choices, constant_pressures, has_force, rest, norm, preconditioners })
-    }
-}
-
-impl Matrices {
-    /// The matrices, and the permeability at each node.
-    fn new(equations: &Discretisation, exact: bool) -> Result<(Self, Vec<f64>)> {
-        let (mesh, field, walls) = (&*equations.form.mesh, &equations.form.fields[0], &equations.constraints[0]);
-        let (mut stiffness, mass) =
-            parallel::both(|| assemble::stiffness(mesh, Order::Quadratic), || assemble::mass(mesh, Order::Linear));
-        let is_slippery = !walls.sliding.is_empty() || !mesh.periods().is_empty();
-        if is_slippery && !walls.free_pieces(mesh).1.is_empty() {
-            stiffness = stiffness.plus(mesh.diameter().powi(-2), &assemble::mass(mesh, Order::Quadratic));
-        }
-        let laplacian = Arc::new(FieldMultigrid::new(mesh, field, &stiffness, walls)?);
-        let velocity: Inverse =
-            if exact { grams::factored_field(field, &stiffness, walls)? } else { laplacian.clone() };
-        let mass_inverse = grams::mass_inverse(mesh, &mass, Accuracy::Rough, exact)?;
-        // GMRES weighs rows by the diagonal, which understates smooth velocity residuals but not pressure residuals.
-        // Counting the latter at a fifth restores the balance that the dual norm has.
-        let diagonal = grams::diagonal(&mass).into_iter().map(|entry| 25.0 * entry);
-        let pressure = grams::componentwise(&mass, 1, mass_inverse.clone()).with_diagonal(diagonal);
-        let grams = [grams::componentwise(&stiffness, mesh.dim, velocity), pressure];
-
-        // The unit load, lumped: each vertex shares its volume with the edges that end in it.
-        let volume: f64 = grams::lumped(&mass).iter().sum();
-        let mut unit_load = vec![0.0; mesh.points.len() * mesh.dim];
-        let directions = if walls.sliding.is_empty() { 1 } else { mesh.dim };
-        for (node, ends) in (mesh.vertices..).zip(&mesh.edges) {
-            let [a, b] = ends.map(|end| mesh.owner(end as usize));
-            unit_load[node * mesh.dim..][..directions]
-                .fill(mass.get(b, a) * 2.0 * (mesh.dim + 2) as f64 / mesh.dim as f64);
-        }
-        walls.clear(&mut unit_load);
-        let mut torsion = vec![0.0; unit_load.len()];
-        laplacian.solve(&unit_load, &mut torsion)?;
-        let permeability =
-            (vector::dot(&unit_load, &torsion) / volume / directions as f64).max(1e-12 * mesh.diameter().powi(2));
-        let inertia = equations.form.step.as_ref().map(|_| Inertia::new(equations, exact)).transpose()?;
-        let matrices =
-            Self { stiffness, laplacian, mass, mass_inverse, grams, volume, permeability, force_stress: 0.0, inertia };
-        Ok((matrices, torsion.chunks_exact(mesh.dim).map(|own| own.iter().sum::<f64>() / directions as f64).collect()))
-    }
-
-    /// The stress |f|₋₁ / √volume of the force.
-    fn stress(&self, equations: &Equations) -> Result<f64> {
-        let Some(load) = equations.convection.then(|| equations.driving_load()).flatten() else { return Ok(0.0) };
-        let mut force = load[equations.form.fields[0].range.clone()].to_vec();
-        equations.constraints[0].clear(&mut force);
-        let mut response = force.clone();
-        self.laplacian.solve(&force, &mut response)?;
-        Ok((vector::dot(&force, &response) / self.volume).sqrt())
-    }
-
-    /// U ℓ: the viscosity at which convection begins to matter. A force drives the lesser of a viscous and an
-    /// inertial speed.
-    fn convective_scale(&self, equations: &Equations) -> f64 {
-        let length = self.permeability.sqrt();
-        let driven = (self.force_stress * length / equations.viscosity()).min(self.force_stress.sqrt());
-        let reached = self.inertia.as_ref().map_or(0.0, |own| own.speed);
-        if equations.convection { equations.constraints[0].largest().max(driven).max(reached) * length } else { 0.0 }
-    }
-
-    /// U ℓ / ν
-    fn reynolds(&self, equations: &Equations) -> f64 {
-        self.convective_scale(equations) / equations.viscosity()
-    }
-
-    /// H = diag(ν K, M / (ν + U ℓ)). The pressure's weight follows the Schur complement, which convection shrinks
-    /// as viscosity does.
-    fn weights(&self, equations: &Equations, choices: &Choices) -> [f64; 2] {
-        let ([velocity, pressure], viscosity) =
-            ([0, 1].map(|field| &equations.form.fields[field]), equations.viscosity());
-        [
-            choices.weight(velocity, viscosity),
-            choices.weight(pressure, 1.0 / (viscosity + self.convective_scale(equations))),
-        ]
-    }
-
-    fn norm(&self, equations: &Equations, choices: &Choices, constant_pressures: &[Vec<f64>]) -> Result<Norm> {
-        let (weights, velocity) = (self.weights(equations, choices), &equations.form.fields[0]);
-        let gram = |i: usize| {
-            let name = &equations.form.fields[i].name;
-            Ok(match self.inertia.as_ref().filter(|_| choices.weights.iter().all(|given| given.0 != *name)) {
-                Some(inertia) if i == 0 => (name, inertia.velocity_gram(self, equations, choices.exact_norm)?),
-                Some(inertia) => (name, inertia.pressure_gram(self, equations)),
-                None => (name, self.grams[i].weighted(weights[i])),
-            })
-        };
-        let norm = Norm::new((0..2).map(gram).collect::<Result<Vec<_>>>()?)?.side_by_side()?;
-        constant_pressures.iter().try_fold(norm, |norm, constant| {
-            norm.with_null_vector(std::iter::repeat_n(0.0, velocity.range.len()).chain(constant.iter().copied()))
-        })
-    }
-}
-
-impl Equations {
-    fn viscosity(&self) -> f64 {
-        self.form.parameter
-    }
-
-    fn factors(&self) -> Factors {
-        Factors { viscosity: self.viscosity(), rate: self.form.rate() }
-    }
-
-    /// Adds to the load the source that the given velocities at `rest` need in enclosed pieces.
-    fn balance_inflow(&mut self, rest: &[f64], constant_pressures: &[Vec<f64>], mass: &Csr) -> Result<()> {
-        let (form, walls) = (&self.general.form, &self.general.constraints[0].conditions);
-        if let Some(source) =
-            enclosure::inflow_source(&form.mesh, walls, &form.fields[0], rest, constant_pressures, mass)?
-        {
-            self.load.get_or_insert_with(|| vec![0.0; rest.len()])[form.fields[1].range.clone()]
-                .copy_from_slice(&source);
-        }
-        Ok(())
-    }
-
-    fn terms(&self, linearization: Linearization) -> Terms {
-        match linearization {
-            _ if !self.convection => Terms::Stokes,
-            Linearization::Picard => Terms::Oseen,
-            Linearization::Newton => Terms::Newton,
-        }
-    }
-
-    /// The product of an `update` with the matrix of this linearization at `x`, in single precision if that is given.
-    fn product(
-        &self,
-        (x, linearization): (&[f64], Linearization),
-        rough: Option<Rough>,
-        update: &[f64],
-        residual: &mut [f64],
-    ) {
-        match rough {
-            Some(rough) => rough.apply(&self.form.mesh, x, update, residual),
-            None => kernel::apply(&self.form.mesh, self.terms(linearization), self.factors(), x, update, residual),
-        }
-        if let Some(own) = &self.boundary {
-            own.add_product((x, linearization, false), &[(Basis::Own, update)], &mut [(Basis::Own, residual)]);
-        }
-        self.constraints[0].clear(residual);
-    }
-
-    /// The residual of all rows, those of Dirichlet nodes included.
-    fn reactions(&self, x: &[f64], residual: &mut [f64]) {
-        kernel::apply(&self.form.mesh, self.terms(Linearization::Picard), self.factors(), x, x, residual);
-        for load in self.load.iter().chain(&self.carried) {
-            vector::axpy(&mut residual[..load.len()], -1.0, load);
-        }
-        self.boundary.iter().for_each(|boundary| boundary.add_residual(x, residual));
-    }
-
-    /// The load together with that of the boundary's terms at rest, if there is any.
-    fn driving_load(&self) -> Option<Vec<f64>> {
-        let Some(boundary) = &self.boundary else { return self.load.clone() };
-        let (zero, mut load) = [(); 2].map(|()| vec![0.0; boundary.unknowns()]).into();
-        boundary.residual(&zero, &mut load);
-        vector::scale(&mut load, -1.0);
-        self.load.iter().for_each(|own| vector::axpy(&mut load, 1.0, own));
-        Some(load)
     }
 }
 
@@ -323,7 +124,7 @@ impl Problem for Flow {
         if viscosity != self.equations.viscosity() {
             // The preconditioner is the only other owner of the equations, so they change in place.
             self.preconditioners.current = None;
-            let Equations { general, boundary, .. } = Arc::make_mut(&mut self.equations);
+            let FlowEquations { general, boundary, .. } = Arc::make_mut(&mut self.equations);
             boundary.iter_mut().chain([&mut general.form]).for_each(|form| form.parameter = viscosity);
             self.norm = self.matrices.norm(&self.equations, &self.choices, &self.constant_pressures)?;
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::coupled::{self, Finest, Linearized};
 use super::kernel::Terms;
-use super::{Equations, Matrices, triangular};
+use super::{FlowEquations, Matrices, triangular};
 use crate::algebra::memory;
 use crate::algebra::sparse::Csr;
 use crate::fem::Field;
@@ -45,7 +45,7 @@ pub(super) struct Preconditioners {
 }
 
 /// The price of a rung's factorisations.
-fn cost(equations: &Equations, rung: Rung) -> Option<Cost> {
+fn cost(equations: &FlowEquations, rung: Rung) -> Option<Cost> {
     let of = |fields: &[Field]| factoring_cost(&equations.form.mesh, fields, Elimination::InOrder);
     match rung {
         Rung::Blocks | Rung::Coupled => None,
@@ -57,7 +57,7 @@ fn cost(equations: &Equations, rung: Rung) -> Option<Cost> {
 }
 
 /// The rung that suits what shows before the solve.
-fn first_rung(equations: &Equations, matrices: &Matrices) -> Rung {
+fn first_rung(equations: &FlowEquations, matrices: &Matrices) -> Rung {
     let (reynolds, [length, stretch]) = (matrices.reynolds(equations), equations.form.mesh.extremes());
     let peclet = reynolds * length / matrices.permeability.sqrt();
     log::debug!("Reynolds number {reynolds:.1}, cell Peclet number {peclet:.1}, cells stretched by {stretch:.1}");
@@ -74,7 +74,7 @@ fn first_rung(equations: &Equations, matrices: &Matrices) -> Rung {
 }
 
 impl Preconditioners {
-    pub fn new(choice: Preconditioning, equations: &Equations, matrices: &Matrices) -> Result<Self> {
+    pub fn new(choice: Preconditioning, equations: &FlowEquations, matrices: &Matrices) -> Result<Self> {
         use Rung::{Blocks, CoarseFactored, Coupled, Factored};
         let shortage = coupled::shortage(&equations.form.mesh, &matrices.stiffness);
         let (rungs, remark): (&[Rung], _) = match (choice, shortage) {
@@ -127,14 +127,14 @@ impl Preconditioners {
     }
 
     /// The coupled multigrid's levels from the vertices down. If `factored`, that is the only one.
-    pub fn linear_levels(&mut self, equations: &Equations, factored: bool) -> Result<&Hierarchy> {
+    pub fn linear_levels(&mut self, equations: &FlowEquations, factored: bool) -> Result<&Hierarchy> {
         let known = &mut self.linear[usize::from(factored)];
         let levels = known.take().map_or_else(|| coupled::linear_levels(&equations.form.mesh, factored), Ok)?;
         Ok(known.insert(levels))
     }
 
     /// After a stalled solve, moves to a stronger preconditioner if there is one that pays, and names it.
-    pub fn strengthen(&mut self, equations: &Equations) -> Option<String> {
+    pub fn strengthen(&mut self, equations: &FlowEquations) -> Option<String> {
         let rung = self.ladder.climb(|rung| cost(equations, rung))?;
         (self.current, self.poisson, self.finest) = (None, None, None);
         let name = match rung {
@@ -148,7 +148,7 @@ impl Preconditioners {
     /// Makes the preconditioner for `x`, unless the norm serves as one or the last will do.
     pub fn renew(
         &mut self,
-        (equations, matrices, norm): (&Arc<Equations>, &Matrices, &Norm),
+        (equations, matrices, norm): (&Arc<FlowEquations>, &Matrices, &Norm),
         x: &[f64],
         request: Request,
     ) -> Result<()> {
@@ -177,7 +177,7 @@ impl Preconditioners {
     /// A preconditioner for the transpose of the Newton matrix at `x`. The current one makes room for it.
     pub fn transposed(
         &mut self,
-        equations: &Equations,
+        equations: &FlowEquations,
         matrices: &Matrices,
         x: &[f64],
     ) -> Result<Box<dyn Preconditioner + Send>> {
@@ -192,7 +192,7 @@ impl Preconditioners {
 
     fn coupled(
         &mut self,
-        equations: &Equations,
+        equations: &FlowEquations,
         matrices: &Matrices,
         at: Linearized<'_>,
     ) -> Result<Box<dyn Preconditioner + Send>> {

@@ -1,3 +1,4 @@
+use super::kernel::Factors;
 use super::*;
 use crate::Operator;
 use crate::algebra::vector::noise;

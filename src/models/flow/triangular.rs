@@ -13,7 +13,7 @@
 use std::sync::Arc;
 
 use super::kernel::{Factors, Rough, Terms};
-use super::{Equations, Matrices};
+use super::{FlowEquations, Matrices};
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Pool, parallel, vector};
@@ -29,7 +29,7 @@ use crate::{BlockTriangular, Operator, Preconditioner, Result, preconditioner_fn
 const STRETCH: f64 = 3.0;
 
 /// The inverse of the pressure's Laplacian, which does not change with the iterate.
-fn pressure_poisson(equations: &Equations, matrices: &Matrices) -> Result<Inverse> {
+fn pressure_poisson(equations: &FlowEquations, matrices: &Matrices) -> Result<Inverse> {
     if let Some(inertia) = &matrices.inertia {
         return Ok(inertia.poisson.clone());
     }
@@ -51,7 +51,7 @@ fn pressure_poisson(equations: &Equations, matrices: &Matrices) -> Result<Invers
 
 /// The preconditioner at `x`. Without `pcd`, S⁻¹ is just ν M⁻¹ + σ A⁻¹. `poisson` is made on first use.
 pub(super) fn preconditioner(
-    equations: &Arc<Equations>,
+    equations: &Arc<FlowEquations>,
     matrices: &Matrices,
     poisson: &mut Option<Inverse>,
     x: &[f64],
@@ -90,7 +90,7 @@ pub(super) fn preconditioner(
     Ok(Box::new(BlockTriangular::new(velocity?, gradient, schur)?))
 }
 
-fn velocity_block(equations: &Equations, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
+fn velocity_block(equations: &FlowEquations, matrices: &Matrices, x: &[f64]) -> Result<Inverse> {
     if equations.convection || equations.form.step.is_some() {
         return Ok(Arc::new(matrices.laplacian.for_matrix(equations.convection_diffusion(matrices, x))?));
     }
@@ -101,7 +101,7 @@ fn velocity_block(equations: &Equations, matrices: &Matrices, x: &[f64]) -> Resu
 }
 
 /// (w · ∇p, q), with the Robin term −(w · n) p q, lumped, where the fluid enters.
-fn pressure_convection(equations: &Equations, x: &[f64]) -> Csr {
+fn pressure_convection(equations: &FlowEquations, x: &[f64]) -> Csr {
     let (mesh, wind) = (&*equations.form.mesh, equations.wind(x));
     let interior = assemble::matrix(
         mesh,
@@ -124,7 +124,7 @@ fn pressure_convection(equations: &Equations, x: &[f64]) -> Csr {
 }
 
 /// The upper right block. Multigrid ignores the Dirichlet rows, so they need no clearing.
-struct Gradient(Arc<Equations>, Rough);
+struct Gradient(Arc<FlowEquations>, Rough);
 
 impl Operator for Gradient {
     fn shape(&self) -> (usize, usize) {

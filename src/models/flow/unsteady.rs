@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kernel::{self, Factors, Terms};
-use super::{Equations, Flow, Matrices};
+use super::{Flow, FlowEquations, Matrices};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
 use crate::fem::assemble;
@@ -42,7 +42,7 @@ impl Inertia {
     }
 
     /// ν K + σ M
-    pub fn velocity_gram(&self, matrices: &Matrices, equations: &Equations, exact: bool) -> Result<Gram> {
+    pub fn velocity_gram(&self, matrices: &Matrices, equations: &FlowEquations, exact: bool) -> Result<Gram> {
         let (field, Factors { viscosity, rate }) = (&equations.form.fields[0], equations.factors());
         let matrix = matrices.stiffness.plus(rate / viscosity, &self.mass);
         let inverse: Inverse = match exact {
@@ -52,7 +52,7 @@ impl Inertia {
         Ok(grams::componentwise(&matrix, field.components, inverse).weighted(viscosity))
     }
 
-    pub fn pressure_gram(&self, matrices: &Matrices, equations: &Equations) -> Gram {
+    pub fn pressure_gram(&self, matrices: &Matrices, equations: &FlowEquations) -> Gram {
         let (length, Factors { viscosity, rate }) = (matrices.permeability.sqrt(), equations.factors());
         let convective = inertial::convective_viscosity(matrices.convective_scale(equations) / length, length, rate);
         let viscous =
@@ -61,7 +61,7 @@ impl Inertia {
     }
 }
 
-impl Equations {
+impl FlowEquations {
     /// Finds σ M times the step's base. The kernel's own quadrature lets it cancel to rounding, however large σ is.
     pub(super) fn carry_base(&mut self) {
         let form = &self.general.form;

@@ -74,7 +74,7 @@ fn strain_inverse(mesh: &Mesh, field: &Field, strain: &Csr, fixed_nodes: &[bool]
     let options = MultigridOptions::default().fixed(&fixed).sweeps(2).first_prolongation(SparseMatrix(linear));
     let cycle = Multigrid::with_options(SparseMatrix(strain.clone()), options.near_kernel(kernel))?;
     let multigrid = twice(cycle, strain.clone());
-    if bends(&multigrid, strain, &fixed)? {
+    if captures_bending(&multigrid, strain, &fixed)? {
         return Ok(multigrid);
     }
     // A norm that misses bending could call a wrong solution converged.
@@ -101,7 +101,7 @@ fn twice(cycle: Multigrid, strain: Csr) -> Inverse {
 
 /// Whether `inverse` finds most of the response to a uniform load. In single precision it cannot, once bending is
 /// some ten million times softer than stretching. Such a body is thin, and so cheap to factor.
-fn bends(inverse: &Inverse, strain: &Csr, fixed: &[bool]) -> Result<bool> {
+fn captures_bending(inverse: &Inverse, strain: &Csr, fixed: &[bool]) -> Result<bool> {
     let load: Vec<f64> = fixed.iter().map(|&fixed| f64::from(!fixed)).collect();
     let [mut response, mut image] = [(); 2].map(|()| vec![0.0; load.len()]);
     inverse.solve(&load, &mut response)?;

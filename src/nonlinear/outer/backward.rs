@@ -100,12 +100,12 @@ impl Backward<'_> {
         // A zero residual needs no excuse, so a rough size will do.
         let samples = if self.is_within(|_| 0.0)? { 1 } else { SAMPLES };
         for (rung, reach) in (0..).zip(LADDER) {
-            let bends =
+            let second_differences =
                 near.largest(|j| reach * self.x[j], samples * rung..samples * (rung + 1), |own| own.bend.abs())?;
-            for i in (0..noise.len()).filter(|&i| bends[i] <= PLATEAU * finer[i] && finer[i].is_finite()) {
+            for i in (0..noise.len()).filter(|&i| second_differences[i] <= PLATEAU * finer[i] && finer[i].is_finite()) {
                 noise[i] = noise[i].max(finer[i]);
             }
-            finer = bends;
+            finer = second_differences;
         }
         Ok(noise)
     }

@@ -12,6 +12,7 @@
 mod anderson;
 mod backward;
 mod disturbance;
+mod factored;
 mod globalization;
 mod linear;
 mod record;

@@ -1,14 +1,17 @@
 //! What one step did. It is classified here, once, and every rule reads this record.
 
-use super::linear::Solve;
-use crate::algebra::Layout;
+use super::factored::Factored;
+use crate::algebra::{Layout, PerBlock};
 use crate::error::Result;
-use crate::norm::total;
-use crate::stop::{Linearization, ratio};
+use crate::norm::{ResidualNorms, total};
+use crate::stop::{Linearization, Outcome, ratio};
 
 /// A step contracts if it leaves less than this fraction of the residual. The slowest Newton steps, those towards a
 /// multiple root, leave 1/e; this leaves room for loose linear solves, and few steps in noise reach it twice running.
 pub(super) const CONTRACTS: f64 = 0.9;
+
+/// A linear solve that is cut short still gives a useful step if it leaves less than this fraction of its residual.
+const USEFUL: f64 = 0.5;
 
 /// What a step is asked to be.
 #[derive(Clone, Copy)]
@@ -17,6 +20,45 @@ pub(super) struct Plan {
     pub forcing: f64,
     /// For a step that is to confirm the solution: the backward error that its linear solve aims for.
     pub confirming: Option<f64>,
+}
+
+/// What a linear solve achieved.
+#[derive(Default)]
+pub(super) struct Solve {
+    pub outcome: Outcome,
+    pub iterations: usize,
+    /// Its residual, in the problem's norm.
+    pub residual: ResidualNorms,
+    /// That relative to the first.
+    pub reduction: f64,
+    pub kept_preconditioner: bool,
+    /// The Jacobian, if the solver has factored it.
+    pub factored: Option<Factored>,
+    /// The size of each equation's terms, if the residual was measured in them.
+    pub terms: Option<Vec<f64>>,
+    /// For the balanced rule, how far each block moved in the last iterations, over what the dual norm lost in them.
+    pub tail: Option<PerBlock>,
+}
+
+impl Solve {
+    pub fn failed(outcome: Outcome, residual: &ResidualNorms) -> Self {
+        Self { outcome, residual: residual.clone(), reduction: 1.0, ..Self::default() }
+    }
+
+    /// Whether it ran out of iterations or of progress.
+    pub fn fell_short(&self) -> bool {
+        matches!(self.outcome, Outcome::IterationLimit | Outcome::Stagnated)
+    }
+
+    /// Whether its correction accounts for much of the residual.
+    pub fn is_useful(&self) -> bool {
+        self.reduction <= USEFUL
+    }
+
+    /// Whether it left a correction, however rough.
+    pub fn is_usable(&self) -> bool {
+        self.fell_short() || matches!(self.outcome, Outcome::Converged | Outcome::AccuracyExhausted)
+    }
 }
 
 /// How far a step went along its correction.

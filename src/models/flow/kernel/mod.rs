@@ -142,7 +142,7 @@ fn apply_in<P: Packed, const D: usize, const N: usize>(
                     for k in 0..D {
                         for d in 0..D {
                             slopes[k + 1][d] = P::narrow(batch.slope(k, d), length);
-                            slopes[0][d] = slopes[0][d] - slopes[k + 1][d];
+                            slopes[0][d] -= slopes[k + 1][d];
                         }
                     }
                     if batch.curved {

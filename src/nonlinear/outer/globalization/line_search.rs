@@ -9,7 +9,7 @@ use std::hash::{DefaultHasher, Hasher};
 use super::{Attempt, Globalizer, monotone};
 use crate::error::Result;
 use crate::nonlinear::SUFFICIENT;
-use crate::nonlinear::outer::linear::scaled_length;
+use crate::nonlinear::outer::factored::scaled_length;
 use crate::nonlinear::outer::record::Move;
 use crate::stop::{Linearization, ratio};
 

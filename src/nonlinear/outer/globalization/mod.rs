@@ -8,8 +8,7 @@ mod trust_region;
 use line_search::LineSearch;
 use trust_region::{Scales, TrustRegion};
 
-use super::linear::Solve;
-use super::record::{Change, Move, Plan, Record};
+use super::record::{Change, Move, Plan, Record, Solve};
 use super::rules::Rules;
 use super::work::Work;
 use crate::error::Result;

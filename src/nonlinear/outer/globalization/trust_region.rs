@@ -6,7 +6,7 @@ use crate::algebra::{Preconditioner, vector};
 use crate::error::Result;
 use crate::krylov::System;
 use crate::nonlinear::SUFFICIENT;
-use crate::nonlinear::outer::linear::Factored;
+use crate::nonlinear::outer::factored::Factored;
 use crate::nonlinear::outer::record::Move;
 use crate::norm::Norm;
 

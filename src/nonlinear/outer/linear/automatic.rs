@@ -9,12 +9,12 @@
 //! | once a solve has cost as much, or has failed | free ones, and any while it is confirmed, if that is affordable |
 //! | once a line search fails or creeps | all, if that is affordable |
 
-use super::factored::{FEW, Factored};
 use crate::algebra::sparse::Csr;
 use crate::algebra::{Operator, SparseMatrix, preconditioner_fn, vector};
 use crate::error::{Error, Result};
 use crate::krylov::System;
 use crate::nonlinear::outer::backward::wide_sizes;
+use crate::nonlinear::outer::factored::{FEW, Factored};
 use crate::norm::Norm;
 use crate::precond::{Cost, Elimination, Multigrid, equilibration};
 
@@ -56,6 +56,7 @@ pub(super) struct Automatic {
 }
 
 /// How a system is to be solved.
+#[expect(clippy::large_enum_variant, reason = "a box would allocate in every step")]
 pub(super) enum Choice<'a> {
     Direct(Factored),
     Iterative {

@@ -59,7 +59,7 @@ impl<'a> Aim<'a> {
             );
         } else if !in_one_run || own.is_some() {
             // The rule can end the solve only if it does not hold yet, so that no solve returns idle.
-            let guarded = !options.forcing.is_literal() && (aim.outlook(first) > 1.0 || rules.is_balanced());
+            let guarded = !options.forcing.is_literal() && (aim.expected_excess(first) > 1.0 || rules.is_balanced());
             aim.kind = Kind::Forced { term: plan.forcing, guarded };
         }
         Ok(aim)
@@ -84,21 +84,22 @@ impl<'a> Aim<'a> {
     }
 
     /// The outer rule, as if the linear residual were the next nonlinear one.
-    fn outlook(&self, residual: &ResidualNorms) -> f64 {
-        self.rules.outlook(self.norm.layout(), residual, MARGIN / BALANCED_MARGIN)
+    fn expected_excess(&self, residual: &ResidualNorms) -> f64 {
+        self.rules.expected_excess(self.norm.layout(), residual, MARGIN / BALANCED_MARGIN)
     }
 
     /// The factor by which a residual of the solve misses the aim.
     pub fn excess(&self, residual: &ResidualNorms) -> f64 {
         let (term, guarded) = match self.kind {
-            Kind::Rule => return self.outlook(residual),
+            Kind::Rule => return self.expected_excess(residual),
             Kind::Bound(bound) => return ratio(residual.dual, bound),
             Kind::Forced { term, guarded } => (term, guarded),
         };
         let residual = &self.converted(residual);
         let forced = ratio(self.forcing.norm.of(residual), term * self.forcing.norm.of(self.first));
         let margin = if self.own.is_some() { OWN_NORM_MARGIN } else { MARGIN };
-        let by_rule = || (self.outlook(residual) / margin).max(residual.dual / self.first.dual / LEAST_REDUCTION);
+        let by_rule =
+            || (self.expected_excess(residual) / margin).max(residual.dual / self.first.dual / LEAST_REDUCTION);
         if guarded { forced.min(by_rule()) } else { forced }
     }
 }

@@ -1,72 +1,28 @@
 //! The linear solve of one outer step.
 
 mod automatic;
-mod factored;
 mod goal;
 mod weak_modes;
 
 use std::ops::ControlFlow;
 
 use automatic::{Automatic, Choice, Setting};
-pub(super) use factored::{Factored, scaled_length};
 use goal::Aim;
 
 use super::globalization::Globalizer;
-use super::record::{Plan, Record};
+use super::record::{Plan, Record, Solve};
 use super::rules::Rules;
 use super::work::Work;
-use crate::algebra::{PerBlock, vector};
+use crate::algebra::vector;
 use crate::error::{Error, Result};
 use crate::krylov::{Goal, LinearSolver, System, is_slow};
 use crate::nonlinear::options::Options;
 use crate::nonlinear::{Problem, Request, announce};
-use crate::norm::{Norm, ResidualNorms};
+use crate::norm::Norm;
 use crate::stop::{Event, Iteration, Observer, Outcome};
-
-/// A linear solve that is cut short still gives a useful step if it leaves less than this fraction of its residual.
-const USEFUL: f64 = 0.5;
 
 /// The last iterations of a solve say something of its error if they reduce the residual by this factor.
 const TELLING: f64 = 1.5;
-
-/// What a linear solve achieved.
-#[derive(Default)]
-pub(super) struct Solve {
-    pub outcome: Outcome,
-    pub iterations: usize,
-    /// Its residual, in the problem's norm.
-    pub residual: ResidualNorms,
-    /// That relative to the first.
-    pub reduction: f64,
-    pub kept_preconditioner: bool,
-    /// The Jacobian, if the solver has factored it.
-    pub factored: Option<Factored>,
-    /// The size of each equation's terms, if the residual was measured in them.
-    pub terms: Option<Vec<f64>>,
-    /// For the balanced rule, how far each block moved in the last iterations, over what the dual norm lost in them.
-    pub tail: Option<PerBlock>,
-}
-
-impl Solve {
-    fn failed(outcome: Outcome, residual: &ResidualNorms) -> Self {
-        Self { outcome, residual: residual.clone(), reduction: 1.0, ..Self::default() }
-    }
-
-    /// Whether it ran out of iterations or of progress.
-    pub fn fell_short(&self) -> bool {
-        matches!(self.outcome, Outcome::IterationLimit | Outcome::Stagnated)
-    }
-
-    /// Whether its correction accounts for much of the residual.
-    pub fn is_useful(&self) -> bool {
-        self.reduction <= USEFUL
-    }
-
-    /// Whether it left a correction, however rough.
-    pub fn is_usable(&self) -> bool {
-        self.fell_short() || matches!(self.outcome, Outcome::Converged | Outcome::AccuracyExhausted)
-    }
-}
 
 /// All that a linear solve works on.
 pub(super) struct Task<'a> {

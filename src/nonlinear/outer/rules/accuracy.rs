@@ -14,7 +14,7 @@ use crate::algebra::vector;
 use crate::error::Result;
 use crate::nonlinear::Problem;
 use crate::nonlinear::outer::backward::{self, Backward, ROUNDING};
-use crate::nonlinear::outer::linear::Factored;
+use crate::nonlinear::outer::factored::Factored;
 use crate::nonlinear::outer::record::Record;
 use crate::nonlinear::outer::work::Work;
 use crate::norm::{Norm, total};

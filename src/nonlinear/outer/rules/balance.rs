@@ -121,11 +121,11 @@ impl Balance {
     pub fn is_due(&self, dual: f64, solution: f64) -> bool {
         self.settled
             && self.algebraic(dual) < solution
-            && self.outlook(dual).is_none_or(|imbalance| imbalance < HOPELESS)
+            && self.expected_imbalance(dual).is_none_or(|imbalance| imbalance < HOPELESS)
     }
 
     /// The largest ratio of algebraic to discretisation error that this residual would have, by the last estimate.
-    pub fn outlook(&self, dual: f64) -> Option<f64> {
+    pub fn expected_imbalance(&self, dual: f64) -> Option<f64> {
         let ratios = self
             .stability
             .iter()
@@ -140,7 +140,9 @@ impl Balance {
         if at_rounding_level && self.algebraic(dual) <= NOISY * solution {
             return 0.0;
         }
-        self.outlook(dual).filter(|_| self.current && self.settled && self.samples >= SAMPLES).unwrap_or(f64::INFINITY)
+        self.expected_imbalance(dual)
+            .filter(|_| self.current && self.settled && self.samples >= SAMPLES)
+            .unwrap_or(f64::INFINITY)
     }
 
     pub fn is_current(&self) -> bool {

@@ -150,8 +150,9 @@ impl Rules {
     }
 
     /// The same for a residual still to be reached, with the balanced rule's last estimate times `weight`.
-    pub fn outlook(&self, layout: &Layout, residual: &ResidualNorms, weight: f64) -> f64 {
-        let imbalance = self.balance.outlook(residual.dual).map_or(f64::INFINITY, |imbalance| imbalance * weight);
+    pub fn expected_excess(&self, layout: &Layout, residual: &ResidualNorms, weight: f64) -> f64 {
+        let imbalance =
+            self.balance.expected_imbalance(residual.dual).map_or(f64::INFINITY, |imbalance| imbalance * weight);
         self.rule.excess(&Snapshot { imbalance, ..self.snapshot(layout, residual) })
     }
 

@@ -13,12 +13,19 @@
 //!
 //! With bounds on the control, the second rows are βM (v − clamp(−p/β)) at the nodes, and the matrix is no longer symmetric.
 
+mod coupled;
+mod matching;
+mod rhss;
+
 use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use super::grams::{self, Accuracy, Inverse, Sandwich};
-use super::state_control_rhss::ScaledRhss;
+use coupled::Coupled;
+use matching::Matching;
+use rhss::ScaledRhss;
+
+use super::grams::{self, Accuracy, Inverse};
 use super::{Choices, Discretisation, FieldError, Model, Preconditioning, Quantities};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
@@ -29,6 +36,9 @@ use crate::{
     Error, Factorization, Gram, Identity, Multigrid, MultigridOptions, Norm, Problem, Request, Result, SparseMatrix,
     System, operator_fn,
 };
+
+/// The multigrid's last level is factored in each step, and so is small.
+const COARSEST: usize = 60;
 
 /// The problem's coefficients.
 pub(crate) struct StateControlData {
@@ -61,6 +71,8 @@ pub(crate) struct StateControl {
     factored: Option<Factorization>,
     /// The last RHSS preconditioner, whose parameters the next one reuses.
     rhss: Option<ScaledRhss>,
+    /// Multigrid for K on the state and the adjoint, once a step has needed it.
+    laplacians: Option<Multigrid>,
 }
 
 impl StateControl {
@@ -95,13 +107,17 @@ impl StateControl {
         // Schöberl and Zulehner's norm, in which the problem without bounds is stable for every β. It must not
         // depend on the active set, or the outer loop would compare residuals in different norms.
         let energy = mass.plus(data.cost.sqrt(), &stiffness);
-        let inverse: Inverse = match choices.exact_norm {
-            true => grams::factored(&energy, &dirichlet.fixed, 1)?,
-            false => Arc::new(grams::multigrid(mesh, Order::Linear, &energy, &dirichlet.fixed, 1)?),
-        };
-        let state = grams::componentwise(&energy, 1, inverse);
-        let control =
-            grams::componentwise(&mass, 1, grams::mass_inverse(mesh, &mass, Accuracy::Rough, choices.exact_norm)?);
+        let (inverse, mass_inverse) = parallel::both(
+            || -> Result<Inverse> {
+                match choices.exact_norm {
+                    true => grams::factored(&energy, &dirichlet.fixed, 1),
+                    false => Ok(Arc::new(grams::multigrid(mesh, Order::Linear, &energy, &dirichlet.fixed, 1)?)),
+                }
+            },
+            || grams::mass_inverse(mesh, &mass, Accuracy::Rough, choices.exact_norm),
+        );
+        let state = grams::componentwise(&energy, 1, inverse?);
+        let control = grams::componentwise(&mass, 1, mass_inverse?);
         let blocks = [(&state, 1.0), (&control, data.cost), (&state, 1.0 / data.cost)];
         let norm = Norm::new(
             fields
@@ -126,6 +142,7 @@ impl StateControl {
             choices,
             factored: None,
             rhss: None,
+            laplacians: None,
         })
     }
 
@@ -164,12 +181,16 @@ impl StateControl {
         let (size, pattern, fixed) =
             (self.equations.form.mesh.vertices, self.mass.pattern(), &self.equations.constraints[0].fixed);
         let [u, v, p] = [0, 1, 2].map(|field| &x[field * size..][..size]);
+        let adjoint = &adjoint[..size];
         let (y_u, rest) = y.split_at_mut(size);
         let (y_v, y_p) = rest.split_at_mut(size);
         parallel::fork(0..size, GRAIN / 2, [y_u, y_v, y_p], &|nodes, [y_u, y_v, y_p]| {
             for (i, node) in nodes.enumerate() {
                 let (mut sums, share) = ([extra(node), 0.0, 0.0], share(node));
-                for ((j, m), k) in self.mass.row(node).zip(&self.stiffness.values()[pattern.span(node)]) {
+                let span = pattern.span(node);
+                let entries = self.mass.values()[span.clone()].iter().zip(&self.stiffness.values()[span]);
+                for (&j, (m, k)) in pattern.row(node).iter().zip(entries) {
+                    let j = j as usize;
                     sums[0] += m * u[j] - k * p[j];
                     sums[1] += m * (self.cost * v[j] + adjoint[j]);
                     sums[2] += share * m * v[j] - k * u[j];
@@ -202,49 +223,9 @@ impl StateControl {
         self.equations.constraints.constrained(&whole)
     }
 
-    /// diag(C, βM, K̂ C⁻¹ K̂), with C the mass matrix weighted by c and K̂ = K + √(c/β). For c = 1 + G/ε the last
-    /// block matches both terms of the Schur complement K L⁻¹ K + M/β (Pearson, Stoll and Wathen).
-    ///
-    /// The match suffers where c jumps, and multigrid more so. Here c falls off as β/d⁴ with the distance d from the
-    /// active set. By Rellich's inequality the cost of the control already bounds that weight, so the norm is the same
-    /// up to a constant.
-    fn matching_norm(&self, penalties: &[f64], freedom: &[f64]) -> Result<Norm> {
-        let (fixed, root) = (&self.equations.constraints[0].fixed, self.cost.sqrt());
-        let layer = (self.cost * self.equations.form.parameter).powf(0.25);
-        let mut weights = self.equations.form.mesh.distances_from(|node| penalties[node] > 0.0);
-        weights.iter_mut().for_each(|distance| *distance = self.cost / (*distance + layer).powi(4));
-        let penalised = self.mass.shifted(|node| weights[node] * self.lumped[node]);
-        let added = |node: usize| {
-            ((1.0 + weights[node]).sqrt() * freedom[node] - f64::from(self.of_control.is_none())) * self.lumped[node]
-                / root
-        };
-        let matched = self.stiffness.plus(f64::from(self.of_control.is_none()) / root, &self.mass).shifted(added);
-        // Applying K̂⁻¹ twice magnifies its errors, so multigrid has to be more accurate than usual.
-        let options = MultigridOptions::default().fixed(fixed).cycles(2).sweeps(2);
-        let (inverse, state) = parallel::both(
-            || -> Result<Inverse> {
-                match self.choices.exact_norm {
-                    true => grams::factored(&matched, fixed, 1),
-                    false => Ok(Arc::new(Multigrid::with_options(SparseMatrix(matched.clone()), options)?)),
-                }
-            },
-            || {
-                grams::mass_inverse(
-                    self.mesh(),
-                    &penalised.constrained(fixed),
-                    Accuracy::Rough,
-                    self.choices.exact_norm,
-                )
-            },
-        );
-        let state = state?;
-        let schur = Gram::new(
-            Sandwich::new(SparseMatrix(matched), state.clone(), fixed),
-            Sandwich::new(inverse?, SparseMatrix(penalised.clone()), fixed),
-        );
-        let blocks =
-            [Gram::new(SparseMatrix(penalised), state), self.control_gram.weighted(self.cost), schur.weighted(0.5)];
-        Norm::with_layout(self.norm.layout().clone(), blocks)
+    fn is_coupled(&self) -> bool {
+        matches!(self.choices.preconditioning, Preconditioning::Auto | Preconditioning::Coupled)
+            && !self.choices.asks_for_minres
     }
 
     /// The Newton matrix at `x`, or its transpose.
@@ -266,10 +247,33 @@ impl StateControl {
                 &self.equations.constraints[0].fixed,
                 self.rhss.take(),
             )?);
+        } else if self.is_coupled() && self.laplacians.is_none() {
+            let options = MultigridOptions::default()
+                .fixed(&self.equations.constraints[0].fixed)
+                .components(2)
+                .coarsest(COARSEST);
+            self.laplacians = Some(Multigrid::with_options(SparseMatrix(self.stiffness.clone()), options)?);
         }
         let this = &*self;
-        let by_matching = this.factored.is_none() && this.choices.preconditioning == Preconditioning::Auto;
-        let matching = by_matching.then(|| this.matching_norm(&penalties, &freedom)).transpose()?;
+        let (cost, fixed) = (this.cost, &this.equations.constraints[0].fixed);
+        let coupled = (this.laplacians.as_ref())
+            .map(|own| Coupled::new(own, cost, &this.lumped, [&penalties, &freedom], transposed))
+            .transpose()?;
+        let by_matching = this.choices.asks_for_minres && this.choices.preconditioning == Preconditioning::Auto;
+        let matching = by_matching.then(|| {
+            let Self { equations, stiffness, mass, lumped, control_gram, .. } = this;
+            let parts = Matching {
+                mesh: this.mesh(),
+                state: &this.fields()[0],
+                stiffness,
+                mass,
+                lumped,
+                fixed,
+                is_exact: this.choices.exact_norm,
+            };
+            let [state, adjoint] = parts.grams(cost, equations.form.parameter, &penalties)?;
+            Norm::with_layout(this.norm.layout().clone(), [state, control_gram.weighted(cost), adjoint])
+        });
         let system = System::new(operator_fn(x.len(), move |update, residual| {
             let mut adjoint = Cow::Borrowed(&update[2 * freedom.len()..]);
             if this.of_control.is_some() && !transposed {
@@ -279,9 +283,14 @@ impl StateControl {
             this.multiply(update, residual, |node| penalties[node] * update[node], (&adjoint, share));
             Ok(())
         }));
-        Ok(match (&this.factored, &this.rhss, matching) {
+        Ok(match (&this.factored, &this.rhss, coupled, matching.transpose()?) {
             (Some(factored), ..) => system.preconditioner(factored),
-            (_, Some(rhss), _) => system.preconditioner(rhss),
+            (_, Some(rhss), ..) => system.preconditioner(rhss),
+            (.., Some(coupled), _) => {
+                let mut system = system.preconditioner(coupled);
+                system.needs_gmres = true;
+                system
+            }
             (.., Some(matching)) => system.in_norm(matching),
             _ if this.choices.preconditioning == Preconditioning::None => system.preconditioner(Identity(x.len())),
             _ => system,
@@ -344,7 +353,7 @@ impl Model for StateControl {
     }
 
     fn suits_minres(&self) -> bool {
-        self.of_control.is_none()
+        self.of_control.is_none() && !self.is_coupled()
     }
 
     fn transposed<'a>(&'a mut self, x: &'a [f64]) -> Result<System<'a>> {

@@ -15,7 +15,7 @@ pub(super) const FEW: usize = 100;
 /// rounding errors of other terms may exceed them.
 const FINEST: f64 = 1e-12;
 
-pub(in crate::nonlinear::outer) struct Factored {
+pub(super) struct Factored {
     pub matrix: Csr,
     pub inverse: Inverse,
     /// For each unknown, the least change that alters some equation by as much as the size of its terms. It is no
@@ -86,7 +86,7 @@ impl Factored {
 }
 
 /// The Euclidean length of `vector` with each entry divided by its scale.
-pub(in crate::nonlinear::outer) fn scaled_length(vector: &[f64], scales: &[f64]) -> f64 {
+pub(super) fn scaled_length(vector: &[f64], scales: &[f64]) -> f64 {
     let shares =
         vector.iter().zip(scales).filter(|pair| *pair.1 > 0.0).map(|(entry, scale)| ratio(entry.abs(), *scale));
     shares.map(|share| share * share).sum::<f64>().sqrt()
