@@ -12,9 +12,6 @@ use crate::Result;
 use crate::mesh::repair::Purpose;
 use crate::mesh::{Facet, Measured, Mesh};
 
-/// What the program takes before it has read anything.
-const BASE_BYTES: f64 = 1e7;
-
 /// A case's mesh and conditions as a solve would take them. It serialises to the JSON of `dualstop check`.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -113,9 +110,9 @@ impl Case {
             findings
                 .notes
                 .extend(strategy::remarks(&case).map(str::to_owned).chain(Outputs::new(&case, &*model)?.notes));
-            Ok((model.norm().layout().unknowns(), model.memory_factor()))
+            Ok(model)
         });
-        let factor = set_up.as_ref().map_or(1.0, |model| model.1);
+        let model = set_up.as_deref().ok();
         Ok(Checked {
             reason: set_up.as_ref().err().map(ToString::to_string),
             dimension: mesh.dim,
@@ -123,8 +120,8 @@ impl Case {
             regions: regions(mesh),
             groups: groups(&case, mesh),
             quality: quality(mesh),
-            unknowns: set_up.ok().map(|model| model.0),
-            memory_bytes: (BASE_BYTES + factor * capacity::bytes(&case, mesh.dim, mesh.cell_count() as f64)) as u64,
+            unknowns: model.map(|model| model.norm().layout().unknowns()),
+            memory_bytes: capacity::expected(&case, mesh, model) as u64,
             notes: findings.notes,
             warnings: findings.warnings,
         })

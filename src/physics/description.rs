@@ -22,7 +22,7 @@ pub(crate) struct Description {
     pub adjoint: Option<usize>,
     /// In SI units, those of the Lagrangian and of each field, with V for the unit of the domain's measure.
     pub units: Option<(&'static str, Vec<&'static str>)>,
-    /// What one cell costs in 2D and in 3D: the entries of the whole matrix, rounded up, and the bytes of a solve, rounded down.
+    /// What one cell costs in 2D and in 3D: the entries of the whole matrix, rounded up, and the bytes of a solve.
     pub cost: [[f64; 2]; 2],
     pub habits: Habits,
 }
@@ -133,16 +133,20 @@ impl Description {
     /// With all that can be derived from the fields, and zero flux by default.
     pub fn new(fields: Vec<(FieldSpec, Shape)>, conditions: &[BoundaryKey]) -> Self {
         let cost = [2, 3].map(|dim| {
-            // A matrix for one component has these entries to a cell, by degree and dimension.
+            // A scalar field has these unknowns to a cell, and its matrix these entries, by degree and dimension.
+            let nodes = |field: &FieldSpec| [[0.5, 0.17], [2.0, 1.4]][field.order as usize][dim - 2];
             let entries = |field: &FieldSpec| [[3.5f64, 2.5], [23.0, 38.0]][field.order as usize][dim - 2];
-            let roots: f64 =
-                fields_in(&fields, dim).map(|own| own.components.len() as f64 * entries(&own).sqrt()).sum();
-            [
-                roots * roots,
-                500.0
-                    + 50.0
-                        * fields_in(&fields, dim).map(|own| own.components.len() as f64 * entries(&own)).sum::<f64>(),
-            ]
+            let sum = |of: &dyn Fn(&FieldSpec) -> f64| -> f64 {
+                fields_in(&fields, dim).map(|own| own.components.len() as f64 * of(&own)).sum()
+            };
+            let (unknowns, whole) = (sum(&nodes), sum(&|own| entries(own).sqrt()).powi(2));
+            // Several fields mostly need the coupled multigrid, which stores the whole matrix.
+            let own = if fields.len() > 1 {
+                900.0 * unknowns + 23.0 * whole
+            } else {
+                450.0 * unknowns + 35.0 * sum(&entries)
+            };
+            [whole, 300.0 + own]
         });
         let (conditions, unselected, habits) = (conditions.to_vec(), Unselected::ZeroFlux, Habits::DERIVED);
         Self {

@@ -41,7 +41,7 @@ impl Equation for Elasticity {
             forces: Some(0),
             has_report_force: true,
             units: Some(("V J/m^3", vec!["m", "Pa"])),
-            cost: [[160.0, 5800.0], [500.0, 15_000.0]],
+            cost: [[160.0, 7000.0], [500.0, 20_000.0]],
             habits: Habits { norm_couples_components: true, ..Habits::LINEAR },
             ..Description::new(fields, KIND.conditions)
         }

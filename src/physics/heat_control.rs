@@ -57,7 +57,7 @@ impl Equation for HeatControl {
             unselected: Unselected::Takes(default),
             adjoint: Some(1),
             units: Some(("obj", vec!["K", "obj m^3/(W V)"])),
-            cost: [[40.0, 650.0], [40.0, 500.0]],
+            cost: [[40.0, 880.0], [40.0, 630.0]],
             habits: Habits::LINEAR,
             ..Description::new(fields, conditions)
         }

@@ -21,6 +21,9 @@ use crate::{
 /// parameters that they suit.
 pub(crate) const PATIENCE: usize = 300;
 
+/// The memory of a solve with the coupled multigrid over that with the norm, in 2D and in 3D.
+const COUPLED_MEMORY: [f64; 2] = [3.0, 3.9];
+
 /// The equations K x = load.
 pub(crate) struct Assembled {
     pub equations: Discretisation,
@@ -168,6 +171,10 @@ impl Model for LinearModel {
 
     fn suits_minres(&self) -> bool {
         self.coupled.is_none()
+    }
+
+    fn memory_factor(&self) -> f64 {
+        if self.coupled.is_some() { COUPLED_MEMORY[self.mesh().dim - 2] } else { 1.0 }
     }
 
     fn reactions(&self, x: &[f64], residual: &mut [f64]) {

@@ -189,7 +189,7 @@ impl Equation for Flow {
             has_report_force: true,
             slides_on_axis: true,
             units: self.heat.is_none().then_some(units),
-            cost: if self.fast.is_some() { [[160.0, 2400.0], [500.0, 3100.0]] } else { derived.cost },
+            cost: if self.fast.is_some() { [[160.0, 2600.0], [500.0, 3600.0]] } else { derived.cost },
             habits: self.habits(),
             ..derived
         }
