@@ -78,7 +78,7 @@ def test_the_hss_family(saddle: Saddle, kind: Any) -> None:
     )
 
 
-def test_a_run_in_time_gives_its_results_against_time():
+def test_a_run_in_time_gives_its_results_against_time() -> None:
     case = dualstop.Case("cavity")
     case.set("mesh.cells", 6)
     assert case.solve().series == {}

@@ -128,8 +128,14 @@ fn spinner_style() -> ProgressStyle {
 }
 
 fn bar_style() -> ProgressStyle {
-    let style = ProgressStyle::with_template("[{bar:30}] {percent:>3}%  {eta} left  {wide_msg}");
-    style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ")
+    // The first steps are far shorter than the rest, and so tell nothing of the time that is left.
+    let left = |state: &ProgressState, out: &mut dyn std::fmt::Write| {
+        if state.fraction() >= 0.1 || state.elapsed().as_secs() >= 10 {
+            _ = write!(out, "{:#} left  ", indicatif::HumanDuration(state.eta()));
+        }
+    };
+    let style = ProgressStyle::with_template("[{bar:30}] {percent:>3}%  {left}{wide_msg}");
+    style.unwrap_or_else(|_| ProgressStyle::default_bar()).with_key("left", left).progress_chars("=> ")
 }
 
 fn time_cells(cells: impl Iterator<Item = String>) -> String {
