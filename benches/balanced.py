@@ -13,6 +13,8 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+from timing import with_set
+
 HERE = Path(__file__).resolve().parent
 PROGRAM = HERE.parent / "target/release/dualstop"
 FIELDS = ["velocity_h1", "pressure_l2"]
@@ -27,7 +29,7 @@ SWEEP = [
 
 def solve(flow: str, overrides: list[str]) -> dict[str, Any]:
     case = flow if flow == "vortex" else str(HERE / "manufactured" / f"{flow}.toml")
-    sets = [word for override in overrides for word in ("--set", override)]
+    sets = with_set(overrides)
     run = subprocess.run([str(PROGRAM), "solve", case, "--json", *sets], check=True, stdout=subprocess.PIPE)
     report: dict[str, Any] = json.loads(run.stdout)
     return report

@@ -1,38 +1,54 @@
-"""Times the default solve of `state-control` beside plain semismooth Newton with direct solves.
+"""Times `state-control` beside semismooth Newton in DOLFINx with PETSc, which has the same coarse start.
 
-    cargo build --release && python3 benches/control.py [CELLS]
+    python3 benches/control.py
+    python3 benches/control.py --cells 128 --settings gamg
 
-Both reduce the dual residual by 1e-8, with control_cost = 1e-4 and penalty = 1e-6, at 256 cells unless given.
+Both reduce the Euclidean residual by 1e-8. Times are medians for whole processes, taken in turns. The exit status is 1
+if the objectives differ. petsc_control.py describes the peer.
 """
 
-import json
+import argparse
 import subprocess
 import sys
-from pathlib import Path
-from typing import Any
 
-PROGRAM = Path(__file__).resolve().parents[1] / "target/release/dualstop"
-PROBLEM = ["problem.control_cost=1e-4", "problem.penalty=1e-6", "stop.rule=dual-reduction"]
-ROUTES = {"default": [], "plain Newton, direct": ["nonlinear.method=newton", "linear.method=direct"]}
+from timing import ROOT, build, launcher, measure, print_heading, print_row, typical, with_set
+
+COST, PENALTY, TOLERANCE = "1e-4", "1e-6", "1e-8"
 
 
-def solve(overrides: list[str]) -> dict[str, Any]:
-    sets = [word for override in overrides for word in ("--set", override)]
-    run = subprocess.run([PROGRAM, "solve", "state-control", "--json", *sets], check=True, stdout=subprocess.PIPE)
-    report: dict[str, Any] = json.loads(run.stdout)
-    return report
+def commands(cells: int, options: argparse.Namespace) -> dict[str, list[str]]:
+    keys = [f"mesh.cells={cells}", f"problem.control_cost={COST}", f"problem.penalty={PENALTY}"]
+    ours = [options.program, "solve", "state-control", "--json", "--threads", "2", *with_set(keys)]
+    peer = [*launcher(2), options.python, str(ROOT / "benches" / "petsc_control.py"), str(cells), COST, PENALTY]
+    return {
+        "dualstop": ours + with_set(["stop.rule=classic", f"stop.tolerance={TOLERANCE}"]),
+        "dualstop with default settings": ours,
+    } | {f"PETSc {setting}": [*peer, setting, TOLERANCE] for setting in options.settings}
 
 
 def main() -> None:
-    cells = int(sys.argv[1]) if len(sys.argv) > 1 else 256
-    print("| route | steps | inner iterations | seconds | objective |\n|---|---|---|---|---|")
-    seconds = []
-    for name, route in ROUTES.items():
-        report = solve([*PROBLEM, f"mesh.cells={cells}", *route])
-        seconds.append(report["seconds"])
-        work = f"{report['outer_iterations']} | {report['inner_iterations']} | {report['seconds']:.2f}"
-        print(f"| {name} | {work} | {report['quantities']['objective']:.10f} |", flush=True)
-    print(f"\nThe default solve is {seconds[1] / seconds[0]:.0f} times as fast.")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--cells", type=int, default=512)
+    parser.add_argument("--settings", nargs="+", default=["mumps", "gamg"], help="of the peer")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--program", help="a dualstop program to time, instead of building one")
+    parser.add_argument("--python", default="/usr/bin/python3", help="the interpreter that has DOLFINx")
+    options = parser.parse_args()
+    options.program = options.program or build()
+    for command in commands(16, options).values():
+        # A small run fills the peer's cache of compiled forms.
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    contenders = commands(options.cells, options)
+    turns = [{name: measure(command) for name, command in contenders.items()} for _ in range(options.repeats)]
+    runs = {name: typical([turn[name] for turn in turns]) for name in contenders}
+
+    objectives = {name: run.report["quantities"]["objective"] for name, run in runs.items()}
+    print_heading("program", "steps", "iterations", "objective", "peak MiB", "seconds", "times our time")
+    for name, run in runs.items():
+        times = [f"{run.wall_seconds:.2f}", f"{run.wall_seconds / runs['dualstop'].wall_seconds:.1f}"]
+        print_row(name, run.steps, run.iterations, f"{objectives[name]:.10f}", f"{run.peak_mib:.0f}", *times)
+    if any(not abs(objectives[f"PETSc {own}"] / objectives["dualstop"] - 1) < 1e-7 for own in options.settings):
+        sys.exit("error: the objectives differ")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from against_petsc import ROOT, Measurement, RunFailed, build, launcher, measure, print_heading, print_row, typical
+from timing import ROOT, Measurement, RunFailed, build, launcher, measure, print_heading, print_row, typical, with_set
 
 GRADED = ROOT / "benches" / "graded"
 DIMENSIONS = {"sphere": 3, "block": 3, "pipe": 3, "bend": 3, "layered": 2}
@@ -49,7 +49,7 @@ def commands(folder: Path, options: argparse.Namespace) -> dict[str, list[str]]:
         make_mesh(name, folder / f"{name}.msh")
         shutil.copy(GRADED / f"{name}.toml", folder)
     for name, (case, keys, _) in RUNS.items():
-        sets = [word for key in [*keys, "stop.rule=classic", "stop.tolerance=1e-8"] for word in ("--set", key)]
+        sets = with_set([*keys, "stop.rule=classic", "stop.tolerance=1e-8"])
         path = str(folder / case) if case.endswith(".toml") else case
         lines[name] = [program, "solve", path, "--json", "--threads", str(options.cores), *sets]
     if options.peer:

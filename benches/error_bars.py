@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from against_petsc import ROOT, build, print_heading, print_row
 from numpy.typing import NDArray
+from timing import ROOT, build, print_heading, print_row, with_set
 
 Array = NDArray[Any]
 Function = Callable[[Array], Array]
@@ -89,7 +89,7 @@ def results(case: dict[str, Any], viscosity: float) -> dict[str, tuple[str, floa
 
 
 def solve(program: str, case: Path, keys: list[str]) -> dict[str, Any]:
-    sets = [word for key in keys for word in ("--set", key)]
+    sets = with_set(keys)
     run = subprocess.run([program, "solve", str(case), "--json", *sets], check=True, stdout=subprocess.PIPE)
     report: dict[str, Any] = json.loads(run.stdout)
     return report

@@ -11,14 +11,14 @@ import json
 import subprocess
 from typing import Any
 
-from against_petsc import ROOT, build, print_heading, print_row
+from timing import ROOT, build, print_heading, print_row, with_set
 
 CASE = ROOT / "benches/manufactured/flow-control.toml"
 CELLS = [32, 64, 128, 256]
 
 
 def solve(program: str, *keys: str) -> dict[str, Any]:
-    sets = [word for key in keys for word in ("--set", key)]
+    sets = with_set(keys)
     run = subprocess.run([program, "solve", str(CASE), "--json", "--quiet", *sets], check=True, stdout=subprocess.PIPE)
     report: dict[str, Any] = json.loads(run.stdout)
     return report

@@ -10,7 +10,7 @@ The exit status is 1 if a run fails.
 import argparse
 import sys
 
-from against_petsc import ROOT, Measurement, RunFailed, build, measure, print_heading, print_row, typical
+from timing import ROOT, Measurement, RunFailed, build, measure, print_heading, print_row, typical, with_set
 
 CELLS = str(ROOT / "benches" / "features" / "cells.toml")
 HEAT = [
@@ -50,9 +50,7 @@ def commands(program: str, cells: int) -> dict[str, list[str]]:
         for name, keys in runs.items():
             # With a temperature, five cells have about as many unknowns as six without.
             count = cells * 5 // 6 if "heat" in name else cells
-            sets = [
-                word for key in [*keys, f"mesh.cells={count}", "output.error_bars=false"] for word in ("--set", key)
-            ]
+            sets = with_set([*keys, f"mesh.cells={count}", "output.error_bars=false"])
             lines[name] = [program, "solve", case, "--json", *sets]
     return lines
 

@@ -7,7 +7,7 @@ import argparse
 import json
 import subprocess
 
-from against_petsc import build, print_heading, print_row
+from timing import build, print_heading, print_row, with_set
 
 NAMES = [f"c{k}" for k in range(20)]
 SUMS = [" + ".join(f"{name}*x^{k}" for k, name in enumerate(half)) for half in (NAMES[:10], NAMES[10:])]
@@ -30,7 +30,7 @@ CASES = {
 
 def seconds(program: str, case: str, *keys: str) -> float:
     """The best of three runs."""
-    sets = [word for key in (*keys, *(f"constants.{name}=0.01" for name in NAMES)) for word in ("--set", key)]
+    sets = with_set([*keys, *(f"constants.{name}=0.01" for name in NAMES)])
     command = [program, "solve", case, "--json", "--quiet", *sets]
     reports = [json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout) for _ in range(3)]
     if missing := [warning for warning in reports[0]["warnings"] if "derivative" in warning or "gradient" in warning]:

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from against_petsc import build, print_heading, print_row
+from timing import build, print_heading, print_row
 
 START = 'SetFactory("OpenCASCADE");'
 GEOMETRIES = {

@@ -13,7 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from against_petsc import ROOT, Measurement, RunFailed, build, launcher, measure, print_heading, print_row
+from timing import ROOT, Measurement, RunFailed, build, launcher, measure, print_heading, print_row, with_set
 
 # The cells for about 500,000 unknowns, and the centre of the box.
 EXAMPLES: dict[str, tuple[list[int], list[float]]] = {
@@ -33,7 +33,7 @@ fields.p.source = "u_x + v_y"
 
 
 def ours(program: str, case: str, *keys: str) -> list[str]:
-    return [program, "solve", case, "--json", "--threads", "2", *(word for key in keys for word in ("--set", key))]
+    return [program, "solve", case, "--json", "--threads", "2", *with_set(keys)]
 
 
 def quickest(commands: list[list[str]], rounds: int) -> list[Measurement]:

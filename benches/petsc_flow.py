@@ -1,7 +1,10 @@
 """The lid-driven cavity on Taylor-Hood elements with DOLFINx 0.5 and PETSc's SNES: the peer for speed.
 
     apt-get install python3-dolfinx python3-petsc4py libopenblas0-pthread openmpi-bin
-    OMP_NUM_THREADS=1 mpirun -n 2 /usr/bin/python3 petsc_flow.py DIM CELLS VISCOSITY {mumps,pcd,mass} [RTOL]
+    OMP_NUM_THREADS=1 mpirun -n 2 /usr/bin/python3 petsc_flow.py DIM CELLS VISCOSITY {mumps,pcd,mass} [RTOL] [--coarse]
+
+The Euclidean residual falls to RTOL times that of the fluid at rest. With --coarse, the solve starts from those on
+coarser meshes, each with half the cells of the next.
 
 Prints one line of JSON. `seconds` covers the mesh, assembly and the solve. It leaves out start-up, and also the
 compilation of forms once they are cached, so run a small case first. `peak_mib` is the sum over the ranks.
@@ -17,9 +20,11 @@ from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 from petsc_equations import Equations, boomer_amg, compiled, print_report, solver_from_options
+from petsc_lattice import nested, prolong
 from ufl import div, dx, grad, inner
 
 COMM = MPI.COMM_WORLD
+COARSE_RTOL = 1e-4
 
 
 def assembled(form: Any, matrix: Any = None) -> Any:
@@ -59,6 +64,13 @@ class Cavity(Equations):
         values = np.zeros((self.dim, x.shape[1]))
         values[0] = np.all((across > 1e-12) & (across < 1 - 1e-12), axis=0) & np.isclose(height, 1)
         return values
+
+    def start_from(self, coarser: "Cavity", cells: int) -> None:
+        prolong(coarser.u, cells, self.u)
+        prolong(coarser.p, cells, self.p)
+        fem.petsc.set_bc(self.u.vector, self.conditions)
+        self.x.array[: self.velocity_count] = self.u.x.array[: self.velocity_count]
+        self.x.array[self.velocity_count :] = self.p.x.array[: self.pressure_count]
 
     def kinetic_energy(self) -> float:
         return float(COMM.allreduce(fem.assemble_scalar(fem.form(0.5 * inner(self.u, self.u) * dx))))
@@ -100,8 +112,8 @@ class PcdSchur(MassSchur):
         z.scale(-1)
 
 
-def petsc_options(method: str, dim: int, rtol: float) -> dict[str, object]:
-    options: dict[str, object] = {"snes_rtol": rtol, "snes_stol": 0, "snes_max_it": 30}
+def petsc_options(method: str, dim: int) -> dict[str, object]:
+    options: dict[str, object] = {"snes_rtol": 0, "snes_stol": 0, "snes_max_it": 30}
     if method == "mumps":
         return options | {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
     options |= {
@@ -125,6 +137,24 @@ def petsc_options(method: str, dim: int, rtol: float) -> dict[str, object]:
     return options
 
 
+def solve(cavity: Cavity, cells: int, coarser: Cavity | None, method: str, rtol: float) -> Any:
+    snes, residual = PETSc.SNES().create(COMM), fem.petsc.create_vector_block(cavity.residual_forms)
+    snes.setFunction(cavity.residual, residual)
+    snes.setJacobian(cavity.jacobian, cavity.matrix)
+    snes.setFromOptions()
+    if coarser:
+        cavity.residual(snes, cavity.x, residual)
+        snes.setTolerances(atol=rtol * residual.norm())
+        cavity.start_from(coarser, cells // 2)
+    else:
+        snes.setTolerances(rtol=rtol)
+    if method != "mumps":
+        cavity.split_fields(snes.getKSP().getPC(), (PcdSchur if method == "pcd" else MassSchur)(cavity))
+    snes.solve(None, cavity.x)
+    cavity.load(cavity.x)
+    return snes
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("dim", type=int, choices=[2, 3])
@@ -132,22 +162,18 @@ def main() -> None:
     parser.add_argument("viscosity", type=float)
     parser.add_argument("method", choices=["mumps", "pcd", "mass"])
     parser.add_argument("rtol", type=float, nargs="?", default=1e-8)
-    arguments = parser.parse_args()
-    method = arguments.method
-
-    start = time.perf_counter()
-    # The shift removes the constant pressure's null space, which a factorisation cannot have.
-    cavity = Cavity(arguments.dim, arguments.cells, arguments.viscosity, -1e-10 if method == "mumps" else 0)
-    for key, value in petsc_options(method, arguments.dim, arguments.rtol).items():
+    parser.add_argument("--coarse", action="store_true")
+    given = parser.parse_args()
+    method = given.method
+    for key, value in petsc_options(method, given.dim).items():
         PETSc.Options()[key] = value
-    snes = PETSc.SNES().create(COMM)
-    snes.setFunction(cavity.residual, fem.petsc.create_vector_block(cavity.residual_forms))
-    snes.setJacobian(cavity.jacobian, cavity.matrix)
-    snes.setFromOptions()
-    if method != "mumps":
-        cavity.split_fields(snes.getKSP().getPC(), (PcdSchur if method == "pcd" else MassSchur)(cavity))
-    snes.solve(None, cavity.x)
-    cavity.load(cavity.x)
+
+    start, coarser = time.perf_counter(), None
+    for cells in nested(given.cells, 16 if given.dim == 2 else 6) if given.coarse else [given.cells]:
+        # The shift removes the constant pressure's null space, which a factorisation cannot have.
+        cavity = Cavity(given.dim, cells, given.viscosity, -1e-10 if method == "mumps" else 0)
+        snes = solve(cavity, cells, coarser, method, given.rtol if cells == given.cells else COARSE_RTOL)
+        coarser = cavity
     seconds = time.perf_counter() - start
 
     figures = {"peer": f"petsc-{method}", "kinetic_energy": cavity.kinetic_energy(), "seconds": seconds}

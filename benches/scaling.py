@@ -1,49 +1,77 @@
-"""Time and memory per unknown: at ten times the size, on an unstructured mesh, and on one thread.
+"""Time and memory per unknown at the usual size and at ten times it, the memory that `check` expects, and threads.
 
-    python3 benches/scaling.py [PROGRAM]
+    python3 benches/scaling.py
+    python3 benches/scaling.py --cases cavity bratu
 
-Needs Gmsh on the PATH. Flows stop by the classic rule at 1e-8, and control by the same reduction in the dual norm.
+Each case has its default settings. Times are those of whole processes: the quickest of three runs, or of as many as fit
+in 15 seconds. The usual size has 70,000 to 600,000 unknowns.
 """
 
+import argparse
+import json
 import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
-from against_petsc import ROOT, Measurement, build, measure, print_heading, print_row
+from timing import Measurement, build, measure, print_heading, print_row, with_set
 
-CLASSIC = ["stop.rule=classic", "output.error_bars=false"]
-CONTROL = ["stop.rule=dual-reduction", "problem.control_cost=1e-4", "problem.penalty=1e-6"]
+# One case or more for each kind of problem, with its cells at both sizes.
+SIZES = {
+    "cavity": ["256", "810"],
+    "cavity-3d": ["24", "52"],
+    "heated-cavity": ["100", "316"],
+    "stokes-cube": ["20", "44"],
+    "elasticity-rod": ["[70,7,7]", "[160,16,16]"],
+    "poisson-control": ["40", "86"],
+    "boundary-control": ["40", "86"],
+    "stokes-control": ["12", "26"],
+    "state-control": ["320", "1024"],
+    "step-control": ["[160,24]", "[512,76]"],
+    "bratu": ["256", "810"],
+    "neo-hookean": ["[64,192]", "[202,608]"],
+}
 
 
-def run(program: str, case: str, keys: list[str], threads: int = 2) -> Measurement:
-    """The quickest of three runs, or of as many as fit in ten seconds."""
-    command = [program, "solve", case, "--json", "--threads", str(threads)]
-    runs: list[Measurement] = []
-    while len(runs) < 3 and sum(each.wall_seconds for each in runs) < 10:
-        runs.append(measure(command + [word for key in keys for word in ("--set", key)]))
-    return min(runs, key=lambda each: each.wall_seconds)
+def quickest(command: list[str], threads: list[int], seconds: float) -> list[Measurement]:
+    """For each number of threads, in turns."""
+    turns: list[list[Measurement]] = []
+    while len(turns) < 3 and sum(turn[0].wall_seconds for turn in turns) < seconds:
+        turns.append([measure([*command, "--threads", str(own)]) for own in threads])
+    return [min(runs, key=lambda run: run.wall_seconds) for runs in zip(*turns, strict=True)]
+
+
+def print_sizes(program: str, cases: list[str]) -> None:
+    print_heading("case", "unknowns", "µs per unknown", "growth", "bytes per unknown", "growth", "expected over peak")
+    for case in cases:
+        runs, expected = [], []
+        for cells in SIZES[case]:
+            arguments = [case, "--json", *with_set([f"mesh.cells={cells}"])]
+            runs += quickest([program, "solve", *arguments], [2], 15)
+            checked = subprocess.run([program, "check", *arguments], check=True, stdout=subprocess.PIPE).stdout
+            expected.append(f"{json.loads(checked)['memory_bytes'] / 2**20 / runs[-1].peak_mib:.2f}")
+        times = [1e6 * run.wall_seconds / run.unknowns for run in runs]
+        sizes = [2**20 * run.peak_mib / run.unknowns for run in runs]
+        costs = [f"{times[0]:.1f}", f"{times[1] / times[0]:.2f}", f"{sizes[0]:.0f}", f"{sizes[1] / sizes[0]:.2f}"]
+        print_row(f"`{case}`", " and ".join(f"{run.unknowns:,}" for run in runs), *costs, " and ".join(expected))
+
+
+def print_threads(program: str, cases: list[str]) -> None:
+    print_heading("case", "settings", "one thread, s", "two threads, s", "times as fast")
+    routes = {"default": [], "from rest, classic rule": ["nonlinear.coarse_start=false", "stop.rule=classic"]}
+    for case in (own for own in ("cavity", "cavity-3d") if own in cases):
+        for name, keys in routes.items():
+            command = [program, "solve", case, "--json", *with_set([f"mesh.cells={SIZES[case][0]}", *keys])]
+            one, two = (run.wall_seconds for run in quickest(command, [1, 2], 30))
+            print_row(f"`{case}`", name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
 
 
 def main() -> None:
-    program = sys.argv[1] if len(sys.argv) > 1 else build()
-    print_heading("case", "unknowns", "threads", "iterations", "seconds", "µs per unknown", "bytes per unknown")
-    with tempfile.TemporaryDirectory() as folder:
-        mesh = Path(folder) / "cylinder.msh"
-        gmsh = ["gmsh", "-2", "-clscale", "0.195", str(ROOT / "problems/cylinder.geo"), "-o", str(mesh)]
-        subprocess.run(gmsh, check=True, stdout=subprocess.DEVNULL)
-        for case, size, keys, threads in [
-            *(("cavity", f"mesh.cells={cells}", CLASSIC, 2) for cells in (256, 257, 810)),
-            ("cavity", "mesh.cells=256", CLASSIC, 1),
-            ("cylinder", f"mesh.file={mesh}", CLASSIC, 2),
-            *(("cavity-3d", f"mesh.cells={cells}", CLASSIC, 2) for cells in (24, 52)),
-            ("cavity-3d", "mesh.cells=24", CLASSIC, 1),
-            *(("state-control", f"mesh.cells={cells}", CONTROL, 2) for cells in (160, 512)),
-        ]:
-            best = run(program, case, [size, *keys], threads)
-            name = f"{case}, " + (f"{size.split('=')[1]} cells" if "cells" in size else "one unstructured mesh")
-            each = [f"{1e6 * best.wall_seconds / best.unknowns:.2f}", f"{2**20 * best.peak_mib / best.unknowns:.0f}"]
-            print_row(name, f"{best.unknowns:,}", threads, best.iterations, f"{best.wall_seconds:.2f}", *each)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--cases", nargs="+", choices=SIZES, default=list(SIZES))
+    parser.add_argument("--program", help="a dualstop program to time, instead of building one")
+    options = parser.parse_args()
+    program = options.program or build()
+    print_sizes(program, options.cases)
+    print()
+    print_threads(program, options.cases)
 
 
 if __name__ == "__main__":
