@@ -38,6 +38,7 @@ fn still_water_rests_on_the_walls_with_its_weight() {
     for rule in ["balanced", "classic", "dual"] {
         let report = tank(&format!("solve {open} --set stop.rule={rule}"));
         assert!((number(&report, "/quantities/force/1") + 9.81).abs() < 1e-9, "{report}");
+        assert!(number(&report, "/outer_iterations") < 16.0, "{report}");
         assert!(
             number(&report, "/quantities/kinetic_energy") < 1e-18 && number(&report, "/errors/pressure_l2") < 1e-10
         );
@@ -54,7 +55,7 @@ fn a_moving_start_comes_to_rest_once_nothing_drives_it() {
             &format!("solve --resume out --set mesh.cells=8 --set constants.U=0 --set stop.rule={rule}"),
         );
         let [before, after] = [&moving, &still].map(|report| number(report, "/quantities/kinetic_energy"));
-        assert!(after < 1e-24 * before && number(&still, "/outer_iterations") < 12.0, "{still}");
+        assert!(after < 1e-24 * before && number(&still, "/outer_iterations") < 16.0, "{still}");
     }
 }
 

@@ -52,9 +52,10 @@ pub(in crate::nonlinear::outer) struct Balance {
 
 impl Balance {
     /// What carries over to a related problem, whose discretisation error is expected to be `factor` times this one's.
-    /// That guess only steers the first linear solve.
+    /// That guess only steers the first linear solve. A solution of zero, as on a mesh that misses the source, gives none.
     pub fn inherited(&self, factor: f64) -> Self {
-        let discretisation = self.discretisation.iter().map(|error| factor * error).collect();
+        let discretisation =
+            self.discretisation.iter().filter(|_| self.floor > 0.0).map(|error| factor * error).collect();
         Self {
             stability: self.stability.clone(),
             samples: self.samples.min(SAMPLES - 1),
