@@ -2,10 +2,15 @@
 
 import json
 import resource
+import sys
+from pathlib import Path
 from typing import Any
 
 from dolfinx import fem
 from petsc4py import PETSc
+
+if "/blas/libblas.so" in Path("/proc/self/maps").read_text():
+    sys.exit("error: the reference BLAS would slow the peer down; install libopenblas0-pthread")
 
 
 def compiled(form: Any) -> Any:
