@@ -41,6 +41,9 @@ pub struct DifferenceQuotient<'a, P: ?Sized> {
     parts: RefCell<[Vec<f64>; 2]>,
 }
 
+// Its groups are set once and whole, and the rest is work space.
+impl<P: std::panic::RefUnwindSafe + ?Sized> std::panic::UnwindSafe for DifferenceQuotient<'_, P> {}
+
 /// Unknowns that share a scale: the length of their part of x, or of the update that the residual suggests.
 struct Groups {
     layout: Layout,

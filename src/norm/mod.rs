@@ -88,8 +88,8 @@ impl Norm {
         }
         let (grams, size) = (self.grams.clone(), self.size());
         let inverse = move |residual: &[f64], update: &mut [f64]| solve(&grams, residual, update);
-        let [forth, back] = [inverse.clone(), inverse].map(|own| crate::preconditioner_fn(size, own));
-        self.with_riesz_map(crate::WithTranspose(forth, back))
+        let [forth, back] = [inverse.clone(), inverse].map(|own| crate::algebra::preconditioner_fn(size, own));
+        self.with_riesz_map(crate::algebra::WithTranspose(forth, back))
     }
 
     /// The blocks.
@@ -110,7 +110,7 @@ impl Norm {
         let mut norm =
             Self::with_layout(self.layout.extended(added), self.grams.iter().cloned().chain([gram.clone()]))?;
         if let Some(inverse) = self.riesz_map.clone() {
-            norm = norm.with_riesz_map(crate::preconditioner_fn(size + added, move |residual, update| {
+            norm = norm.with_riesz_map(crate::algebra::preconditioner_fn(size + added, move |residual, update| {
                 gram.inverse.solve(&residual[size..], &mut update[size..])?;
                 inverse.solve(&residual[..size], &mut update[..size])
             }))?;

@@ -65,6 +65,10 @@ pub struct NewtonKkt {
     course: Option<Course>,
 }
 
+// Each solve begins a new course, so a panic leaves nothing that a later one relies on.
+impl std::panic::UnwindSafe for NewtonKkt {}
+impl std::panic::RefUnwindSafe for NewtonKkt {}
+
 /// The state of one solve.
 struct Course {
     /// It gives the forcing terms, and judges and records the steps.

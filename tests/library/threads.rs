@@ -51,6 +51,10 @@ fn a_preconditioner_may_be_entered_again_while_it_is_in_use() {
 #[test]
 fn problems_and_solvers_are_sent_to_other_threads() {
     fn is_portable<T: Send + Sync + std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    fn is_unwind_safe<T: std::panic::UnwindSafe>() {}
+    is_unwind_safe::<dualstop::DifferenceQuotient<'_, ()>>();
+    #[cfg(feature = "argmin")]
+    is_portable::<dualstop::optimize::NewtonKkt>();
     is_portable::<NonlinearSolver>();
     let matrix = &laplacian(8, 1);
     let problem = |load: f64| {

@@ -203,11 +203,11 @@ impl Outer {
         observer: &mut dyn Observer,
     ) -> Result<bool> {
         let (before, start) = (self.report.clone(), x.to_vec());
-        self.rules.add(crate::Stop::absolute(reduction * self.work.current.norms.dual));
-        self.report.outcome = crate::Outcome::Unfinished;
+        self.rules.add(crate::stop::Stop::absolute(reduction * self.work.current.norms.dual));
+        self.report.outcome = crate::stop::Outcome::Unfinished;
         // So close to a solution, only rounding errors or the limit keep a step from gaining.
         let mut last = f64::INFINITY;
-        while self.report.outcome == crate::Outcome::Unfinished
+        while self.report.outcome == crate::stop::Outcome::Unfinished
             && self.report.outer_iterations < self.options.max_iterations
             && self.work.current.norms.dual < record::CONTRACTS * last
         {

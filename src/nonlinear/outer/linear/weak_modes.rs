@@ -121,7 +121,7 @@ impl Inner {
         let (mut outcome, mut iterations) = (Outcome::Converged, 0);
         for left in [LEFT / count.sqrt(), LEFT] {
             // Rows that the dual norm does not see, as those of given values, are no equations.
-            crate::Preconditioner::solve(&norm, &rhs, &mut riesz)?;
+            crate::algebra::Preconditioner::solve(&norm, &rhs, &mut riesz)?;
             vector::zip(&mut rhs, &riesz, |entry, seen| *entry = if seen == 0.0 { 0.0 } else { *entry });
             norm.project_residual(&mut rhs)?;
             let first = norm.measure(&rhs, &mut riesz)?;
@@ -135,7 +135,7 @@ impl Inner {
                 }
                 Choice::Iterative { system, patience, .. } => {
                     let excess =
-                        |residual: &crate::ResidualNorms, _| crate::stop::ratio(residual.dual, left * first.dual);
+                        |residual: &crate::norm::ResidualNorms, _| crate::stop::ratio(residual.dual, left * first.dual);
                     let goal = Goal { excess: &excess, needs_solution: false, patience: *patience, keeps_tail: false };
                     let report = solver.solve_correction(
                         (system, &norm),

@@ -71,8 +71,8 @@ impl Rules {
 
     /// Requires another rule as well.
     #[cfg(feature = "models")]
-    pub fn add(&mut self, other: crate::Stop) {
-        self.rule = (crate::Stop(self.rule.clone()) & other).0;
+    pub fn add(&mut self, other: crate::stop::Stop) {
+        self.rule = (crate::stop::Stop(self.rule.clone()) & other).0;
     }
 
     /// Takes in an iterate that no step has led to.
