@@ -51,3 +51,11 @@ fn three_term_gmres_says_when_newtons_symmetric_part_is_indefinite() {
 fn an_unknown_table_gets_the_known_names() {
     Folder::new().run(&["reproduce", "arioli"]).assert_refused(&["arioli-loghin"]);
 }
+
+#[test]
+fn the_full_sizes_say_how_long_they_take_and_how_far_they_are() {
+    let run = Folder::new().run(&["reproduce", "herzog-soodhalter", "--full"]);
+    let lines: Vec<&str> = run.stderr.lines().collect();
+    assert!(run.status == Some(0) && lines[0].starts_with("These 18 runs may take"), "{run:?}");
+    assert!(lines.len() == 19 && lines[18].contains("run 18 of 18"), "{run:?}");
+}

@@ -52,7 +52,7 @@ pub enum Command {
     Reproduce {
         /// The name of a table; see `list`
         name: String,
-        /// Use the paper's sizes, which can take hours, instead of small ones
+        /// Use the paper's sizes instead of small ones; it first says how long that may take
         #[arg(long)]
         full: bool,
         /// Write report.json into this folder

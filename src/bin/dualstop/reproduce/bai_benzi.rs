@@ -29,8 +29,9 @@ pub(super) fn tables(context: &Context<'_>) -> Result<Vec<Table>> {
         for series in &series {
             for size in 0..if context.full { series.iterations.len() } else { series.quick } {
                 let label = format!("{title}: {}, m = {}", series.name, SIZES[size]);
-                (context.status)(label.clone());
-                rows.push(Run { context, label, example: example(SIZES[size])?, method, series, size }.row()?);
+                if context.progress.begins(&label) {
+                    rows.push(Run { context, label, example: example(SIZES[size])?, method, series, size }.row()?);
+                }
             }
         }
         let notes = [SETTING].iter().chain(notes).chain(&[PHSS, INEXACT]).map(|&note| note.into()).collect();

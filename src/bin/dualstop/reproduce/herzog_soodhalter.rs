@@ -22,6 +22,9 @@ fn algebraic(context: &Context<'_>) -> Result<Table> {
         [("3.1 least norm", N..N + M, [0.21, 1.0]), ("3.2 least squares", 0..N, [0.09, 0.72])]
     {
         for ((norm, weighted), paper) in [("identity", false), ("diag(H, I)", true)].into_iter().zip(published) {
+            if !context.progress.begins(&format!("example {example}, with the norm {norm}")) {
+                continue;
+            }
             let (mut iterations, mut fractions) = (0, Vec::new());
             for seed in 0..SEEDS {
                 let report = RandomSystem::new(seed.into(), loaded.clone()).solve(weighted, 1e-6)?.report;

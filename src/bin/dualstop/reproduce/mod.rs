@@ -6,6 +6,7 @@ mod bai_benzi_examples;
 mod bai_benzi_published;
 mod herzog;
 mod herzog_soodhalter;
+mod progress;
 mod table;
 
 use std::path::Path;
@@ -18,12 +19,15 @@ use crate::arguments::Shared;
 use crate::console::Console;
 use crate::output::Output;
 use crate::{Status, files};
+use progress::Progress;
 use table::Table;
 
 /// A set of published results.
 pub struct Study {
     pub name: &'static str,
     pub summary: &'static str,
+    /// How long `--full` may take.
+    full_time: &'static str,
     compute: fn(&Context<'_>) -> Result<Vec<Table>>,
 }
 
@@ -31,21 +35,25 @@ pub const STUDIES: &[Study] = &[
     Study {
         name: "arioli-loghin",
         summary: "Arioli and Loghin, Tables 4.1 and 4.2: GMRES iterations under the dual and the classic stop",
+        full_time: "a minute",
         compute: arioli_loghin::tables,
     },
     Study {
         name: "herzog-soodhalter",
         summary: "Herzog and Soodhalter, Examples 3.1 to 3.5: the blocks of the residual in MINRES",
+        full_time: "15 seconds",
         compute: herzog_soodhalter::tables,
     },
     Study {
         name: "herzog",
         summary: "Herzog, Tables 4.1 to 4.4: MINRES iterations with dimensionally consistent norms",
+        full_time: "half an hour",
         compute: herzog::tables,
     },
     Study {
         name: "bai-benzi",
         summary: "Bai and Benzi, Tables 3, 5, 7 and 10: HSS, PHSS and RHSS as iterations and as preconditioners",
+        full_time: "over an hour",
         compute: bai_benzi::tables,
     },
 ];
@@ -54,7 +62,7 @@ pub const STUDIES: &[Study] = &[
 struct Context<'a> {
     /// Whether to use the paper's sizes instead of small ones.
     full: bool,
-    status: &'a dyn Fn(String),
+    progress: Progress<'a>,
     /// The runs that did not converge.
     failures: std::cell::RefCell<Vec<String>>,
 }
@@ -62,7 +70,9 @@ struct Context<'a> {
 impl Context<'_> {
     /// Solves a built-in case with overrides, which are `key=value` words.
     fn solve(&self, name: &str, overrides: &str) -> Result<Report> {
-        (self.status)(format!("{name} {overrides}"));
+        if !self.progress.begins(&format!("{name} {overrides}")) {
+            return Ok(Report::default());
+        }
         let mut case = Case::load(name)?;
         overrides
             .split_whitespace()
@@ -82,10 +92,11 @@ pub fn run(name: &str, full: bool, out: Option<&Path>, shared: &Shared, console:
         return Err(Error::Input(format!("unknown table `{name}`. Known: {}", known.join(", "))));
     };
     let out = out.map(Output::create).transpose()?;
-    let spinner = console.spinner();
-    let context = Context { full, status: &|text| spinner.set_message(text), failures: Default::default() };
+    let mut context = Context { full, progress: Progress::counting(console), failures: Default::default() };
+    (study.compute)(&context)?;
+    context.progress.start(Some(study.full_time).filter(|_| full && !shared.quiet));
     let tables = (study.compute)(&context);
-    spinner.finish_and_clear();
+    context.progress.finish();
     let (tables, failures) = (tables?, context.failures.into_inner());
 
     failures.iter().for_each(|failure| console.complain(&format!("not converged: {failure}")));
