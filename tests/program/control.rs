@@ -31,7 +31,7 @@ fn solutions_match_an_independent_program() {
 #[test]
 fn the_work_does_not_grow_with_the_mesh() {
     for (method, most) in [("linear.method=auto", 14.0), ("linear.method=minres", 40.0)] {
-        for cells in ["mesh.cells=64", "mesh.cells=160"] {
+        for cells in ["mesh.cells=64", "mesh.cells=200"] {
             let report = solve("state-control", &[&HARD[..], &TIGHT, &[cells, method]].concat()).converged();
             let steps = number(&report, "/outer_iterations");
             assert!(steps <= 10.0 && number(&report, "/inner_iterations") <= most * steps, "{report}");
@@ -70,6 +70,7 @@ fn every_route_reaches_the_direct_solution_with_two_bounds_in_2d_and_3d() {
             &[][..],
             &["nonlinear.coarse_start=false"],
             &["nonlinear.method=newton"],
+            &["norm.exact=true"],
             &["linear.method=minres", "norm.exact=true"],
         ] {
             assert_relative_eq!(run(route)[..], direct[..], max_relative = 1e-8);
