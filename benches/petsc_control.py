@@ -21,19 +21,13 @@ import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
-from petsc_equations import compiled, print_report
+from petsc_equations import assembled, compiled, print_report
 from petsc_lattice import nested, prolong
 from ufl import dx, grad, inner
 
 COMM = MPI.COMM_WORLD
 UPPER = 0.1
 COARSE_RTOL = 1e-3
-
-
-def assembled(form: Any, conditions: list[Any]) -> Any:
-    matrix = fem.petsc.assemble_matrix(compiled(form), conditions)
-    matrix.assemble()
-    return matrix
 
 
 class Control:
@@ -49,8 +43,8 @@ class Control:
         (u, p), tests, self.row = ufl.TrialFunction(self.space), ufl.TestFunction(self.space), int(not is_symmetric)
         v, q, weight = tests[self.row], tests[1 - self.row], fem.Constant(grid, PETSc.ScalarType(1 / cost))
         laplacians = inner(grad(p), grad(v)) + inner(grad(u), grad(q))
-        self.linear = assembled((laplacians + weight * p * q - u * v) * dx, zero)
-        self.matrix = self.linear.copy() if is_symmetric else assembled(laplacians * dx, zero)
+        self.linear = assembled(compiled((laplacians + weight * p * q - u * v) * dx), conditions=zero)
+        self.matrix = self.linear.copy() if is_symmetric else assembled(compiled(laplacians * dx), conditions=zero)
         self.target.interpolate(lambda x: np.stack([np.sin(2 * np.pi * x[0] * x[1]), 0 * x[0]]))
         self.load, lumped = (fem.petsc.assemble_vector(compiled(own * dx)) for own in (self.target[0] * v, v))
         for vector in (self.load, lumped):

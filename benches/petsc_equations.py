@@ -3,6 +3,7 @@
 import json
 import resource
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,15 @@ if "/blas/libblas.so" in Path("/proc/self/maps").read_text():
 
 def compiled(form: Any) -> Any:
     return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
+
+
+def assembled(form: Any, matrix: Any = None, conditions: Sequence[Any] = ()) -> Any:
+    if matrix is None:
+        matrix = fem.petsc.create_matrix(form)
+    matrix.zeroEntries()
+    fem.petsc.assemble_matrix(matrix, form, list(conditions))
+    matrix.assemble()
+    return matrix
 
 
 def print_report(comm: Any, snes: Any, unknowns: int, figures: dict[str, Any]) -> None:

@@ -19,21 +19,12 @@ import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
-from petsc_equations import Equations, boomer_amg, compiled, print_report, solver_from_options
+from petsc_equations import Equations, assembled, boomer_amg, compiled, print_report, solver_from_options
 from petsc_lattice import nested, prolong
 from ufl import div, dx, grad, inner
 
 COMM = MPI.COMM_WORLD
 COARSE_RTOL = 1e-4
-
-
-def assembled(form: Any, matrix: Any = None) -> Any:
-    if matrix is None:
-        matrix = fem.petsc.create_matrix(form)
-    matrix.zeroEntries()
-    fem.petsc.assemble_matrix(matrix, form)
-    matrix.assemble()
-    return matrix
 
 
 class Cavity(Equations):
