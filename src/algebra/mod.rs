@@ -5,12 +5,13 @@ pub(crate) mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod operator;
+pub(crate) mod packed;
 pub(crate) mod parallel;
 mod pool;
 mod product;
-pub(crate) mod quad;
 pub(crate) mod schedule;
 pub(crate) mod simd;
+pub(crate) mod singles;
 pub(crate) mod sliced;
 pub(crate) mod sparse;
 mod transpose;

@@ -169,6 +169,9 @@ pub(crate) fn concat<T: Copy + Send + Sync>(parts: &[&[T]]) -> Vec<T> {
 }
 
 /// A slice that several threads read and write at indices which a schedule keeps apart.
+///
+/// A kernel should work on a copy of it, or the compiler loads its address again after each write.
+#[derive(Clone, Copy)]
 pub(crate) struct Shared<'a, T> {
     start: *mut T,
     len: usize,
@@ -181,6 +184,15 @@ unsafe impl<T: Send> Sync for Shared<'_, T> {}
 impl<'a, T: Copy> Shared<'a, T> {
     pub fn new(slice: &'a mut [T]) -> Self {
         Self { start: slice.as_mut_ptr(), len: slice.len(), borrow: PhantomData }
+    }
+
+    #[cfg(feature = "models")]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn as_ptr(&self) -> *const T {
+        self.start
     }
 
     /// # Safety

@@ -29,16 +29,16 @@ pub(crate) fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
 #[inline(always)]
 pub(crate) fn dispatch_indexed<R>(kernel: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
-    {
-        #[target_feature(enable = "avx2")]
-        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
-            kernel()
-        }
-        if std::arch::is_x86_feature_detected!("avx2") {
-            // SAFETY: the processor has just reported this feature.
-            return unsafe { with_avx2(kernel) };
-        }
+    if std::arch::is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has just reported this feature.
+        return unsafe { with_avx2(kernel) };
     }
+    kernel()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+pub(crate) fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
@@ -81,111 +81,40 @@ impl Lanes {
     }
 }
 
-/// The same in single precision.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(32))]
-pub(crate) struct Singles(pub [f32; LANES]);
-
-impl Singles {
-    #[inline(always)]
-    fn from_fn(mut lane: impl FnMut(usize) -> f32) -> Self {
-        Self([lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)])
-    }
-}
-
-/// [`Lanes`] or [`Singles`].
-pub(crate) trait Packed:
-    Copy
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Mul<Output = Self>
-    + Mul<f64, Output = Self>
-    + Div<Output = Self>
-    + AddAssign
-    + SubAssign
-    + MulAssign
-{
-    const ZERO: Self;
-
-    fn splat(value: f64) -> Self;
-
-    /// The `factor` brings the numbers into this type's range. Double precision needs none, and ignores it.
-    fn narrow(wide: Lanes, factor: f64) -> Self;
-
-    /// The `factor` takes them out of it again.
-    fn widen(self, factor: f64) -> Lanes;
-}
-
-impl Packed for Lanes {
-    const ZERO: Self = Self::ZERO;
-
-    #[inline(always)]
-    fn splat(value: f64) -> Self {
-        Self([value; LANES])
-    }
-
-    #[inline(always)]
-    fn narrow(wide: Lanes, _: f64) -> Self {
-        wide
-    }
-
-    #[inline(always)]
-    fn widen(self, _: f64) -> Lanes {
-        self
-    }
-}
-
-impl Packed for Singles {
-    const ZERO: Self = Self([0.0; LANES]);
-
-    #[inline(always)]
-    fn splat(value: f64) -> Self {
-        Self([value as f32; LANES])
-    }
-
-    #[inline(always)]
-    fn narrow(wide: Lanes, factor: f64) -> Self {
-        Self::from_fn(
-            #[inline(always)]
-            |lane| (wide.0[lane] * factor) as f32,
-        )
-    }
-
-    #[inline(always)]
-    fn widen(self, factor: f64) -> Lanes {
-        Lanes::from_fn(
-            #[inline(always)]
-            |lane| f64::from(self.0[lane]) * factor,
-        )
+/// Keeps the compiler from vectorising the loop that holds this. With AVX-512 it would take eight packs at a time, and gather one
+/// lane of each, which is several times slower than taking each pack as it is.
+#[inline(always)]
+fn keep_lanes_together() {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: there is no instruction.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
     }
 }
 
 macro_rules! arithmetic {
-    ($Pack:ident: $($Op:ident $op:ident $OpAssign:ident $op_assign:ident),*) => {$(
-        impl $Op for $Pack {
+    ($($Op:ident $op:ident $OpAssign:ident $op_assign:ident $($first:ident)?),*) => {$(
+        impl $Op for Lanes {
             type Output = Self;
             #[inline(always)]
             fn $op(self, other: Self) -> Self {
+                $($first();)?
                 Self::from_fn(#[inline(always)] |lane| self.0[lane].$op(other.0[lane]))
             }
         }
-        impl $Op<f64> for $Pack {
+        impl $Op<f64> for Lanes {
             type Output = Self;
             #[inline(always)]
             fn $op(self, other: f64) -> Self {
-                self.$op(Self::splat(other))
+                self.$op(Self([other; LANES]))
             }
         }
-        impl $OpAssign for $Pack {
+        impl $OpAssign for Lanes {
             #[inline(always)]
             fn $op_assign(&mut self, other: Self) {
                 *self = $Op::$op(*self, other);
             }
         }
     )*};
-    ($Pack:ident) => {
-        arithmetic!($Pack: Add add AddAssign add_assign, Sub sub SubAssign sub_assign, Mul mul MulAssign mul_assign, Div div DivAssign div_assign);
-    };
 }
-arithmetic!(Lanes);
-arithmetic!(Singles);
+arithmetic!(Add add AddAssign add_assign, Sub sub SubAssign sub_assign, Mul mul MulAssign mul_assign keep_lanes_together, Div div DivAssign div_assign);

@@ -3,46 +3,12 @@
 //! A finite element row has a dozen entries, so a loop over one row is mostly overhead and waiting for the previous
 //! sum. Eight rows of about the same length give eight independent sums, and one loop for all of them.
 
+use super::packed::{Nodes, Pack, Packed};
 use super::parallel::{self, Shared};
-use super::quad::{Group, Nodes};
 use super::simd::{self, LANES, Lanes};
+use super::singles::with_singles;
 use super::sparse::Csr;
 use super::vector::Stored;
-
-/// The values of one node that a matrix of numbers `T` can multiply.
-pub(crate) trait Values<T>: Copy + Send + Sync {
-    type Group: Group<T, Self>;
-}
-
-impl<const W: usize> Values<f32> for [f32; W] {
-    type Group = Nodes<W>;
-}
-
-impl Values<f64> for f64 {
-    type Group = Lanes;
-}
-
-impl Group<f64, f64> for Lanes {
-    #[inline(always)]
-    fn zero() -> Self {
-        Self::ZERO
-    }
-    #[inline(always)]
-    fn from_fn(node: impl Fn(usize) -> f64) -> Self {
-        Self::from_fn(node)
-    }
-    #[inline(always)]
-    fn spread(values: &Pack<f64>) -> Self {
-        Self(*values)
-    }
-    #[inline(always)]
-    fn node(&self, lane: usize) -> f64 {
-        self.0[lane]
-    }
-}
-
-/// One index or value for each row of a group.
-pub(crate) type Pack<T> = [T; LANES];
 
 /// How many slices ahead to fetch: enough to hide the latency of memory.
 pub(crate) const AHEAD: isize = 40;
@@ -104,31 +70,22 @@ impl Slices {
     /// The products of one group's rows with the vectors whose values at a column `x` gives.
     /// The slices `ahead` of these are fetched meanwhile.
     #[inline(always)]
-    pub fn product<T, N: Values<T>>(
+    pub fn product<P: Packed, const W: usize>(
         &self,
         group: usize,
-        values: &[Pack<T>],
+        values: &[Pack<P::Number>],
         ahead: isize,
-        x: impl Fn(usize) -> N,
-    ) -> N::Group {
+        x: impl Fn(usize) -> [P::Number; W],
+    ) -> Nodes<P, W> {
         let slices = self.starts[group] as usize..self.starts[group + 1] as usize;
-        let mut sums = N::Group::zero();
+        let mut sums = Nodes::ZERO;
         for (columns, values) in self.columns[slices.clone()].iter().zip(&values[slices]) {
             simd::prefetch(std::ptr::from_ref(columns).wrapping_offset(ahead));
             simd::prefetch(std::ptr::from_ref(values).wrapping_offset(ahead));
-            sums = sums + N::Group::spread(values) * gather(columns, &x);
+            sums = sums + Nodes::spread(values) * Nodes::at(columns, &x);
         }
         sums
     }
-}
-
-/// The values of these `nodes`.
-#[inline(always)]
-pub(crate) fn gather<T, N: Values<T>>(nodes: &Pack<u32>, x: impl Fn(usize) -> N) -> N::Group {
-    N::Group::from_fn(
-        #[inline(always)]
-        |lane| x(nodes[lane] as usize),
-    )
 }
 
 /// Cuts `rows` into groups. The last is filled up by repeating its last row.
@@ -179,41 +136,75 @@ impl<T: Stored> Sliced<T> {
         Self { height, width: matrix.width(), parts }
     }
 
-    /// Replaces each row of `y` by `combine(row, y[row], (A x)[row])`.
-    pub fn multiply<N: Values<T>>(&self, x: &[N], y: &mut [N], combine: impl Fn(usize, N, N) -> N + Sync) {
+    /// Runs `kernel` on all parts, with vectors that are long enough for [`Part::multiply`].
+    fn for_parts<N: Copy + Send>(&self, x: &[N], y: &mut [N], kernel: impl Fn(&Part<T>, Shared<'_, N>) + Sync) {
         assert!(x.len() >= self.width && y.len() >= self.height);
         let y = Shared::new(y);
         parallel::sum(0..self.parts.len(), 1, |parts| {
-            simd::dispatch_indexed(
-                #[inline(always)]
-                || {
-                    for Part { groups, slices, values } in &self.parts[parts] {
-                        for (group, rows) in groups.iter().enumerate() {
-                            // SAFETY: columns are below the width and rows below the height, both checked above, and each
-                            // row belongs to one part only.
-                            unsafe {
-                                let sums = slices.product(
-                                    group,
-                                    values,
-                                    AHEAD,
-                                    #[inline(always)]
-                                    |column| *x.get_unchecked(column),
-                                );
-                                let mut results = [sums.node(0); LANES];
-                                for lane in 0..LANES {
-                                    results[lane] =
-                                        combine(rows[lane] as usize, y.read(rows[lane] as usize), sums.node(lane));
-                                }
-                                for lane in 0..LANES {
-                                    y.write(rows[lane] as usize, results[lane]);
-                                }
-                            }
-                        }
-                    }
-                },
-            );
+            self.parts[parts].iter().for_each(|part| kernel(part, y));
             []
         });
+    }
+}
+
+impl Sliced<f64> {
+    /// Replaces each row of `y` by `combine(row, y[row], (A x)[row])`.
+    pub fn multiply(&self, x: &[f64], y: &mut [f64], combine: impl Fn(usize, f64, f64) -> f64 + Sync) {
+        let x = x.as_chunks().0;
+        self.for_parts(x, y.as_chunks_mut().0, |part, y| {
+            simd::dispatch_indexed(
+                #[inline(always)]
+                // SAFETY: the part and the vectors come from `for_parts`.
+                || unsafe { part.multiply::<Lanes, 1>(x, y, |row, [y], [sum]| [combine(row, y, sum)]) },
+            );
+        });
+    }
+}
+
+impl Sliced<f32> {
+    /// Replaces each row of `y` by `combine(y[row], (A x)[row])`.
+    pub fn multiply<const W: usize>(
+        &self,
+        x: &[[f32; W]],
+        y: &mut [[f32; W]],
+        combine: impl Fn(f32, f32) -> f32 + Sync,
+    ) {
+        let combine = |_, y: [f32; W], sum: [f32; W]| std::array::from_fn(|c| combine(y[c], sum[c]));
+        // SAFETY: the part and the vectors come from `for_parts`.
+        self.for_parts(x, y, |part, y| with_singles!(P, unsafe { part.multiply::<P, W>(x, y, combine) }));
+    }
+}
+
+impl<T: Stored> Part<T> {
+    /// # Safety
+    /// `x` reaches the matrix's width and `y` its height, and no other thread uses this part's rows of `y`.
+    #[inline(always)]
+    unsafe fn multiply<P: Packed<Number = T>, const W: usize>(
+        &self,
+        x: &[[T; W]],
+        y: Shared<'_, [T; W]>,
+        combine: impl Fn(usize, [T; W], [T; W]) -> [T; W],
+    ) {
+        for (group, rows) in self.groups.iter().enumerate() {
+            // SAFETY: the caller's promise.
+            unsafe {
+                let sums: Nodes<P, W> = self.slices.product(
+                    group,
+                    &self.values,
+                    AHEAD,
+                    #[inline(always)]
+                    |column| *x.get_unchecked(column),
+                );
+                // A row may fill several lanes, so all are read before any is written.
+                let mut results = [sums.node(0); LANES];
+                for lane in 0..LANES {
+                    results[lane] = combine(rows[lane] as usize, y.read(rows[lane] as usize), sums.node(lane));
+                }
+                for lane in 0..LANES {
+                    y.write(rows[lane] as usize, results[lane]);
+                }
+            }
+        }
     }
 }
 
@@ -238,7 +229,7 @@ mod tests {
             let (mut plain, mut fast) = (vec![0.0; 9001 * W], vec![[0.0; W]; 9001]);
             matrix.multiply_with::<W>(&x, &mut plain, |_, y, sum| *y = sum);
             let x: Vec<f32> = x.iter().map(|&own| own as f32).collect();
-            Sliced::<f32>::new(matrix).multiply(x.as_chunks().0, &mut fast, |_, _, sum| sum);
+            Sliced::<f32>::new(matrix).multiply(x.as_chunks().0, &mut fast, |_, sum| sum);
             assert!(fast.as_flattened().iter().zip(plain).all(|(&fast, plain)| (f64::from(fast) - plain).abs() < 1e-5));
         }
         [in_single_precision::<1>, in_single_precision::<2>, in_single_precision::<4>]

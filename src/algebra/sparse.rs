@@ -200,6 +200,11 @@ impl<T: Stored> Csr<T> {
         &self.values
     }
 
+    #[cfg(feature = "models")]
+    pub fn into_values(self) -> Vec<T> {
+        Arc::unwrap_or_clone(self.values)
+    }
+
     #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
         let span = self.pattern.span(row);

@@ -7,6 +7,11 @@ use super::simd::{self, LANES, Lanes};
 pub(crate) trait Stored: Copy + Default + Send + Sync + 'static {
     fn widen(self) -> f64;
     fn narrow(value: f64) -> Self;
+
+    /// The same memory, if it holds double precision.
+    fn as_wide(_: &mut [Self]) -> Option<&mut [f64]> {
+        None
+    }
 }
 
 impl Stored for f64 {
@@ -17,6 +22,9 @@ impl Stored for f64 {
     #[inline(always)]
     fn narrow(value: f64) -> Self {
         value
+    }
+    fn as_wide(values: &mut [f64]) -> Option<&mut [f64]> {
+        Some(values)
     }
 }
 

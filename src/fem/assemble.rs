@@ -32,10 +32,24 @@ pub(crate) fn matrix<const C: usize>(
     coefficients: [Scalar<'_>; C],
     integrand: impl Fn(&Shape, &Shape, &[Lanes; C]) -> Lanes + Sync,
 ) -> Csr {
+    let pattern = mesh.pattern(form.test, form.trial);
+    let zeros = parallel::collect(pattern.columns().len(), 32 * GRAIN, |_| 0.0);
+    added_to(Csr::new(pattern, zeros), mesh, form, coefficients, integrand)
+}
+
+/// The sum of that and a matrix on the same elements.
+pub(crate) fn added_to<const C: usize>(
+    start: Csr,
+    mesh: &Mesh,
+    form: Elements,
+    coefficients: [Scalar<'_>; C],
+    integrand: impl Fn(&Shape, &Shape, &[Lanes; C]) -> Lanes + Sync,
+) -> Csr {
     let couplings = mesh.couplings(form.test, form.trial);
+    assert!(*start.pattern() == couplings.pattern);
     let rules = [form.degree, form.degree.max(5)].map(|degree| quadrature::rule(mesh.dim, degree));
     let (rows, columns) = (form.test.local_nodes(mesh.dim), form.trial.local_nodes(mesh.dim));
-    let mut values = parallel::collect(couplings.pattern.columns().len(), 32 * GRAIN, |_| 0.0);
+    let mut values = start.into_values();
     let entries = Shared::new(&mut values);
     mesh.for_disjoint_batches(|batches| {
         simd::dispatch(
@@ -62,11 +76,12 @@ pub(crate) fn matrix<const C: usize>(
                             }
                         }
                     }
+                    let local = &local;
                     couplings.for_entries(
                         &batch,
                         #[inline(always)]
                         // SAFETY: the entry is in the row of one of these cells' nodes, and batches that run at once share none.
-                        |lane, [i, j], entry| unsafe {
+                        move |lane, [i, j], entry| unsafe {
                             entries.write(entry, entries.read(entry) + local[i][j].0[lane])
                         },
                     );

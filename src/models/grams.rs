@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::algebra::Pool;
+use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
 use crate::fem::{Constraint, Field};
 use crate::mesh::{Mesh, Order};
@@ -172,7 +173,8 @@ pub(crate) fn componentwise(matrix: &Csr, components: usize, inverse: Inverse) -
         }
         Ok(())
     });
-    Gram::new(product, inverse).with_diagonal((0..diagonal.len() * components).map(|i| diagonal[i / components]))
+    Gram::new(product, inverse)
+        .with_diagonal(parallel::collect(diagonal.len() * components, GRAIN, |i| diagonal[i / components]))
 }
 
 /// The product A B A, with zero in the `fixed` rows after B. It is an operator if A is one and B is a preconditioner,

@@ -77,7 +77,10 @@ impl Gram {
         for size in [rows, columns, self.size(), if self.diagonal.is_some() { diagonal.len() } else { len }] {
             check_size(&what, size, len)?;
         }
-        match diagonal.iter().chain([&self.weight]).find(|value| !(**value > 0.0 && value.is_finite())) {
+        let is_bad = |value: &&f64| !(**value > 0.0 && value.is_finite());
+        // Counting needs no branch, and so is far quicker than a search.
+        let suspects = if diagonal.iter().filter(is_bad).count() > 0 { diagonal } else { &[] };
+        match suspects.iter().chain([&self.weight]).find(is_bad) {
             Some(value) => Err(Error::input(format!(
                 "{what} is not positive definite: it has the weight or diagonal entry {value}"
             ))),

@@ -181,10 +181,14 @@ impl Multigrid {
     ///
     /// That saves most of the set-up, and is the way to treat convection: build the spaces from the diffusion alone.
     pub fn for_matrix(&self, matrix: impl Into<SparseMatrix>) -> Result<Self> {
-        let matrix = matrix.into().0;
+        self.for_components(matrix.into().0, self.options.components)
+    }
+
+    /// Likewise, for another number of components.
+    pub(crate) fn for_components(&self, matrix: Csr, components: usize) -> Result<Self> {
         check_matrix(&matrix)?;
         check_size("the matrix", matrix.height(), self.size)?;
-        Self::build(matrix, self.options.clone(), |depth, _| {
+        Self::build(matrix, self.options.clone().components(components), |depth, _| {
             Ok(self.levels.get(depth).map(|level| (level.transfer.clone(), Some(level))))
         })
     }
@@ -302,11 +306,11 @@ impl Multigrid {
             smoother.residual_after(change, residual);
         }
         let [up, down] = &level.transfer.sliced;
-        down.multiply(residual, nodes(&mut coarser[0][0]), |_, _, sum| sum);
+        down.multiply(residual, nodes(&mut coarser[0][0]), |_, sum| sum);
         for visit in 0..level.visits {
             self.cycle::<C, W>(depth + 1, coarser, direct, visit == 0)?;
         }
-        up.multiply(nodes(&mut coarser[0][1]), x, |_, x, sum| std::array::from_fn(|c| x[c] + sum[c]));
+        up.multiply(nodes(&mut coarser[0][1]), x, |x, sum| x + sum);
         (0..*sweeps).for_each(|_| smoother.backward(b, x));
         Ok(())
     }

@@ -5,13 +5,15 @@
 //! of threads. Each row is stored as its part L before the diagonal in that order and its part U after it, so that a
 //! sweep from zero and the residual after it together read the matrix only once.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use crate::algebra::packed::{Nodes, Pack, Packed};
 use crate::algebra::parallel::{self, Shared};
-use crate::algebra::quad::{Group, Nodes};
 use crate::algebra::schedule::Schedule;
 use crate::algebra::simd::{self, LANES};
-use crate::algebra::sliced::{AHEAD, Pack, Slices, gather, groups_of};
+use crate::algebra::singles::with_singles;
+use crate::algebra::sliced::{AHEAD, Slices, groups_of};
 use crate::algebra::sparse::{Csr, Pattern};
 
 /// The values of one node; three components are padded to four. Every vector has one spare node at its end, which
@@ -21,6 +23,10 @@ pub(super) type Node<const W: usize> = [f32; W];
 /// The relative error of a row's sum in single precision.
 const ROUNDING: f32 = 1e-5;
 
+/// The numbers in a line of the cache; and the most blocks of so many nodes that a chunk loads in advance.
+const BLOCK: usize = 16;
+const MOST_BLOCKS: usize = 4096;
+
 /// The order of a sweep, which depends on the pattern alone.
 pub(super) struct Ordering {
     pattern: Arc<Pattern>,
@@ -29,12 +35,26 @@ pub(super) struct Ordering {
 }
 
 struct Chunk {
+    rows: Range<usize>,
+    /// The blocks of [`BLOCK`] nodes that its rows read, unless they are too many for the cache.
+    blocks: Vec<u32>,
     /// The rows of a group are not coupled.
     groups: Vec<Pack<u32>>,
     /// The position of each row's diagonal entry among the values, or else one beyond them all.
     diagonals: Vec<Pack<u32>>,
     lower: Slices,
     upper: Slices,
+}
+
+impl Chunk {
+    /// Starts loading what the rows read of `x`, and their own nodes of `other`. A sweep jumps about, and would wait for each.
+    #[inline(always)]
+    fn prefetch<const W: usize>(&self, x: *const Node<W>, other: *const Node<W>) {
+        let fetch =
+            |start: *const Node<W>| (0..W).for_each(|line| simd::prefetch(start.wrapping_add(line * BLOCK / W)));
+        self.blocks.iter().for_each(|&block| fetch(x.wrapping_add(BLOCK * block as usize)));
+        self.rows.clone().step_by(BLOCK).for_each(|row| fetch(other.wrapping_add(row)));
+    }
 }
 
 struct ChunkValues {
@@ -52,14 +72,15 @@ impl Ordering {
         let shift = if pattern.columns().len() < 40_000 { 31 } else { (size / 32).clamp(512, 4096).ilog2() };
         let rows = |chunk: usize| chunk << shift..size.min((chunk + 1) << shift);
         let count = size.div_ceil(1 << shift);
-        let (conflicts, colours): (Vec<Vec<u32>>, Vec<Vec<u32>>) = parallel::collect(count, 1, |chunk| {
-            let (mut coupled, entries) =
-                (vec![false; count], pattern.span(rows(chunk).start).start..pattern.span(rows(chunk).end - 1).end);
-            pattern.columns()[entries].iter().for_each(|&column| coupled[column as usize >> shift] = true);
-            ((0..count as u32).filter(|&other| coupled[other as usize]).collect(), colour(pattern, rows(chunk)))
-        })
-        .into_iter()
-        .unzip();
+        let (blocks, colours): (Vec<Vec<u32>>, Vec<Vec<u32>>) =
+            parallel::collect(count, 1, |chunk| (blocks_of(pattern, rows(chunk)), colour(pattern, rows(chunk))))
+                .into_iter()
+                .unzip();
+        let conflicts = Vec::from_iter(blocks.iter().map(|own| {
+            let mut chunks = Vec::from_iter(own.iter().map(|block| (block * BLOCK as u32) >> shift));
+            chunks.dedup();
+            chunks
+        }));
         let (schedule, colours) = (Schedule::new(&conflicts), colours.concat());
         let rank = parallel::collect(size, parallel::GRAIN, |row| {
             (u64::from(schedule.round_of(row >> shift)) << 32) | u64::from(colours[row])
@@ -100,7 +121,8 @@ impl Ordering {
                 slices
             });
             let diagonals = groups.iter().map(|rows| rows.map(|row| diagonals[row as usize - first])).collect();
-            Chunk { groups, diagonals, lower, upper }
+            let blocks = if blocks[chunk].len() <= MOST_BLOCKS { blocks[chunk].clone() } else { Vec::new() };
+            Chunk { rows: rows(chunk), blocks, groups, diagonals, lower, upper }
         });
         Self { pattern: pattern.clone(), chunks, schedule }
     }
@@ -110,8 +132,24 @@ impl Ordering {
     }
 }
 
+/// The blocks in which these `rows` have columns, in rising order.
+fn blocks_of(pattern: &Pattern, rows: Range<usize>) -> Vec<u32> {
+    // Remembering the latest ones leaves few to sort.
+    let (mut blocks, mut latest) = (Vec::new(), [u32::MAX; 1024]);
+    for column in &pattern.columns()[pattern.span(rows.start).start..pattern.span(rows.end - 1).end] {
+        let block = column / BLOCK as u32;
+        if latest[block as usize % latest.len()] != block {
+            latest[block as usize % latest.len()] = block;
+            blocks.push(block);
+        }
+    }
+    blocks.sort_unstable();
+    blocks.dedup();
+    blocks
+}
+
 /// Greedy colours for `rows`, such that no two coupled ones are alike, whichever of them stores the coupling.
-fn colour(pattern: &Pattern, rows: std::ops::Range<usize>) -> Vec<u32> {
+fn colour(pattern: &Pattern, rows: Range<usize>) -> Vec<u32> {
     let (mut barred, mut colours) = (vec![0u64; rows.len()], vec![0u32; rows.len()]);
     for (local, row) in rows.clone().enumerate() {
         let columns = pattern.row(row);
@@ -145,7 +183,7 @@ impl GaussSeidel {
         // Where convection outweighs diffusion a sweep would amplify errors. Dividing by the sum of the other
         // magnitudes, if that is larger than the diagonal, damps it.
         let values = parallel::collect(ordering.chunks.len(), 1, |chunk| {
-            let Chunk { groups, diagonals, lower, upper } = &ordering.chunks[chunk];
+            let Chunk { groups, diagonals, lower, upper, .. } = &ordering.chunks[chunk];
             let [lower_values, upper_values] = [lower, upper].map(|own| own.values::<f64, f32>(matrix.values(), scale));
             let [mut inverse, mut remainder] = [(); 2].map(|()| vec![[0.0; LANES]; groups.len()]);
             for (group, rows) in groups.iter().enumerate() {
@@ -206,49 +244,35 @@ impl GaussSeidel {
         let (x, ahead) = (Shared::new(x), if forward { AHEAD } else { -AHEAD });
         let body = |index: usize| {
             let (chunk, values) = (&self.ordering.chunks[index], &self.values[index]);
-            let blocks = self.blocks.as_ref().filter(|_| W == 2).map(|blocks| &blocks[index]);
+            let blocks = self.blocks.as_ref().filter(|_| W == 2).map(|blocks| &blocks[index][..]);
+            chunk.prefetch(x.as_ptr(), b.as_ptr());
             // SAFETY: rows and columns are at most the size. A column lies in this chunk, in one that the schedule does
             // not run now, or at the spare node, which nothing writes; and no chunk that reads these rows runs now.
-            simd::dispatch_indexed(
-                #[inline(always)]
-                || unsafe {
-                    for step in 0..chunk.groups.len() {
-                        let group = if forward { step } else { chunk.groups.len() - 1 - step };
-                        let (rows, inverse) = (&chunk.groups[group], &values.inverse[group]);
-                        let mut sums = chunk.lower.product(
-                            group,
-                            &values.lower,
-                            ahead,
-                            #[inline(always)]
-                            |column| x.read(column),
-                        );
-                        if UPPER {
-                            let rest = upper_product(
-                                chunk,
-                                values,
-                                group,
-                                ahead,
-                                #[inline(always)]
-                                |column| x.read(column),
-                            );
-                            sums = sums + rest;
-                        }
-                        let given: Nodes<W> = gather(rows, |row| *b.get_unchecked(row));
-                        let left = given - sums;
-                        let relaxed = match blocks.map(|blocks| &blocks[group]) {
-                            None => left * Nodes::spread(inverse),
-                            Some([own, crossed @ ..]) => {
-                                let others = Nodes::from_fn(|lane| std::array::from_fn(|c| left.node(lane)[W - 1 - c]));
-                                left * Nodes::spread(own)
-                                    + others * Nodes::from_fn(|lane| std::array::from_fn(|c| crossed[c % 2][lane]))
-                            }
-                        };
-                        for lane in 0..LANES {
-                            x.write(rows[lane] as usize, relaxed.node(lane));
-                        }
+            with_singles!(P, unsafe {
+                let (x, b, forward, ahead) = (x, b, forward, ahead);
+                for step in 0..chunk.groups.len() {
+                    let group = if forward { step } else { chunk.groups.len() - 1 - step };
+                    let (rows, read) = (&chunk.groups[group], |column| x.read(column));
+                    let mut sums: Nodes<P, W> = chunk.lower.product(group, &values.lower, ahead, read);
+                    if UPPER {
+                        sums = sums + upper_product(chunk, values, group, ahead, read);
                     }
-                },
-            );
+                    let left = Nodes::at(rows, |row| *b.get_unchecked(row)) - sums;
+                    let relaxed = match blocks.map(|blocks| &blocks[group]) {
+                        None => left * Nodes::spread(&values.inverse[group]),
+                        Some([own, crossed @ ..]) => {
+                            let (parts, mut others) = (P::components(left), [P::ZERO; W]);
+                            for c in 0..W {
+                                others[c] = parts[W - 1 - c] * P::load(&crossed[c % 2]);
+                            }
+                            left * Nodes::spread(own) + P::nodes(others)
+                        }
+                    };
+                    for lane in 0..LANES {
+                        x.write(rows[lane] as usize, relaxed.node(lane));
+                    }
+                }
+            });
         };
         if forward { self.ordering.schedule.forward(&body) } else { self.ordering.schedule.backward(&body) }
     }
@@ -259,27 +283,19 @@ impl GaussSeidel {
         let residual = Shared::new(residual);
         parallel::sum(0..self.values.len(), 1, |chunks| {
             // SAFETY: rows and columns are at most the size, and each row belongs to one chunk only.
-            simd::dispatch_indexed(
-                #[inline(always)]
-                || unsafe {
-                    for (chunk, values) in self.ordering.chunks[chunks.clone()].iter().zip(&self.values[chunks]) {
-                        for (group, rows) in chunk.groups.iter().enumerate() {
-                            let sums = upper_product(
-                                chunk,
-                                values,
-                                group,
-                                AHEAD,
-                                #[inline(always)]
-                                |column| *change.get_unchecked(column),
-                            );
-                            let left = Nodes::zero() - sums;
-                            for lane in 0..LANES {
-                                residual.write(rows[lane] as usize, left.node(lane));
-                            }
+            with_singles!(P, unsafe {
+                let (change, residual) = (change, residual);
+                for (chunk, values) in self.ordering.chunks[chunks.clone()].iter().zip(&self.values[chunks]) {
+                    chunk.prefetch(change.as_ptr(), residual.as_ptr());
+                    for (group, rows) in chunk.groups.iter().enumerate() {
+                        let read = |column| *change.get_unchecked(column);
+                        let left = Nodes::<P, W>::ZERO - upper_product(chunk, values, group, AHEAD, read);
+                        for lane in 0..LANES {
+                            residual.write(rows[lane] as usize, left.node(lane));
                         }
                     }
-                },
-            );
+                }
+            });
             []
         });
     }
@@ -287,18 +303,18 @@ impl GaussSeidel {
 
 /// A group's product with U and with the remainder of the diagonal.
 #[inline(always)]
-fn upper_product<const W: usize>(
+fn upper_product<P: Packed<Number = f32>, const W: usize>(
     chunk: &Chunk,
     values: &ChunkValues,
     group: usize,
     ahead: isize,
     x: impl Fn(usize) -> Node<W>,
-) -> Nodes<W> {
+) -> Nodes<P, W> {
     let sums = chunk.upper.product(group, &values.upper, ahead, &x);
     if values.remainder.is_empty() {
         sums
     } else {
-        sums + Nodes::spread(&values.remainder[group]) * gather(&chunk.groups[group], &x)
+        sums + Nodes::spread(&values.remainder[group]) * Nodes::at(&chunk.groups[group], &x)
     }
 }
 

@@ -63,12 +63,12 @@ impl FlowEquations {
     pub fn product(
         &self,
         (x, linearization): (&[f64], Linearization),
-        rough: Option<Rough>,
+        rough: Option<&Rough>,
         update: &[f64],
         residual: &mut [f64],
     ) {
         match rough {
-            Some(rough) => rough.apply(&self.form.mesh, x, update, residual),
+            Some(rough) => rough.apply(&self.form.mesh, update, residual),
             None => kernel::apply(&self.form.mesh, self.terms(linearization), self.factors(), x, update, residual),
         }
         if let Some(own) = &self.boundary {

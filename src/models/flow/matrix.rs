@@ -17,18 +17,20 @@ impl FlowEquations {
     /// ν (∇u, ∇v) + (w · ∇u + σ u, v) for one component, with the velocity of `x` as the wind w if there is convection. That term
     /// has a short quadrature rule, which will do for a preconditioner.
     pub(super) fn convection_diffusion(&self, matrices: &Matrices, x: &[f64]) -> Csr {
-        let convection = self.convection.then(|| {
-            assemble::matrix(
-                &self.form.mesh,
-                Elements::on(Order::Quadratic, 2),
-                self.wind(x),
-                #[inline(always)]
-                |u, v, w| dot(w, &u.grad) * v.value,
-            )
-        });
         let mass = matrices.inertia.as_ref().map(|own| (self.form.rate(), &own.mass));
-        let terms = [Some((self.viscosity(), &matrices.stiffness)), mass, convection.as_ref().map(|own| (1.0, own))];
-        Csr::combination(&Vec::from_iter(terms.into_iter().flatten()))
+        let diffusion =
+            Csr::combination(&Vec::from_iter([(self.viscosity(), &matrices.stiffness)].into_iter().chain(mass)));
+        if !self.convection {
+            return diffusion;
+        }
+        assemble::added_to(
+            diffusion,
+            &self.form.mesh,
+            Elements::on(Order::Quadratic, 2),
+            self.wind(x),
+            #[inline(always)]
+            |u, v, w| dot(w, &u.grad) * v.value,
+        )
     }
 
     fn jacobian(&self, x: &[f64], terms: Terms) -> Jacobian {

@@ -109,7 +109,7 @@ impl Problem for Flow {
             let [operator, rough] = [None, Some(rough)].map(|rough| {
                 let equations = equations.clone();
                 operator_fn(x.len(), move |update, residual| {
-                    equations.product((x, request.linearization), rough, update, residual);
+                    equations.product((x, request.linearization), rough.as_ref(), update, residual);
                     Ok(())
                 })
             });

@@ -122,7 +122,7 @@ fn the_kernel_has_six_digits_in_single_precision_whatever_the_units() {
         let (factors, mut exact, mut rough) =
             (Factors { viscosity: 0.03 * unit, rate: 7.0 * unit }, x.clone(), x.clone());
         kernel::apply(flow.mesh(), Terms::Newton, factors, &x, &update, &mut exact);
-        Rough::new(flow.mesh(), Terms::Newton, factors, &x).apply(flow.mesh(), &x, &update, &mut rough);
+        Rough::new(flow.mesh(), Terms::Newton, factors, &x).apply(flow.mesh(), &update, &mut rough);
         for rows in [0..velocities, velocities..x.len()] {
             assert!(distance(&rough[rows.clone()], &exact[rows]) < 2e-6, "{dim}D, curved: {bend}");
         }

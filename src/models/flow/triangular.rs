@@ -132,7 +132,7 @@ impl Operator for Gradient {
     }
 
     fn apply(&self, update: &[f64], residual: &mut [f64]) -> Result<()> {
-        self.1.apply(&self.0.form.mesh, &[], update, residual);
+        self.1.apply(&self.0.form.mesh, update, residual);
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Terms;
 use super::convection::{Corners, Nodal, convect, inner};
-use crate::algebra::simd::Packed;
+use crate::algebra::packed::Packed;
 use crate::mesh::{EDGES, Order, quadrature};
 
 /// The degree-5 rule, which integrates convection exactly, with the quadratic shape functions at its points.

@@ -3,7 +3,7 @@
 //! A quadratic function is a sum of the monomials λ_a λ_b, and a gradient one of the λ_k. So their product is a sum of cubic
 //! monomials C_m λ^m, and ∫ λ^m = |K| D! m! / (D + |m|)! gives its moments. That takes under half the work of a quadrature rule.
 
-use crate::algebra::simd::Packed;
+use crate::algebra::packed::Packed;
 use crate::mesh::EDGES;
 
 /// A loop over the nodes of a cell, written out so that what it looks up in tables is known to the compiler.
