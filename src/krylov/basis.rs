@@ -25,29 +25,19 @@ impl<T: Stored> Basis<T> {
         self.len
     }
 
-    /// Appends `factor * vector`. Overwrites `vector` with what was stored, rounding included, over any `weights`.
-    pub fn push(&mut self, vector: &mut [f64], factor: f64, weights: Option<&[f64]>) {
+    /// Appends a vector of this length, which holds anything.
+    pub fn grow(&mut self, len: usize) -> &mut [T] {
         if self.len == self.vectors.len() {
             self.vectors.push(Vec::new());
         }
-        let stored = &mut self.vectors[self.len];
-        vector::fit(stored, vector.len());
-        parallel::zip_mut(0, stored, vector, &|start, stored, vector| {
-            simd::dispatch(
-                #[inline(always)]
-                || {
-                    for (stored, value) in stored.iter_mut().zip(&mut *vector) {
-                        *stored = T::narrow(factor * *value);
-                        *value = stored.widen();
-                    }
-                    vector
-                        .iter_mut()
-                        .zip(weights.map_or(&[][..], |own| &own[start..]))
-                        .for_each(|(value, weight)| *value /= weight);
-                },
-            );
-        });
         self.len += 1;
+        vector::fit(&mut self.vectors[self.len - 1], len);
+        &mut self.vectors[self.len - 1]
+    }
+
+    /// Appends a vector by [`store`].
+    pub fn push(&mut self, vector: &mut [f64], factor: f64, weights: Option<&[f64]>) {
+        store(self.grow(vector.len()), vector, factor, weights);
     }
 
     /// Multiplies `w` by any `weights`, and then writes this process's inner product of it with each vector.
@@ -85,6 +75,25 @@ impl<T: Stored> Basis<T> {
             [piece_dot(w, w)]
         })[0]
     }
+}
+
+/// Stores `factor * vector`. Overwrites `vector` with what was stored, rounding included, over any `weights`.
+pub(super) fn store<T: Stored>(stored: &mut [T], vector: &mut [f64], factor: f64, weights: Option<&[f64]>) {
+    parallel::zip_mut(0, stored, vector, &|start, stored, vector| {
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                for (stored, value) in stored.iter_mut().zip(&mut *vector) {
+                    *stored = T::narrow(factor * *value);
+                    *value = stored.widen();
+                }
+                vector
+                    .iter_mut()
+                    .zip(weights.map_or(&[][..], |own| &own[start..]))
+                    .for_each(|(value, weight)| *value /= weight);
+            },
+        );
+    });
 }
 
 /// A piece of each vector. If there are too few, the last is repeated.

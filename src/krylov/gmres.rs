@@ -7,7 +7,7 @@
 //! - That of diag(H)⁻¹, which has the same units and costs nothing. The session measures the dual norm only when
 //!   this one suggests that the goal is met.
 
-use super::basis::Basis;
+use super::basis::{self, Basis};
 use super::fractions::Fractions;
 use super::rotation::Rotation;
 use super::session::{Session, Tracked};
@@ -52,20 +52,22 @@ impl<T: Stored> Gmres<T> {
         // At the top of the loop w is the next basis vector, u = H⁻¹ w if that is needed, and β is its norm.
         let scale = session.report.residual.dual;
         vector::zip(w, &session.vectors.residual, |w, r| *w = r / scale);
-        let mut beta = 1.0;
+        let (mut beta, is_weighted) = (1.0, !dual && !norm.is_euclidean());
         if dual {
             vector::zip(u, &session.vectors.riesz, |u, riesz| *u = riesz / scale);
             fractions.start(&session.vectors.residual, &session.report.residual);
         } else {
-            vector::fit(weights, w.len());
-            norm.residual_weights(weights);
-            vector::zip(w, weights, |w, weight| *w *= weight);
+            if is_weighted {
+                vector::fit(weights, w.len());
+                norm.residual_weights(weights);
+                vector::zip(w, weights, |w, weight| *w *= weight);
+            }
             beta = layout.dot(w, w)?.sqrt();
         }
         least_squares.start(scale * beta);
         session.begin(scale * beta, plan.floor);
 
-        let (weights, is_compact) = ((!dual).then_some(&weights[..]), size_of::<T>() < size_of::<f64>());
+        let (weights, is_compact) = (is_weighted.then_some(&weights[..]), size_of::<T>() < size_of::<f64>());
         let system = session.system;
         let (operator, mut z_scale) = (system.rough.as_ref().filter(|_| is_compact).unwrap_or(&system.operator), 1.0);
         for step in 0..plan.restart {
@@ -73,15 +75,23 @@ impl<T: Stored> Gmres<T> {
             if dual {
                 riesz.push(u, 1.0 / beta, None);
             }
-            if own_z {
-                session.preconditioner().solve(w, u)?;
-                if step == 0 && is_compact {
-                    // One factor for all of Z keeps it within the range of single precision, whatever the units.
-                    z_scale = 1.0 / layout.total([vector::magnitude(u)])?[0].max(f64::MIN_POSITIVE);
+            if !own_z {
+                operator.apply(u, w)?;
+            } else {
+                let stored = z.grow(w.len());
+                if let Some(stored) = T::as_wide(stored) {
+                    session.preconditioner().solve(w, stored)?;
+                    operator.apply(stored, w)?;
+                } else {
+                    session.preconditioner().solve(w, u)?;
+                    if step == 0 {
+                        // One factor for all of Z keeps it within the range of single precision, whatever the units.
+                        z_scale = 1.0 / layout.total([vector::magnitude(u)])?[0].max(f64::MIN_POSITIVE);
+                    }
+                    basis::store(stored, u, z_scale, None);
+                    operator.apply(u, w)?;
                 }
-                z.push(u, z_scale, None);
             }
-            operator.apply(u, w)?;
 
             let square = if dual {
                 column.clear();
