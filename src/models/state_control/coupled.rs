@@ -8,43 +8,44 @@
 //! where F is zero at the control's bounds and one elsewhere. Only the diagonal blocks' multigrid is costly to make, and it
 //! serves every active set.
 
+use std::rc::Rc;
+
+use super::equations::{ActiveSets, Optimality};
 use crate::algebra::Pool;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::{Multigrid, Preconditioner, Result};
 
 pub(super) struct Coupled<'a> {
     multigrid: Multigrid,
-    cost: f64,
-    lumped: &'a [f64],
-    freedom: Vec<f64>,
-    is_transposed: bool,
-    pairs: Pool<Vec<f64>>,
+    equations: &'a Optimality,
+    sets: Rc<ActiveSets>,
+    pairs: &'a Pool<Vec<f64>>,
 }
 
 impl<'a> Coupled<'a> {
-    /// From multigrid for K on two components, and the diagonals W, G W/ε and F.
+    /// From multigrid for K on two components.
     pub fn new(
         laplacians: &Multigrid,
-        cost: f64,
-        lumped: &'a [f64],
-        [penalties, freedom]: [&[f64]; 2],
-        is_transposed: bool,
+        equations: &'a Optimality,
+        sets: Rc<ActiveSets>,
+        pairs: &'a Pool<Vec<f64>>,
     ) -> Result<Self> {
+        let (ActiveSets { penalties, freedom, .. }, lumped, root) = (&*sets, &equations.lumped, equations.cost.sqrt());
         let reactions = parallel::collect(lumped.len(), GRAIN, |node| {
-            [freedom[node] * lumped[node], lumped[node] + penalties[node]].map(|own| own / cost.sqrt())
+            [freedom[node] * lumped[node], lumped[node] + penalties[node]].map(|own| own / root)
         });
-        let multigrid = laplacians.coupled(reactions.into_flattened())?;
-        Ok(Self { multigrid, cost, lumped, freedom: freedom.to_vec(), is_transposed, pairs: Pool::default() })
+        Ok(Self { multigrid: laplacians.coupled(reactions.into_flattened())?, equations, sets, pairs })
     }
 }
 
 impl Preconditioner for Coupled<'_> {
     fn size(&self) -> usize {
-        3 * self.lumped.len()
+        3 * self.equations.nodes()
     }
 
     fn solve(&self, residual: &[f64], update: &mut [f64]) -> Result<()> {
-        let Self { cost, lumped, freedom, is_transposed, .. } = self;
+        let (Optimality { cost, lumped, .. }, ActiveSets { freedom, is_transposed, .. }) =
+            (self.equations, &*self.sets);
         let (size, root) = (lumped.len(), cost.sqrt());
         let [of_state, of_control, of_adjoint] = [0, 1, 2].map(|field| &residual[field * size..][..size]);
         let mut pairs = self.pairs.vector(4 * size);
