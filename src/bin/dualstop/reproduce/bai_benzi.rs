@@ -149,6 +149,7 @@ impl Run<'_> {
         let (primal, schur) = match (method, control) {
             (Method::Hss, _) if stationary => both(InnerSolver::IncompleteCholesky),
             (Method::Normal, None) => both(InnerSolver::ModifiedIncompleteCholesky),
+            (Method::Phss, None) if !stationary => (InnerSolver::Multigrid, self.example.scaled_identity(alpha)),
             (_, None) => both(InnerSolver::Multigrid),
             (Method::Phss, Some(_)) => (CHEBYSHEV, InnerSolver::Exact),
             (Method::Hss | Method::Normal, Some(control)) => {

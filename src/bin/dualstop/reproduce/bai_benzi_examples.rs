@@ -115,6 +115,14 @@ impl Example {
         (&bmat(&[[Some(self.primal.view()), Some(self.coupling.view())], [Some(transposed.view()), None]])).into()
     }
 
+    /// The inverse of αI. Beside multigrid for αB, that is the paper's preconditioner of PHSS's inner system for Stokes flow.
+    pub fn scaled_identity(&self, alpha: f64) -> InnerSolver {
+        InnerSolver::Given(Arc::new(preconditioner_fn(self.coupling.cols(), move |residual, update| {
+            update.iter_mut().zip(residual).for_each(|(update, residual)| *update = residual / alpha);
+            Ok(())
+        })))
+    }
+
     /// The block diagonal preconditioner of the paper's MINRES runs.
     pub fn block_diagonal(&self) -> Result<BlockDiagonal<'static>> {
         let blocks: Vec<Box<dyn Preconditioner>> = match &self.control {
