@@ -171,3 +171,17 @@ fn reference_cases_on_public_meshes_meet_their_comments() {
     }
     assert!(checked >= 14);
 }
+
+#[test]
+fn a_uniform_stream_converges_although_its_norm_is_zero() {
+    let folder = Folder::new();
+    let case = "problem = { kind = 'stokes', viscosity = 1 }
+        mesh = { box = [[0, 2e-4], [0, 1e-4], [0, 1e-4]], cells = 3 }
+        boundary = [{ on = 'all', velocity = [1, 0, 0] }]";
+    folder.write("stream.toml", case);
+    // Whether rounding errors happen to meet the rule differs from mesh to mesh.
+    for cells in 3..15 {
+        let report = folder.solve("stream.toml", &[&format!("mesh.cells=[{cells},3,3]")]).converged();
+        assert_relative_eq!(energy(&report), 1e-12, epsilon = 0.0, max_relative = 1e-12);
+    }
+}

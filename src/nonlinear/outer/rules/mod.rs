@@ -26,6 +26,9 @@ const TINY: f64 = 1e-7;
 
 /// A solution that may be zero counts as at least this fraction of the start.
 const VANISHED: f64 = 1e-8;
+/// Boundary values can give a solution whose norm is zero, such as a uniform stream, and yet bring their rounding errors. So the
+/// balanced rule aims no lower than for a solution of this fraction of the state at rest.
+const OF_REST: f64 = 0.01;
 
 pub(super) struct Rules {
     rule: Rule,
@@ -34,6 +37,8 @@ pub(super) struct Rules {
     /// |x|_H, if the rule needs it.
     solution: f64,
     least_solution: f64,
+    /// The norm of the state at rest, once the residual has fallen so far that it may matter.
+    rest: Option<f64>,
     /// What is known of the rounding errors at the iterate.
     pub rounding: Rounding,
     pub accuracy: Option<Accuracy>,
@@ -57,6 +62,7 @@ impl Rules {
             first,
             solution: 0.0,
             least_solution: 0.0,
+            rest: None,
             rounding: Rounding::default(),
             accuracy: None,
             balance,
@@ -107,8 +113,11 @@ impl Rules {
         if self.is_balanced() && record.moved() {
             let (started, dual) = (Instant::now(), work.current.norms.dual);
             self.balance.record(problem.norm(), record, &work.direction, dual)?;
+            if self.rest.is_none() && dual < TINY * self.first.dual {
+                self.rest = problem.reference_state().map(|rest| problem.norm().of_solution(rest)).transpose()?;
+            }
             self.seconds += started.elapsed().as_secs_f64();
-            if self.balance.is_due(dual, self.solution) {
+            if self.balance.is_due(dual, self.scale()) {
                 self.estimate(problem, x)?;
             }
         }
@@ -127,11 +136,16 @@ impl Rules {
         Ok(())
     }
 
+    /// The size of the solution, as far as its rounding errors go.
+    fn scale(&self) -> f64 {
+        self.solution.max(OF_REST * self.rest.unwrap_or(0.0))
+    }
+
     /// Makes sure that the balanced rule's estimate belongs to `x`.
     pub fn estimate(&mut self, problem: &dyn Problem, x: &[f64]) -> Result<()> {
         let started = Instant::now();
         let wanted = self.is_balanced() && !self.balance.is_current();
-        if wanted && !self.balance.estimate(problem, x, self.solution)? && !self.may_lack_estimate {
+        if wanted && !self.balance.estimate(problem, x, self.scale())? && !self.may_lack_estimate {
             return Err(Error::input(
                 "the balanced rule needs the problem's estimate of its discretisation error, and it has none",
             ));
