@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::file::{CaseFile, Refined};
 use super::{Refinement, Report, boundaries, capacity};
+use crate::algebra::parallel;
 use crate::algebra::simd::LANES;
-use crate::algebra::{memory, parallel};
 use crate::form::Form;
 use crate::io::chart::{Chart, Curve, Point};
 use crate::mesh::repair::{self, Findings};
@@ -122,7 +122,7 @@ pub(super) fn next(case: &CaseFile, form: &Form, need: &Need, report: &Report) -
             finer.cell_count() as f64,
             Form::fields_of(&finer, &form.statement.fields).last().map_or(0, |own| own.range.end),
         );
-        let room = match memory::shortage(MEMORY * capacity::bytes(case, mesh.dim, count)) {
+        let room = match capacity::shortage(MEMORY * capacity::bytes(case, mesh.dim, count)) {
             Some(shortage) => {
                 obstacle = format!("a finer mesh {shortage}");
                 0.7

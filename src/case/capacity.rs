@@ -27,6 +27,11 @@ pub(super) fn bytes(case: &CaseFile, dim: usize, cells: f64) -> f64 {
     factor * cells * case.description.cost[dim - 2][1]
 }
 
+/// How far the memory falls short of an estimate of these `bytes`, if it surely does.
+pub(super) fn shortage(bytes: f64) -> Option<String> {
+    memory::shortage(SURE * bytes)
+}
+
 /// The peak memory of the whole run, with the case's `model` if it has one.
 pub(super) fn expected(case: &CaseFile, mesh: &Mesh, model: Option<&dyn Model>) -> f64 {
     let (factor, unknowns) = model.map_or((1.0, 0), |own| (own.memory_factor(), own.norm().layout().unknowns()));
@@ -41,7 +46,7 @@ pub(super) fn check(case: &CaseFile, dim: usize, unrefined: f64) -> Result<()> {
     let (most, needed) = (MAX_CELLS.min(MAX_ENTRIES / case.description.cost[dim - 2][0]), bytes(case, dim, cells));
     let excess = if cells > most {
         format!("the limit for this problem is {most:.1e}")
-    } else if let Some(shortage) = memory::shortage(SURE * needed) {
+    } else if let Some(shortage) = shortage(needed) {
         format!("the solve {shortage}")
     } else {
         return Ok(());

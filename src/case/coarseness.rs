@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::Report;
+use crate::fem::ErrorEstimate;
 use crate::models::{FieldError, Model};
 use crate::norm::total;
 
@@ -10,23 +11,27 @@ use crate::norm::total;
 const TOO_COARSE: [f64; 2] = [0.05, 0.25];
 /// A field with less than this share of the solution's norm may be all error, as the pressure is in a shear flow.
 const NEGLIGIBLE: f64 = 0.01;
-/// The share of a known background that counts in that norm.
-const BACKGROUND: f64 = 1e-4;
+/// The share of a uniform part of the unknowns that counts in that norm, and that of a part which was known before the solve.
+const UNIFORM: f64 = 1e-4;
+const KNOWN: f64 = 1e-10;
 
 /// Adds the relative `errors` of the solution `x` to `report`, and a warning if they are large.
 pub(super) fn judge(model: &dyn Model, x: &[f64], errors: &[FieldError], report: &mut Report) {
     let (mesh, fields) = (model.mesh(), model.fields());
-    let sizes_of = |x: &[f64]| fields.iter().map(|field| field.size(mesh, x)).collect::<Vec<_>>();
-    let unknown = sizes_of(x);
-    let equations = model.equations();
-    let sizes = if let Cow::Owned(values) = equations.values(x) { sizes_of(&values) } else { unknown.clone() };
-    // A uniform velocity and a hydrostatic pressure have no error, but their rounding is no field to judge.
+    let (equations, values) = (model.equations(), model.equations().values(x));
+    // A part that is known, such as an ambient or a hydrostatic pressure, would make any error look small.
+    let sizes = Vec::from_iter(fields.iter().enumerate().map(|(index, field)| {
+        let ErrorEstimate { total, bulk } = field.size(mesh, x);
+        ErrorEstimate { total: equations.unit(index) * total, bulk: equations.unit(index) * bulk }
+    }));
+    // That and a uniform velocity have no error, but their rounding is no field to judge.
     let in_norm = |index: usize| {
-        let level = match fields[index].by_gradient {
-            false => sizes[index].total,
-            true => fields[index].square_integral(mesh, x).sqrt() / mesh.diameter(),
+        let background = match fields[index].by_gradient {
+            true => UNIFORM * fields[index].square_integral(mesh, x).sqrt() / mesh.diameter(),
+            false if matches!(values, Cow::Owned(_)) => KNOWN * fields[index].size(mesh, &values).total,
+            false => 0.0,
         };
-        errors[index].scale * (equations.unit(index) * unknown[index].total).max(BACKGROUND * level)
+        errors[index].scale * sizes[index].total.max(background)
     };
     let whole = total(&(0..fields.len()).map(in_norm).collect::<Vec<_>>());
     // Beside fields that are measured by their gradients, any other is a multiplier, whose error follows that of the others.
@@ -44,7 +49,8 @@ pub(super) fn judge(model: &dyn Model, x: &[f64], errors: &[FieldError], report:
     }
     let spread = model.error_spread(x);
     if let Some((name, ratio)) = worst.filter(|worst| worst.1 * spread > TOO_COARSE[highest]) {
-        let cause = if spread > 1.0 { ", and convection magnifies it" } else { "" };
+        let cause =
+            if spread > 1.0 { format!(", and convection magnifies it {spread:.1} times") } else { String::new() };
         report.warnings.push(format!(
             "the mesh is too coarse for this solution: the estimated error is {:.0}% of the {name}{cause}; refine it \
              (mesh.cells or mesh.refine), and compare the results",

@@ -17,6 +17,8 @@ const SAFETY: f64 = 1.8;
 const ROUNDING: f64 = 1e-14;
 /// An error that falls this many times faster than the elements allow is taken to have cancelled by chance.
 const LUCK: f64 = 4.0;
+/// With no earlier mesh to show such luck, a bar meets a tolerance only if it is this many times smaller.
+const UNCONFIRMED: f64 = 100.0;
 
 /// Adds the results of the unknowns `x` to `report`.
 pub(super) fn add_values(
@@ -115,10 +117,10 @@ fn add_bars(
     for ((spec, functional), (_, result)) in case.output.results.iter().zip(functionals).zip(&mut report.results.0) {
         let change = functional.at(&equations, &richer.x, Some(&richer.surplus)) - result.value;
         let expected = before.and_then(|before| {
-            Some(
-                before.results.get(&spec.name)?.error.filter(|own| *own < result.value.abs())?
-                    * (before.unknowns as f64 / x.len() as f64).powf(Need::rate(&equations.form)),
-            )
+            let earlier = before.results.get(&spec.name)?;
+            let error = earlier.error?.max((result.value - earlier.value).abs());
+            let gain = (before.unknowns as f64 / x.len() as f64).powf(Need::rate(&equations.form));
+            (error < result.value.abs()).then_some(error * gain)
         });
         let least = (ROUNDING * result.value.abs()).max(expected.unwrap_or(0.0) / LUCK);
         result.error = change.is_finite().then(|| (SAFETY * change.abs()).max(least));
@@ -131,9 +133,19 @@ fn add_bars(
         if let Some((error, tolerance)) = result.error.zip(spec.tolerance) {
             // A result that is smaller than its error has no known size yet.
             let allowed = tolerance * result.value.abs().max(error);
-            if error > allowed || (!richer.is_settled && allowed > 0.0) {
+            let mut is_doubtful = !richer.is_settled && allowed > 0.0;
+            if before.is_none() && error <= allowed && UNCONFIRMED * error > allowed {
+                if 2 * x.len() <= case.mesh.max_unknowns {
+                    is_doubtful = true;
+                } else {
+                    report
+                        .warnings
+                        .push(format!("mesh.max_unknowns allows no finer mesh to confirm the bar of `{}`", spec.name));
+                }
+            }
+            if error > allowed || is_doubtful {
                 goals.push((functional, change.signum() / allowed));
-                excess = excess.max(error / allowed).max(if richer.is_settled { 1.0 } else { LUCK });
+                excess = excess.max(error / allowed).max(if is_doubtful { LUCK } else { 1.0 });
             }
         }
     }

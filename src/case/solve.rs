@@ -111,6 +111,13 @@ impl Case {
             }
         };
         let report = &mut solved.report;
+        let is_zero = |own: &&ResultSpec| {
+            let found = report.results.get(&own.name).filter(|_| own.tolerance.is_some());
+            found.is_some_and(|found| found.error.is_some_and(|error| 2.0 * error >= found.value.abs()))
+        };
+        for ResultSpec { name, .. } in Vec::from_iter(case.output.results.iter().filter(is_zero)) {
+            report.warnings.push(format!("`{name}` may be zero, and could then meet no relative tolerance"));
+        }
         (report.converged, report.outcome, report.seconds) = (false, outcome, recorder.seconds());
         report.reason =
             format!("the tolerance is not met, and the output is that of the finest mesh that was solved: {obstacle}");

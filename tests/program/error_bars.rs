@@ -142,6 +142,38 @@ fn refinement_keeps_curved_walls_periods_and_tetrahedra_sound() {
 }
 
 #[test]
+fn a_lucky_bar_on_the_first_mesh_meets_no_tolerance() {
+    // At this viscosity the next degree hardly moves the pressure at the stagnation point, although it is 1e-4 off.
+    let keys = ["problem.viscosity=0.0008", "results.front={value='p', at=[0.15, 0.2], tolerance=2e-5}"];
+    let report = solve("cylinder", &keys).converged();
+    let [first, bar] = ["value", "error"].map(|own| number(&report, &format!("/adaptation/0/results/front/{own}")));
+    assert!(bar < 2e-5 * first && (number(&report, "/results/front/value") - first) > 6e-5 * first, "{report}");
+
+    let capped = crack(&["results.own.tolerance=0.5", "mesh.max_unknowns=200"]).converged();
+    assert!(capped["warnings"].to_string().contains("confirm the bar of `own`"), "{capped}");
+    let sure = crack(&["results.own.value=1000 + T", "results.own.tolerance=0.5"]).converged();
+    assert!(sure["adaptation"][1].is_null(), "{sure}");
+}
+
+#[test]
+fn an_ambient_pressure_hides_no_error() {
+    let errors = |ambient: f64| {
+        let folder = Folder::new();
+        let case = r#"
+            problem = { kind = "navier-stokes", density = 998, dynamic_viscosity = 1e-3 }
+            mesh = { box = [[0, 0.04], [0, 0.01]], cells = [16, 4] }
+            boundary = [{ on = "all", velocity = [0, 0] }, { on = "xmin", velocity = ["1e-3*sin(100*pi*y)^2", 0] }, { on = "xmax" }]
+        "#;
+        folder.write("water.toml", case);
+        let report = folder.solve("water.toml", &[&format!("boundary.2.pressure={ambient}")]).converged();
+        ["velocity_h1", "pressure_l2"].map(|own| number(&report, &format!("/estimated_relative_errors/{own}")))
+    };
+    for (gauge, absolute) in errors(0.0).into_iter().zip(errors(101_325.0)) {
+        assert!((absolute / gauge - 1.0).abs() < 0.01, "{gauge}, {absolute}");
+    }
+}
+
+#[test]
 fn a_limit_on_the_unknowns_keeps_the_best_answer_and_is_no_success() {
     let folder = Folder::new();
     folder.write("crack.toml", CRACK);
@@ -155,6 +187,10 @@ fn a_limit_on_the_unknowns_keeps_the_best_answer_and_is_no_success() {
     );
     assert!(number(&report, "/results/own/error") < 0.1 * number(&report, "/adaptation/0/results/own/error"));
     assert!(folder.read("out/adaptation.svg").contains("unknowns"));
+    let zero = crack(&["results.own.value=T - S", "results.own.tolerance=1e-3", "mesh.max_unknowns=500"])
+        .with_status(1)
+        .json();
+    assert!(zero["warnings"].to_string().contains("`own` may be zero"), "{zero}");
     crack(&["results.own.tolerance=1e-3", "output.error_bars=false"]).assert_refused(&["needs its error bar"]);
 }
 
