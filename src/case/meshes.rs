@@ -50,6 +50,10 @@ pub(super) fn build(case: &CaseFile, coarser: bool) -> Result<Meshes> {
     }
     let requested = &levels[last];
     findings.warnings.extend(boundaries::overridden(case, requested));
+    findings.warnings.extend(case.output.results.iter().filter_map(|own| {
+        let (name, hidden) = (&own.name, own.hidden.as_ref()?);
+        Some(format!("in the result `{name}`, `{hidden}` is your constant; if you mean the field, rename the constant"))
+    }));
     if requested.dim == 2 && requested.plane.is_none() && case.mentions[2] {
         findings.notes.push("an expression has z, which is 0 on this 2D mesh".into());
     }

@@ -4,7 +4,7 @@ use super::file::CaseFile;
 use crate::Result;
 use crate::fem::{Function, constant};
 use crate::form::{Spot, Statement};
-use crate::io::case_file::{Placed, ResultKind, ResultSpec, Selector};
+use crate::io::case_file::{INFLOW, Placed, ResultKind, ResultSpec, Selector};
 use crate::io::expression::Expression;
 use crate::mesh::Location;
 use crate::models::{Discretisation, Functional};
@@ -24,6 +24,7 @@ enum Way {
         sign: f64,
     },
     Integral(Formula, Option<Vec<usize>>),
+    Mean(Formula, Option<Vec<usize>>),
     Value(Formula, Vec<Spot>, Option<Vec<f64>>),
 }
 
@@ -77,15 +78,13 @@ impl Request {
                 if equations.form.fields[*field].components > 1
                     || statement.equations[first][1..].iter().all(|flux| flux.is_zero())
                 {
-                    return Err(spec.place.error(
-                        "`inflow` is for a scalar field with a flux, such as a temperature; for the flow rate into the domain, \
-                         use integral = \"-(u*nx + v*ny + w*nz)\"",
-                    ));
+                    return Err(spec.place.error(INFLOW));
                 }
                 Way::Flux { field: *field, facets: through(*field, selector)?, weights: vec![constant(1.0)], sign: 1.0 }
             }
-            ResultKind::Integral(own, selector) => {
-                Way::Integral(formula(own, selector.is_some())?, selector.as_ref().map(facets).transpose()?)
+            ResultKind::Integral(own, selector) | ResultKind::Mean(own, selector) => {
+                let way = if matches!(spec.kind, ResultKind::Mean(..)) { Way::Mean } else { Way::Integral };
+                way(formula(own, selector.is_some())?, selector.as_ref().map(facets).transpose()?)
             }
             ResultKind::Value(own, points, measured) => {
                 let spots = points.iter().map(|point| Ok(Spot::from(&locate(point)?)));
@@ -97,7 +96,7 @@ impl Request {
 
     pub fn facets(&self) -> &[usize] {
         match &self.way {
-            Way::Flux { facets, .. } | Way::Integral(_, Some(facets)) => facets,
+            Way::Flux { facets, .. } | Way::Integral(_, Some(facets)) | Way::Mean(_, Some(facets)) => facets,
             _ => &[],
         }
     }
@@ -106,6 +105,11 @@ impl Request {
         Ok(match &self.way {
             Way::Flux { field, facets, weights, sign } => equations.flux(*field, facets, weights, *sign)?,
             Way::Integral(formula, facets) => equations.integral(formula, facets.as_deref()),
+            Way::Mean(formula, facets) => {
+                let size = equations.integral(Expression::constant(1.0).formula(), facets.as_deref());
+                let size = size.at(equations, &vec![0.0; equations.form.unknowns()], None);
+                equations.integral(formula, facets.as_deref()).over(size)
+            }
             Way::Value(formula, spots, measured) => equations.point_values(formula, spots, measured.as_deref()),
         })
     }

@@ -29,6 +29,15 @@ enum Way {
 const STEP: f64 = 1e-7;
 
 impl Functional {
+    /// An integral, divided by a number.
+    pub fn over(mut self, divisor: f64) -> Self {
+        if let Way::Weighted(weights, constant) = &mut self.way {
+            vector::scale(weights, divisor.recip());
+            *constant /= divisor;
+        }
+        self
+    }
+
     /// Its value at the unknowns `x`, with any `surplus` added to them.
     pub fn at(&self, equations: &Discretisation, x: &[f64], surplus: Option<&Surplus>) -> f64 {
         let (mut surplus, x) = (surplus.cloned(), if self.takes_values { equations.values(x) } else { x.into() });

@@ -147,10 +147,43 @@ fn a_faulty_result_is_refused_before_the_solve() {
         (r#"{value="T", at=[0.5, 0.5]}"#, "without a [heat] section"),
         (r#"{value="u", at=[5, 5]}"#, "outside"),
         (r#"{inflow="velocity", on="xmin"}"#, "scalar field"),
+        (r#"{inflow=true, on="xmin"}"#, "u*nx"),
         (r#"{force=[1, 0], integral="u", on="xmin"}"#, "exactly one"),
         (r#"{force=[1, 0], on="lid"}"#, "lid"),
     ] {
         crate::support::solve("cavity", &["mesh.cells=4", &format!("results.own={result}")])
             .assert_refused(&["results.own", message]);
     }
+}
+
+#[test]
+fn a_mean_is_over_the_size_of_the_facets_or_the_domain() {
+    let folder = Folder::new();
+    // Poiseuille flow in a pipe of radius 0.5 and length 2, whose pressure falls by 4 ν U L / R².
+    let case = r#"
+        problem = { kind = "stokes", viscosity = 0.25, density = 3 }
+        mesh = { box = [[0, 2], [0, 0.5]], cells = [4, 2], axisymmetric = "x" }
+        boundary = [{ on = ["xmin", "ymax"], velocity = ["1 - 4*y^2", 0] }, { on = "xmax", pressure = 101325 }]
+        results = { inlet = { mean = "p", on = "xmin" }, speed = { mean = "u" } }
+    "#;
+    folder.write("pipe.toml", case);
+    let report = folder.solve("pipe.toml", &[]).converged();
+    assert!((number(&report, "/results/inlet/value") - 101_325.0 - 3.0 * 8.0).abs() < 1e-6, "{report}");
+    assert!((number(&report, "/results/speed/value") - 0.5).abs() < 1e-8, "{report}");
+}
+
+#[test]
+fn a_constant_that_hides_a_field_in_a_result_is_named() {
+    let warnings = |name: &str| {
+        let keys = ["mesh.cells=16", &format!("constants.{name}=2"), &format!("results.own={{mean='u*{name}'}}")];
+        crate::support::solve("cavity", &keys).converged()["warnings"].to_string()
+    };
+    assert!(warnings("v").contains("`v` is your constant") && !warnings("V").contains("your constant"));
+}
+
+#[test]
+fn a_mesh_that_is_not_made_yet_points_to_its_geometry() {
+    let folder = Folder::new();
+    folder.write("part.geo", "");
+    folder.solve("cavity", &["mesh.file=part.msh"]).assert_refused(&["no such file", "gmsh", "part.geo"]);
 }

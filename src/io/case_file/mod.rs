@@ -16,7 +16,7 @@ pub(crate) use boundary::{BoundaryKey, BoundarySpec, Group, Role, Said, Selectio
 pub(crate) use document::Document;
 pub(crate) use mesh::{EmbeddedMesh, MeshSource, MeshSpec};
 pub(crate) use node::{Entry, Node, Table, Value};
-pub(crate) use outputs::{LineSpec, OutputSpec, ResultKind, ResultSpec, Variable};
+pub(crate) use outputs::{INFLOW, LineSpec, OutputSpec, ResultKind, ResultSpec, Variable};
 pub(crate) use place::{Place, Placed};
 pub(crate) use scope::{Data, Definitions, Scope, check_name};
 pub(crate) use settings::Settings;

@@ -12,6 +12,9 @@ use crate::io::suggest;
 const MAX_POINTS: u32 = 1_000_000;
 const MAX_NAME: usize = 100;
 
+pub(crate) const INFLOW: &str = "`inflow` names a scalar field with a flux, such as a temperature; for the flow rate into the domain, \
+                                 use integral = \"-(u*nx + v*ny + w*nz)\"";
+
 /// Points have 2 or 3 coordinates.
 #[derive(Clone, Debug)]
 pub(crate) struct OutputSpec {
@@ -48,6 +51,8 @@ pub(crate) struct ResultSpec {
     pub kind: ResultKind,
     /// The relative error that refinement is to reach.
     pub tolerance: Option<f64>,
+    /// A component of the fields that its expression names, but that a constant of the same name hides.
+    pub hidden: Option<String>,
     /// The key that names its kind.
     pub place: Place,
 }
@@ -58,6 +63,8 @@ pub(crate) enum ResultKind {
     Force(Data, Selector),
     /// Over some facets, or else over the domain.
     Integral(Expression, Option<Selector>),
+    /// The same over the size of those facets, or of the domain.
+    Mean(Expression, Option<Selector>),
     /// At one point; or at several, as half the sum of its squared differences from measured values.
     Value(Expression, Vec<Placed<Vec<f64>>>, Option<Vec<f64>>),
     /// What enters through some facets, for the field with this number.
@@ -173,12 +180,12 @@ fn line(entry: &Entry, scope: &Scope) -> Result<LineSpec> {
 }
 
 fn result(entry: &Entry, scope: &Scope, fields: &[&str]) -> Result<ResultSpec> {
-    const KINDS: [&str; 4] = ["force", "integral", "value", "inflow"];
+    const KINDS: [&str; 5] = ["force", "integral", "mean", "value", "inflow"];
     let table =
         entry.node.table()?.only("key", &[&KINDS[..], &["on", "where", "at", "measured", "tolerance"]].concat())?;
     let (key, node) = match KINDS.iter().filter_map(|&key| Some((key, table.get(key)?))).collect::<Vec<_>>()[..] {
         [only] => only,
-        _ => return Err(table.place.error("give exactly one of `force`, `integral`, `value` and `inflow`")),
+        _ => return Err(table.place.error("give exactly one of `force`, `integral`, `mean`, `value` and `inflow`")),
     };
     let table = table.only(
         "key",
@@ -187,12 +194,20 @@ fn result(entry: &Entry, scope: &Scope, fields: &[&str]) -> Result<ResultSpec> {
     let kind = match key {
         "force" => ResultKind::Force(Shape::Vector.read(node, scope)?, Selector::require(&table, scope)?),
         "integral" => ResultKind::Integral(scope.term(node)?, Selector::read(&table, scope)?),
+        "mean" => ResultKind::Mean(scope.term(node)?, Selector::read(&table, scope)?),
         "value" => point_values(node, &table, scope)?,
+        _ if node.text("").is_err() => return Err(node.place.error(INFLOW)),
         _ => ResultKind::Inflow(
             node.choice(&fields.iter().copied().zip(0..).collect::<Vec<_>>())?,
             Selector::require(&table, scope)?,
         ),
     };
     let tolerance = table.read("tolerance", |node| scope.positive(node))?;
-    Ok(ResultSpec { name: entry.name.clone(), kind, tolerance, place: node.place.clone() })
+    Ok(ResultSpec {
+        name: entry.name.clone(),
+        kind,
+        tolerance,
+        hidden: scope.hidden_symbol(node),
+        place: node.place.clone(),
+    })
 }

@@ -103,6 +103,14 @@ impl Scope {
         self.timed.contains(TIME) && self.has_used(TIME)
     }
 
+    /// A symbol that this expression names, but that a constant hides.
+    pub fn hidden_symbol(&self, node: &Node) -> Option<String> {
+        let Value::Text(text) = &node.value else { return None };
+        let is_constant =
+            |name: &str| self.numbers.iter().any(|own| own.0 == name) || self.formulas.iter().any(|own| own.0 == name);
+        pieces(text).find(|&name| self.symbols.iter().any(|own| own == name) && is_constant(name)).map(str::to_owned)
+    }
+
     fn is_timed(&self, node: &Node) -> bool {
         matches!(&node.value, Value::Text(text) if pieces(text).any(|piece| self.timed.contains(piece)))
     }

@@ -26,6 +26,14 @@ enum Version {
 }
 
 pub(crate) fn read(path: &Path) -> Result<MixedMesh> {
+    let geometry = path.with_extension("geo");
+    if !path.exists() && geometry.is_file() {
+        return Err(Error::file(
+            path,
+            None,
+            format!("no such file; make it with gmsh -2 or gmsh -3 from {}", geometry.display()),
+        ));
+    }
     parse(&read_bytes(path)?, path)
 }
 
