@@ -69,6 +69,21 @@ fn each_preconditioner_inverts_its_splitting_matrix() {
 }
 
 #[test]
+fn an_inexact_phss_solve_reduces_the_euclidean_residual() {
+    // With so stiff a B, the inner preconditioner's own norm hardly sees the first block.
+    let ((b, e), residual) = (blocks(), scattered(39, 3));
+    let (b, c) = (1e6 * b, 1e-6 * Dense::eye(9));
+    let options = HssOptions::phss_with(&c).alpha(1.0).negated(true).inner_tolerance(0.1);
+    let options = options.inner(InnerSolver::IncompleteCholesky, InnerSolver::IncompleteCholesky);
+    let image = product(
+        &stack([[b.clone(), e.clone()], [-0.5 * &e.t(), 0.5 * c]]),
+        &applied(Hss::new(&b, &e, &options).unwrap(), &residual),
+    );
+    let left: f64 = image.iter().zip(&residual).map(|(image, residual)| (image - residual).powi(2)).sum();
+    assert!(left < 0.2f64.powi(2) * residual.iter().map(|own| own * own).sum::<f64>(), "{left}");
+}
+
+#[test]
 fn every_variant_solves_both_sign_conventions_exactly_and_inexactly() {
     let ((b, e), x) = (blocks(), scattered(39, 3));
     let chebyshev = InnerSolver::Chebyshev { bounds: [0.1, 5.0], steps: 30 };

@@ -89,7 +89,8 @@ pub(super) struct Iterated {
 }
 
 impl Iterated {
-    /// Reduces the residual by `tolerance` in the dual of `norm`, which also preconditions if nothing else does.
+    /// Reduces the residual by `tolerance` in the dual of `norm`, which also preconditions if nothing else does; and in the
+    /// Euclidean norm, as the dual one may hardly see what the outer method is left with.
     pub fn inverse(
         method: LinearMethod,
         matrix: Csr,
@@ -97,7 +98,9 @@ impl Iterated {
         norm: Norm,
         tolerance: f64,
     ) -> Inverse {
-        let solver = LinearSolver::new(method).stop(Stop::dual_reduction(tolerance)).max_iterations(MAX_ITERATIONS);
+        let solver = LinearSolver::new(method)
+            .stop(Stop::dual_reduction(tolerance) & Stop::classic(tolerance))
+            .max_iterations(MAX_ITERATIONS);
         Arc::new(Self { matrix: SparseMatrix(matrix), preconditioner, norm, solver, copies: Pool::default() })
     }
 }

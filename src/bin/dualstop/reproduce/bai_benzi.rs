@@ -74,11 +74,7 @@ pub(super) fn tables(context: &Context<'_>) -> Result<Vec<Table>> {
             gmres,
             Example::control,
             published::table_10(),
-            &[
-                "Q is gamma E'E - alpha I in (a) and gamma KK' - alpha I in (b). Both are indefinite.",
-                "IPHSS-FGMRES needs several times the paper's iterations. Its inner MINRES has another preconditioner here.",
-                AUTOMATIC,
-            ],
+            &["Q is gamma E'E - alpha I in (a) and gamma KK' - alpha I in (b). Both are indefinite.", AUTOMATIC],
         )?,
     ])
 }

@@ -53,7 +53,7 @@ pub const STUDIES: &[Study] = &[
     Study {
         name: "bai-benzi",
         summary: "Bai and Benzi, Tables 3, 5, 7 and 10: HSS, PHSS and RHSS as iterations and as preconditioners",
-        full_time: "over an hour",
+        full_time: "an hour and a half",
         compute: bai_benzi::tables,
     },
 ];
