@@ -20,6 +20,7 @@ mod multigrid;
 mod near_kernel;
 mod regularized;
 mod smoother;
+mod sweep_order;
 
 pub use block::{BlockDiagonal, BlockTriangular};
 pub use chebyshev::Chebyshev;

@@ -5,7 +5,8 @@
 
 use std::sync::Arc;
 
-use super::smoother::{GaussSeidel, Node, Ordering};
+use super::smoother::{GaussSeidel, Node};
+use super::sweep_order::Ordering;
 use super::{Factorization, NearKernel, aggregation, check_diagonal, check_matrix};
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sliced::Sliced;

@@ -76,7 +76,7 @@ fn an_inexact_phss_solve_reduces_the_euclidean_residual() {
     let options = HssOptions::phss_with(&c).alpha(1.0).negated(true).inner_tolerance(0.1);
     let options = options.inner(InnerSolver::IncompleteCholesky, InnerSolver::IncompleteCholesky);
     let image = product(
-        &stack([[b.clone(), e.clone()], [-0.5 * &e.t(), 0.5 * c]]),
+        stack([[b.clone(), e.clone()], [-0.5 * &e.t(), 0.5 * c]]),
         &applied(Hss::new(&b, &e, &options).unwrap(), &residual),
     );
     let left: f64 = image.iter().zip(&residual).map(|(image, residual)| (image - residual).powi(2)).sum();

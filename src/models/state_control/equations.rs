@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use super::StateControlData;
 use crate::algebra::parallel::{self, GRAIN};
 use crate::algebra::sparse::Csr;
 use crate::algebra::vector;
@@ -10,6 +9,15 @@ use crate::fem::{Function, assemble};
 use crate::mesh::Order;
 use crate::models::{Discretisation, crossed_bounds, grams};
 use crate::{Error, Result};
+
+/// The problem's coefficients.
+pub(crate) struct StateControlData {
+    pub cost: f64,
+    pub target: Function,
+    /// The lower and the upper bound.
+    pub bounds: [Option<Function>; 2],
+    pub of_control: [Option<Function>; 2],
+}
 
 pub(super) struct Optimality {
     /// Its parameter is the penalty. The residual is not its form's, in which nothing is lumped or interpolated.

@@ -23,23 +23,14 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use equations::Optimality;
+pub(crate) use equations::StateControlData;
 use route::Route;
 
 use super::grams::{self, Accuracy, Inverse};
 use super::{Choices, Discretisation, FieldError, Model, Quantities};
 use crate::algebra::vector;
-use crate::fem::Function;
 use crate::mesh::Order;
 use crate::{Norm, Problem, Request, Result, System};
-
-/// The problem's coefficients.
-pub(crate) struct StateControlData {
-    pub cost: f64,
-    pub target: Function,
-    /// The lower and the upper bound.
-    pub bounds: [Option<Function>; 2],
-    pub of_control: [Option<Function>; 2],
-}
 
 pub(crate) struct StateControl {
     equations: Optimality,
