@@ -4,7 +4,7 @@
     python3 benches/scaling.py --cases cavity bratu
 
 Each case has its default settings. Times are those of whole processes: the quickest of three runs, or of as many as fit
-in 15 seconds. The usual size has 70,000 to 600,000 unknowns.
+in 15 seconds. The usual size has 70,000 to 600,000 unknowns. User time leaves out what the system spends on paging.
 """
 
 import argparse
@@ -38,18 +38,21 @@ def quickest(command: list[str], threads: list[int], seconds: float) -> list[Mea
     return [min(runs, key=lambda run: run.wall_seconds) for runs in zip(*turns, strict=True)]
 
 
-def print_sizes(program: str, cases: list[str]) -> None:
-    print_heading("case", "unknowns", "µs per unknown", "growth", "bytes per unknown", "growth", "expected over peak")
+def print_sizes(program: str, cases: list[str], threads: int) -> None:
+    costs = ["µs per unknown", "growth", "growth of user time", "bytes per unknown", "growth"]
+    print_heading("case", "unknowns", *costs, "expected over peak")
     for case in cases:
         runs, expected = [], []
         for cells in SIZES[case]:
             arguments = [case, "--json", *with_set([f"mesh.cells={cells}"])]
-            runs += quickest([program, "solve", *arguments], [2], 15)
+            runs += quickest([program, "solve", *arguments], [threads], 15)
             checked = subprocess.run([program, "check", *arguments], check=True, stdout=subprocess.PIPE).stdout
             expected.append(f"{json.loads(checked)['memory_bytes'] / 2**20 / runs[-1].peak_mib:.2f}")
         times = [1e6 * run.wall_seconds / run.unknowns for run in runs]
         sizes = [2**20 * run.peak_mib / run.unknowns for run in runs]
-        costs = [f"{times[0]:.1f}", f"{times[1] / times[0]:.2f}", f"{sizes[0]:.0f}", f"{sizes[1] / sizes[0]:.2f}"]
+        own = [run.user_seconds / run.unknowns for run in runs]
+        wall, user, size = (f"{large / usual:.2f}" for usual, large in (times, own, sizes))
+        costs = [f"{times[0]:.1f}", wall, user, f"{sizes[0]:.0f}", size]
         print_row(f"`{case}`", " and ".join(f"{run.unknowns:,}" for run in runs), *costs, " and ".join(expected))
 
 
@@ -67,11 +70,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--cases", nargs="+", choices=SIZES, default=list(SIZES))
     parser.add_argument("--program", help="a dualstop program to time, instead of building one")
+    parser.add_argument("--threads", type=int, default=2, help="for the table of sizes (default 2)")
+    parser.add_argument("--only", choices=["sizes", "threads"], help="one of the two tables")
     options = parser.parse_args()
     program = options.program or build()
-    print_sizes(program, options.cases)
-    print()
-    print_threads(program, options.cases)
+    if options.only != "threads":
+        print_sizes(program, options.cases, options.threads)
+        print()
+    if options.only != "sizes":
+        print_threads(program, options.cases)
 
 
 if __name__ == "__main__":

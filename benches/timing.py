@@ -18,6 +18,7 @@ ROOT = Path(__file__).resolve().parent.parent
 class Measurement:
     wall_seconds: float
     own_seconds: float
+    user_seconds: float
     peak_mib: float
     unknowns: int
     steps: int
@@ -58,6 +59,7 @@ def measure(command: list[str]) -> Measurement:
     return Measurement(
         wall_seconds=wall_seconds,
         own_seconds=report["seconds"],
+        user_seconds=usage.ru_utime,
         # The system gives the peak of the largest process only, so the peer adds up its ranks itself.
         peak_mib=report.get("peak_mib", usage.ru_maxrss / 1024),
         unknowns=report["unknowns"],
