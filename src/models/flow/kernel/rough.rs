@@ -1,4 +1,4 @@
-//! The flow operator in single precision, which takes a third of the time.
+//! The flow operator in single precision, for the products within GMRES and its preconditioner.
 
 use super::{Factors, Operands, Terms, add_batches};
 use crate::algebra::parallel::{self, Shared};
